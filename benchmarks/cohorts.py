@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import coxbreak as cb
-from coxbreak._simulate import event_times
+from coxbreak._api.simulate import event_times
 
 
 def cohort(

@@ -13,8 +13,8 @@ import pytest
 import coxbreak as cb
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["data", "model", "inference", "report"]
-FOUNDATIONS = {"_core", "_errors", "_types"}
+LAYERS = ["_files", "_terms", "_data", "_model", "_inference", "_report"]
+FOUNDATIONS = {"_core", "_errors", "_types", "_wording"}
 
 
 def run(*command, **options):

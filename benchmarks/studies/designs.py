@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import log_ndtr
 
 import coxbreak as cb
-from coxbreak._simulate import event_times
+from coxbreak._api.simulate import event_times
 from coxbreak._types import Floats
 
 Generator = np.random.Generator

@@ -4,9 +4,15 @@ The names in `__all__` are the public interface. Every submodule but `datasets` 
 """
 
 from coxbreak import datasets
-from coxbreak._breakpoints import Breakpoints, breakpoints
+from coxbreak._api.breakpoints import Breakpoints, breakpoints
+from coxbreak._api.crossing import crossing_test
+from coxbreak._api.fit import fit
+from coxbreak._api.read_table import read_table
+from coxbreak._api.result import ChangepointFit
+from coxbreak._api.score_process import ScoreProcess, rescale_time, score_process
+from coxbreak._api.screen import screen
+from coxbreak._api.simulate import simulate
 from coxbreak._core import __version__
-from coxbreak._crossing import crossing_test
 from coxbreak._errors import (
     CalibrationWarning,
     CodingWarning,
@@ -19,15 +25,9 @@ from coxbreak._errors import (
     InfiniteCoefficientWarning,
     OpenRegionWarning,
 )
-from coxbreak._fit import fit
-from coxbreak._result import ChangepointFit
-from coxbreak._score_process import ScoreProcess, rescale_time, score_process
-from coxbreak._screen import screen
-from coxbreak._simulate import simulate
-from coxbreak.data.files import read_table
-from coxbreak.inference.crossing import CrossingResult
-from coxbreak.inference.regions import ConfidenceRegion
-from coxbreak.inference.results import TestResult
+from coxbreak._inference.crossing import CrossingResult
+from coxbreak._inference.regions import ConfidenceRegion
+from coxbreak._inference.results import TestResult
 
 __all__ = [
     "Breakpoints",

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from coxbreak._cli.outputs import STDOUT
 from coxbreak._core import __version__
-from coxbreak.data.options import METHODS, TIES
+from coxbreak._data.options import METHODS, TIES
 
 _TERMS: dict[str, Any] = {"action": "append", "metavar": "TERM"}
 _EXPORT: dict[str, Any] = {"nargs": "?", "const": STDOUT, "metavar": "FILE"}

@@ -4,15 +4,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from coxbreak._api.fit import fit
+from coxbreak._api.screen import screen
 from coxbreak._cli.outputs import Outputs
+from coxbreak._data.containers import open_table
 from coxbreak._errors import DataError
-from coxbreak._fit import fit
-from coxbreak._screen import screen
-from coxbreak.data.cells import Options
-from coxbreak.data.tables import Table, open_table
-from coxbreak.report import screens
-from coxbreak.report.as_csv import to_csv
-from coxbreak.report.as_text import to_text
+from coxbreak._files.cells import Options
+from coxbreak._files.tables import Table
+from coxbreak._report import screens
+from coxbreak._report.as_csv import to_csv
+from coxbreak._report.as_text import to_text
 
 _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 
@@ -25,7 +26,7 @@ def run_fit(options: dict[str, Any]) -> Outputs:
     result = fit(_take_table(options), **options)
 
     def plot() -> bytes:
-        from coxbreak.report import plots
+        from coxbreak._report import plots
 
         return plots.overview_file(result, kind)
 

@@ -1,0 +1,57 @@
+"""`coxbreak.crossing_test`."""
+
+from typing import Any, Literal
+
+from coxbreak._api.fit import Terms
+from coxbreak._api.prepare import read_rules
+from coxbreak._data.cohort import build_cohort
+from coxbreak._errors import DataError, emit
+from coxbreak._inference import crossing
+from coxbreak._inference.design_effects import robust_doubts
+from coxbreak._model.refit import null_parameters, proportional_fit
+
+
+def crossing_test(
+    data: Any,
+    duration_col: str,
+    event_col: str,
+    *,
+    varying: Terms,
+    constant: Terms | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    event_value: Any = None,
+    entry_col: str | None = None,
+    strata: Terms | None = None,
+    weights_col: str | None = None,
+    cluster_col: str | None = None,
+    robust: bool | None = None,
+    timefix: bool = True,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> crossing.CrossingResult:
+    """O'Quigley and Pessione's test of no effect, against one that is β up to a time and −β after.
+
+    A constant effect is the case where that time is the end of follow-up, so a small p-value shows
+    an effect, not that it crosses. `varying` is one model column; the other arguments are those
+    of `fit`.
+
+    `p_value` comes from the statistic's limit law. Davies' approximation, `davies_bound`, is an
+    upper bound on it that grows loose with the number of events.
+    """
+    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    cohort = build_cohort(
+        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
+        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
+    )  # fmt: skip
+    if (count := len(cohort.schema.varying)) > 1:
+        raise DataError(
+            f"The crossing test takes one varying column, not {count}; test each alone."
+        )
+    with rules.working(len(cohort.duration)) as runner:
+        sample = rules.sample(cohort, runner)
+        doubts = robust_doubts(sample)
+        proportional_fit(sample, runner)  # refuses collinear terms
+        theta = null_parameters(rules.constants(cohort, runner), runner)
+        result = crossing.crossing_test(sample, runner, theta)
+    emit([*cohort.doubts, *doubts])
+    return result

@@ -1,0 +1,102 @@
+"""`coxbreak.fit`."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from coxbreak._api.prepare import read_rules
+from coxbreak._api.result import ChangepointFit
+from coxbreak._data.cohort import build_cohort
+from coxbreak._data.options import read_options
+from coxbreak._errors import emit
+from coxbreak._inference.analysis import analyse
+from coxbreak._model.pilot import pilot_start
+from coxbreak._wording import plain
+
+Terms = str | Sequence[str]
+
+
+def fit(
+    data: Any,
+    duration_col: str,
+    event_col: str,
+    *,
+    varying: Terms,
+    constant: Terms | None = None,
+    n_changepoints: int | Literal["auto"] = 1,
+    max_changepoints: int = 3,
+    changepoints: ArrayLike | None = None,
+    method: Literal["likelihood", "least_squares"] = "likelihood",
+    min_segment: float | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    event_value: Any = None,
+    entry_col: str | None = None,
+    strata: Terms | None = None,
+    weights_col: str | None = None,
+    cluster_col: str | None = None,
+    robust: bool | None = None,
+    timefix: bool = True,
+    conf_level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ChangepointFit:
+    """Fit a Cox model in which some hazard ratios change in steps, and estimate when.
+
+    Args:
+        data: A pandas, Polars or Arrow table, a dict of arrays, or the path of a file.
+        duration_col: The time of the event or of censoring.
+        event_col: 1 or true for an event, 0 or false for censoring; else see `event_value`.
+        varying: The terms whose effect changes, all at the same times: a column, a list of
+            columns, or a formula such as "karno + C(celltype)".
+        constant: The terms whose effect does not change, in the same forms.
+        n_changepoints: How many changepoints to estimate, or "auto" to let tests choose.
+        max_changepoints: The most that "auto" considers.
+        changepoints: Times to take as given, and not to estimate.
+        method: "likelihood" maximises the partial likelihood. "least_squares" fits straight
+            lines to the score process.
+        min_segment: The fewest events in a segment, or below 1 a share of all events. By default
+            0.05 but at least 5 events for the likelihood, and 0.15 for least squares.
+        ties: The rule for tied events.
+        event_value: The value of `event_col` that means an event; all others are censored.
+        entry_col: The time at which a row comes under observation: it is at risk on
+            (entry, duration].
+        strata: Columns whose combinations each have their own baseline hazard.
+        weights_col: Case weights. Unless `robust`, whole numbers count repeated rows,
+            exactly so under Breslow ties at given changepoints.
+        cluster_col: Rows that share a value are not independent.
+        robust: Whether errors, regions and tests use the sandwich variance. By default they do
+            with clusters or fractional weights, as in R.
+        timefix: Whether times that differ only by rounding error are tied, as in R.
+        conf_level: The level of regions and intervals.
+        n_jobs: The cores to use; all by default. No result depends on it.
+        progress: Whether to show a progress bar. By default, long work on a terminal or in a
+            notebook does.
+
+    Raises:
+        DataError: If the data or the arguments cannot give a result.
+    """
+    options = read_options(
+        n_changepoints, max_changepoints, changepoints, method, min_segment, conf_level
+    )
+    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    cohort = build_cohort(
+        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
+        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
+    )  # fmt: skip
+    with rules.working(len(cohort.duration)) as runner:
+        sample = rules.sample(cohort, runner)
+        analysis = analyse(sample, runner, options, pilot_start(cohort, sample, runner))
+    names = {
+        "duration_col": duration_col,
+        "event_col": event_col,
+        "entry_col": entry_col,
+        "weights_col": weights_col,
+        "cluster_col": cluster_col,
+    }
+    roles = {role: None if name is None else str(name) for role, name in names.items()}
+    doubts = (*cohort.doubts, *analysis.doubts)
+    emit(doubts)
+    return ChangepointFit(
+        analysis, rules, roles | {"event_value": plain(event_value)}, tuple(map(str, doubts))
+    )

@@ -1,0 +1,168 @@
+"""`coxbreak.score_process` and `coxbreak.rescale_time`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coxbreak import _core
+from coxbreak._api.fit import Terms
+from coxbreak._api.prepare import Rules, read_rules
+from coxbreak._api.running import running
+from coxbreak._data.arrays import read_outcome
+from coxbreak._data.cohort import build_cohort
+from coxbreak._data.options import read_beta, read_flag, read_level
+from coxbreak._errors import DataError, emit
+from coxbreak._inference import path_tests
+from coxbreak._inference.design_effects import robust_doubts
+from coxbreak._inference.results import TestResult
+from coxbreak._model.process import Path, raw_steps, standardized_steps
+from coxbreak._model.refit import Estimate, fit_doubts, proportional_fit
+from coxbreak._model.sample import Sample
+from coxbreak._types import Floats, frozen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScoreProcess:
+    """A score process. Where it runs straight the effect is constant, and its slope follows β."""
+
+    _path: Path
+    _sample: Sample
+    _rules: Rules
+    _plain: Estimate
+    _theta: Floats | None  # None at the plain fit
+    _standardized: bool
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The name of each column of `values`."""
+        return self._path.terms
+
+    @property
+    def time(self) -> Floats:
+        """0, then the time of each of the k events that take a step."""
+        return frozen(self._path.time)
+
+    @property
+    def scaled_time(self) -> Floats:
+        """j/k for j from 0 to k."""
+        return frozen(np.arange(len(self.time)) / (len(self.time) - 1))
+
+    @property
+    def values(self) -> Floats:
+        """k + 1 rows from 0, and a column for each term."""
+        return frozen(self._path.values)
+
+    def distance_test(self) -> TestResult:
+        """Test the process's `beta` by the distance from the origin; best for a constant effect."""
+        with self._rules.working(self._sample.n) as runner:
+            return path_tests.distance_test(self._sample, runner, self._null())
+
+    def area_test(self) -> TestResult:
+        """Test the process's `beta` by the area under the curve; best for an effect that fades."""
+        with self._rules.working(self._sample.n) as runner:
+            return path_tests.area_test(self._sample, runner, self._null())
+
+    def bridge_test(self) -> TestResult:
+        """Test proportional hazards by how far the process at β̂ strays from its chord."""
+        return self._bridge().test()
+
+    def bridge_band(self, conf_level: float = 0.95) -> tuple[Floats, Floats]:
+        """Limits, shaped as `values`, that the process leaves just when `bridge_test` rejects."""
+        bridge = self._bridge()
+        time = np.append(0.0, np.repeat(self._sample.times, bridge.counts))
+        strays = bridge.values
+        if not np.array_equal(time, self.time):
+            strays = strays[time.searchsorted(self.time, "right") - 1]
+        half_widths = bridge.half_widths(read_level(conf_level))
+        return self.values - strays - half_widths, self.values - strays + half_widths
+
+    def plot(self, ax: "Axes | None" = None, *, band: bool = False) -> "Axes":
+        """Draw the process; with `band`, also the 95% limits for proportional hazards."""
+        from coxbreak._report import plots
+
+        limits = self.bridge_band() if band else None
+        return plots.path(
+            self._path, self._sample.schema.time_label, self._standardized, limits, ax
+        )
+
+    def __repr__(self) -> str:
+        pairs = zip(self.terms, self.values[-1], strict=True)
+        ends = ", ".join(f"{term} {value:.4g}" for term, value in pairs)
+        return f"<ScoreProcess of {len(self.time) - 1} steps, ending at {ends}>"
+
+    def _null(self) -> Floats:
+        if self._theta is None:
+            raise DataError("At the fitted β there is no effect left to test; use beta=0.")
+        return self._theta
+
+    def _bridge(self) -> path_tests.Strays:
+        if self._plain.infinite[: self._sample.n_varying].any():
+            raise DataError("The fitted β is infinite, so proportional hazards cannot be tested.")
+        with self._rules.working(self._sample.n) as runner:
+            return path_tests.Strays(self._sample, runner, self._plain.theta, self._standardized)
+
+
+def score_process(
+    data: Any,
+    duration_col: str,
+    event_col: str,
+    *,
+    varying: Terms,
+    constant: Terms | None = None,
+    beta: ArrayLike | Literal["fit"] = 0.0,
+    standardized: bool = True,
+    ties: Literal["efron", "breslow"] = "efron",
+    event_value: Any = None,
+    entry_col: str | None = None,
+    strata: Terms | None = None,
+    weights_col: str | None = None,
+    cluster_col: str | None = None,
+    robust: bool | None = None,
+    timefix: bool = True,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ScoreProcess:
+    """The score process of the varying terms. The constant terms keep their plain Cox estimates.
+
+    Args:
+        beta: Where the process is taken: one number, one for each varying term, or "fit" for the
+            proportional-hazards estimate.
+        standardized: False gives the running score itself; at `beta="fit"` that is Wei's process.
+
+    The other arguments are those of `fit`.
+    """
+    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    standardized = read_flag(standardized, "standardized")
+    cohort = build_cohort(
+        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
+        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
+    )  # fmt: skip
+    given = read_beta(beta, len(cohort.schema.varying))
+    with rules.working(len(cohort.duration)) as runner:
+        sample = rules.sample(cohort, runner)
+        plain, q = proportional_fit(sample, runner), sample.n_varying
+        theta = None if given is None else np.append(given * sample.scale[:q], plain.theta[q:])
+        if theta is not None and np.abs(theta[:q]).max() > 1e6:
+            raise DataError("beta is too large for the scale of its terms.")
+        steps = standardized_steps if standardized else raw_steps
+        path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
+    rests_on_fit = theta is None or sample.width > q
+    doubts = fit_doubts(sample, plain, np.empty(0)) if rests_on_fit else []
+    emit([*cohort.doubts, *robust_doubts(sample), *doubts])
+    return ScoreProcess(path, sample, rules, plain, theta, standardized)
+
+
+def rescale_time(duration: ArrayLike, event: ArrayLike) -> Floats:
+    """Move the j-th of k events to j/k, and spread the censored times between events evenly.
+
+    Equal times of one kind share the mean of their places. A censored time that equals an event
+    time comes after it, and those after the last event lie between 1 and 1 + 1/k.
+    """
+    times, events = read_outcome(duration, event)
+    with running(len(times), None, None, "rescale_time") as runner:
+        return _core.rescale_time(runner, times, events)

@@ -1,0 +1,142 @@
+"""`coxbreak.screen`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from coxbreak._api.fit import Terms
+from coxbreak._api.parallel import map_jobs
+from coxbreak._api.prepare import Rules, read_rules
+from coxbreak._core import Runner
+from coxbreak._data.containers import open_table
+from coxbreak._data.exposures import Background, exposure_names
+from coxbreak._data.options import Options, read_options
+from coxbreak._data.roles import read_roles
+from coxbreak._errors import DataError, emit
+from coxbreak._files.columns import Column, Rows
+from coxbreak._files.tables import Table
+from coxbreak._inference import tables
+from coxbreak._inference.analysis import analyse
+from coxbreak._inference.multiplicity import false_discovery_adjusted
+from coxbreak._model.refit import null_parameters
+from coxbreak._types import Floats
+
+_COUNTS = ("n", "n_events", "n_dropped")
+_RATIOS = tuple(
+    f"hr_{side}{end}" for side in ("before", "after") for end in ("", "_lower", "_upper")
+)
+_FIGURES = ("changepoint", "region_lower", "region_upper", *_RATIOS, "statistic", "p_value")
+
+# The counts and figures, the warnings, and the error.
+Row = tuple[list[float] | None, str | None, str | None]
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    background: Background
+    rules: Rules
+    options: Options
+    start: Floats
+
+
+def screen(
+    data: Any,
+    duration_col: str,
+    event_col: str,
+    *,
+    exposures: Terms | None = None,
+    constant: Terms | None = None,
+    min_segment: float | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    event_value: Any = None,
+    entry_col: str | None = None,
+    strata: Terms | None = None,
+    weights_col: str | None = None,
+    cluster_col: str | None = None,
+    robust: bool | None = None,
+    timefix: bool = True,
+    conf_level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """One changepoint by likelihood for each of many exposures, with the same constant terms.
+
+    Each row of the result is what `fit` gives with that exposure varying, on the rows where it is
+    not missing. `p_adjusted` controls the false discovery rate. An exposure's warnings go to the
+    column `warning`; one that cannot be analysed has the reason under `error`.
+
+    The work runs through joblib: on local cores, or on a cluster inside
+    `joblib.parallel_config(backend="dask")`.
+
+    Args:
+        exposures: Columns of numbers or of two levels. By default, all that play no other part.
+
+    The other arguments are those of `fit`.
+    """
+    options = read_options(1, 1, None, "likelihood", min_segment, conf_level)
+    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    table = open_table(data)
+    roles = read_roles(
+        table, duration_col, event_col, None, constant, entry_col, strata, weights_col, cluster_col
+    )
+    names = exposure_names(table, roles, exposures)
+    table = table.select([*roles.columns(), *names])
+    background = Background.of(table, roles, event_value)
+    rules.check(background.cohort)
+    with rules.working(background.n_rows) as runner:
+        start = null_parameters(rules.constants(background.cohort, runner), runner)
+    shared = _Shared(background, rules, options, start)
+    emit(background.cohort.doubts)
+    jobs = (_fetch(table, name) for name in names)
+    rows = map_jobs(_analyse, shared, jobs, total=len(names), n_jobs=n_jobs, progress=progress)
+    return _tabulate(names, list(rows))
+
+
+def _fetch(table: Table, name: str) -> Column | str:
+    """An exposure without the table's index, which workers already have; or why it is unusable."""
+    try:
+        return replace(table.column(name), rows=Rows())
+    except DataError as error:
+        return str(error)
+
+
+def _analyse(shared: _Shared, column: Column | str) -> Row:
+    if isinstance(column, str):
+        return None, None, column
+    runner = Runner(1)
+    try:
+        cohort = shared.background.with_exposure(column)
+        sample = shared.rules.sample(cohort, runner)
+        start = shared.start if len(shared.start) == sample.width else None
+        analysis = analyse(sample, runner, shared.options, start)
+        test = analysis.test(runner)
+    except DataError as error:
+        return None, None, str(error)
+    region, level = analysis.regions[0], shared.options.conf_level
+    before, after = (
+        tables.figures(analysis, k, analysis.uncertainty.averaged(k, level)).ratios()
+        for k in (0, 1)
+    )
+    figures = [
+        *(sample.n, sample.n_events, shared.background.n_rows - sample.n),
+        *(analysis.changepoints[0], region.lower, region.upper),
+        *before,
+        *after,
+        *(test.statistic, test.p_value),
+    ]
+    return figures, " ".join(map(str, (*cohort.doubts, *analysis.doubts))) or None, None
+
+
+def _tabulate(names: list[str], rows: list[Row]) -> pd.DataFrame:
+    columns = [*_COUNTS, *_FIGURES]
+    figures, warnings, errors = zip(*rows, strict=True)
+    blank = [np.nan] * len(columns)
+    table = pd.DataFrame([row or blank for row in figures], columns=columns, dtype=float)
+    table.insert(0, "exposure", names)
+    return table.astype(dict.fromkeys(_COUNTS, "Int64")).assign(
+        p_adjusted=false_discovery_adjusted(table["p_value"].to_numpy()),
+        warning=pd.Series(warnings, dtype=object),
+        error=pd.Series(errors, dtype=object),
+    )

@@ -1,0 +1,188 @@
+"""Simulated cohorts whose hazard ratio changes in steps."""
+
+import numbers
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coxbreak._errors import DataError
+from coxbreak._files.numbers import as_times
+from coxbreak._types import Floats
+from coxbreak._wording import listed, shown
+
+_COVARIATES = ("binary", "bernoulli", "uniform", "normal", "exponential")
+_CENSORING_LAWS = ("exponential", "uniform")
+
+# Hazards are kept within exp(±300), so that their products with times stay finite and positive.
+_LARGEST_PREDICTOR = 300.0
+_CHUNK = 1 << 16
+
+
+def simulate(
+    n: int,
+    beta: float | Sequence[float] | Floats,
+    changepoints: float | Sequence[float] | Floats = (),
+    *,
+    covariate: str = "binary",
+    censoring: float = 0.3,
+    censoring_law: str = "exponential",
+    seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Draw a cohort with the hazard exp(β(t) z), where β is a step function.
+
+    Parameters
+    ----------
+    n
+        The number of subjects.
+    beta
+        The coefficient in each segment: one more value than there are changepoints.
+    changepoints
+        Positive, increasing times. The baseline hazard is 1, which sets the time scale.
+    covariate
+        The law of z: "binary" (or "bernoulli") with probability 1/2, "uniform" on [0, 1],
+        "normal" with mean 1/2 and variance 1/4, or "exponential" with rate 1/2.
+    censoring
+        The expected share of censored subjects, from 0 up to but not including 1.
+    censoring_law
+        "exponential", or "uniform" from 0. Censoring is independent of z, and its scale is solved
+        from the population's law, so the share in a sample varies around `censoring`.
+    seed
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    A DataFrame with the columns `time`, `event` (1 or 0) and `z`.
+    """
+    steps, cuts = _checked_steps(beta, changepoints)
+    _check_design(n, covariate, censoring, censoring_law)
+    rng = _generator(seed)
+    z = _draw_covariate(covariate, n, rng)
+    time = np.empty(n)
+    for start in range(0, n, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        predictors = np.outer(steps, z[part]).T
+        time[part] = event_times(predictors, cuts, rng.standard_exponential(len(predictors)))
+    event = np.ones(n, dtype=np.int64)
+    if censoring > 0:
+        scale = _censoring_scale(
+            tuple(steps), tuple(cuts), covariate, float(censoring), censoring_law
+        )
+        limit = (
+            rng.uniform(0, scale, n) if censoring_law == "uniform" else rng.exponential(scale, n)
+        )
+        event[time > limit] = 0
+        np.minimum(time, limit, out=time)
+    return pd.DataFrame({"time": time, "event": event, "z": z}, copy=False)
+
+
+def event_times(predictors: Floats, changepoints: Sequence[float] | Floats, left: Floats) -> Floats:
+    """Event times under a baseline hazard of 1, given n × segments linear predictors.
+
+    Each subject spends its amount `left` of cumulative hazard, segment by segment.
+    """
+    time = np.zeros(len(predictors))
+    widths = np.diff(changepoints, prepend=0.0, append=np.inf)
+    for predictor, width in zip(predictors.T, widths, strict=True):
+        hazard = _hazard(predictor)
+        time += np.minimum(left / hazard, width)
+        with np.errstate(over="ignore"):  # an infinite amount is spent all the same
+            left = np.maximum(left - hazard * width, 0.0)
+    return time
+
+
+def _hazard(predictor: Floats) -> Floats:
+    return np.exp(np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
+
+
+def _draw_covariate(law: str, n: int, rng: np.random.Generator) -> Floats:
+    if law == "uniform":
+        return rng.random(n)
+    if law == "normal":
+        return rng.normal(0.5, 0.5, n)
+    if law == "exponential":
+        return rng.exponential(2.0, n)
+    return (rng.random(n) < 0.5).astype(np.float64)
+
+
+@cache
+def _quadrature(law: str) -> tuple[Floats, Floats]:
+    """Nodes and weights for a mean over z: Gauss–Legendre panels that span its law."""
+    if law in ("binary", "bernoulli"):
+        return np.array([0.0, 1.0]), np.array([0.5, 0.5])
+    low, high = {"uniform": (0.0, 1.0), "normal": (-3.5, 4.5), "exponential": (0.0, 64.0)}[law]
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    edges = np.linspace(low, high, 257)
+    z = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
+    log_density = {"uniform": 0 * z, "normal": -2 * (z - 0.5) ** 2, "exponential": -z / 2}[law]
+    mass = np.tile(weights, 256) * np.exp(log_density)
+    return z, mass / mass.sum()
+
+
+def _censored_share(hazards: Floats, cuts: Floats, scale: float, law: str) -> Floats:
+    """P(C < T) = ∫ f_C(t) S(t) dt for each row of `hazards` (subjects × segments)."""
+    edges = np.concatenate([[0.0], cuts, [np.inf]])
+    widths = np.diff(np.minimum(edges, scale) if law == "uniform" else edges)
+    rates = hazards if law == "uniform" else hazards + 1 / scale
+    with np.errstate(over="ignore"):
+        spent = rates * widths
+        before = np.cumsum(np.column_stack([np.zeros(len(spent)), spent[:, :-1]]), axis=1)
+    share: Floats = (np.exp(-before) * -np.expm1(-spent) / rates).sum(axis=1) / scale
+    return share
+
+
+@lru_cache(maxsize=256)
+def _censoring_scale(
+    beta: tuple[float, ...], cuts: tuple[float, ...], covariate: str, share: float, law: str
+) -> float:
+    """The exponential's mean, or the uniform's upper end, that censors `share`; by bisection."""
+    z, weights = _quadrature(covariate)
+    hazards = _hazard(np.outer(z, beta))
+    low, high = -_LARGEST_PREDICTOR - 50, _LARGEST_PREDICTOR + 50
+    for _ in range(60):
+        middle = (low + high) / 2
+        found = (weights * _censored_share(hazards, np.array(cuts), np.exp(middle), law)).sum()
+        low, high = (middle, high) if found > share else (low, middle)
+    return float(np.exp(low))
+
+
+def _checked_steps(beta: Any, changepoints: Any) -> tuple[Floats, Floats]:
+    cuts = as_times(changepoints, "changepoints")
+    if not (np.isfinite(cuts).all() and (np.diff(cuts, prepend=0.0) > 0).all()):
+        raise DataError(f"changepoints must be positive, finite and increasing: {listed(cuts)}.")
+    try:
+        steps = np.atleast_1d(np.asarray(beta, dtype=np.float64))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"beta must hold finite numbers, not {shown(beta)}.") from error
+    if steps.ndim > 1 or not np.isfinite(steps).all():
+        raise DataError(f"beta must hold finite numbers, not {shown(beta)}.")
+    if len(steps) != len(cuts) + 1:
+        raise DataError(
+            f"beta needs one value a segment, which is {len(cuts) + 1} for these changepoints, "
+            f"but it has {len(steps)}."
+        )
+    return steps, cuts
+
+
+def _check_design(n: Any, covariate: Any, censoring: Any, censoring_law: Any) -> None:
+    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < 1:
+        raise DataError(f"n must be a whole number of at least 1, not {shown(n)}.")
+    if not isinstance(censoring, numbers.Real) or not 0 <= float(censoring) < 1:
+        raise DataError(f"censoring must be at least 0 and below 1, not {shown(censoring)}.")
+    for name, value, choices in (
+        ("covariate", covariate, _COVARIATES),
+        ("censoring_law", censoring_law, _CENSORING_LAWS),
+    ):
+        if not isinstance(value, str) or value not in choices:
+            raise DataError(f"{name} must be one of {listed(choices)}, not {shown(value)}.")
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"seed must be a whole number of at least 0 or a Generator, not {shown(seed)}."
+        ) from error

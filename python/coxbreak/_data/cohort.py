@@ -1,0 +1,168 @@
+"""The one place where input is checked: a table becomes a `Cohort`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coxbreak._data.containers import open_table
+from coxbreak._data.groups import read_clusters, read_strata
+from coxbreak._data.outcome import read_duration, read_entry, read_event, read_weights
+from coxbreak._data.roles import Roles, read_roles
+from coxbreak._data.schema import Schema
+from coxbreak._data.warnings import coding_doubts, level_doubts, number_doubts
+from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
+from coxbreak._files.columns import Column, Positions, without_marks
+from coxbreak._files.numbers import as_times
+from coxbreak._files.tables import Table
+from coxbreak._terms.design import learn_design
+from coxbreak._types import Codes, Flags, Floats
+
+__all__ = ["Cohort", "Schema", "Table", "as_times", "build_cohort", "open_table"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Complete, checked rows in the input's order. Arrays may be views of the user's columns.
+
+    `columns` are the varying model columns, then the constant ones. `rows` are the positions of
+    the kept rows in the input, or None if all were kept. `doubts` are for the caller to raise.
+    """
+
+    duration: Floats
+    event: Flags
+    entry: Floats | None
+    strata: Codes | None
+    weights: Floats | None
+    clusters: Codes | None
+    columns: tuple[Floats, ...]
+    rows: Positions | None
+    schema: Schema
+    doubts: tuple[CoxbreakWarning, ...]
+
+    def constants_alone(self) -> "Cohort":
+        """The cohort of a plain Cox model of the constant terms, which stand in for the varying."""
+        schema = replace(self.schema, varying=self.schema.constant, constant=())
+        return replace(self, columns=self.columns[len(self.schema.varying) :], schema=schema)
+
+
+def build_cohort(
+    data: Any,
+    duration_col: Any,
+    event_col: Any,
+    *,
+    varying: Any,
+    constant: Any = None,
+    event_value: Any = None,
+    entry_col: Any = None,
+    strata: Any = None,
+    weights_col: Any = None,
+    cluster_col: Any = None,
+) -> Cohort:
+    """Check the used columns of `data`, drop incomplete rows, and encode the terms."""
+    table = open_table(data)
+    roles = read_roles(
+        table, duration_col, event_col, varying, constant, entry_col, strata, weights_col,
+        cluster_col,
+    )  # fmt: skip
+    if not roles.varying:
+        raise DataError("varying has no terms; name at least one column whose effect may change.")
+    names = roles.columns()
+    table = table.select(names)
+    return cohort_of(table.columns(names), roles, event_value, table.doubts)
+
+
+def cohort_of(
+    columns: dict[str, Column],
+    roles: Roles,
+    event_value: Any,
+    found: Iterable[CoxbreakWarning] = (),
+) -> Cohort:
+    """The cohort in equally long `columns`. `found` are the doubts from reading them."""
+    columns[roles.event] = without_marks(columns[roles.event])
+    n_rows = len(columns[roles.duration].values)
+    rows, doubts = _usable_rows(columns, roles, n_rows)
+    if rows is not None:
+        columns = {name: column.take(rows) for name, column in columns.items()}
+    return _assemble(columns, roles, event_value, rows, n_rows, [*found, *doubts])
+
+
+def _assemble(
+    columns: dict[str, Column],
+    roles: Roles,
+    event_value: Any,
+    rows: Positions | None,
+    n_rows: int,
+    doubts: list[CoxbreakWarning],
+) -> Cohort:
+    exits = columns[roles.duration]
+    duration = read_duration(exits)
+    event, status_doubts = read_event(columns[roles.event], event_value)
+    entry = None if roles.entry is None else read_entry(columns[roles.entry], exits, duration)
+    weights = None if roles.weights is None else read_weights(columns[roles.weights])
+    clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
+    codes, strata = (
+        read_strata([columns[name] for name in roles.strata]) if roles.strata else (None, None)
+    )
+    design, model = learn_design(roles.varying, roles.constant, columns, roles.strata)
+    doubts += status_doubts
+    doubts += number_doubts(exits)
+    for coding in design.codings:
+        doubts += coding_doubts(coding, columns)
+    for name in roles.strata:
+        doubts += level_doubts(columns[name])
+    schema = Schema(
+        varying=tuple([column.name for column in design.varying]),
+        constant=tuple([column.name for column in design.constant]),
+        strata_cols=roles.strata,
+        time_label=exits.name + (" (days)" if exits.kind == "timedelta" else ""),
+        n_dropped=n_rows - len(duration),
+        design=design,
+        strata=strata,
+    )
+    return Cohort(
+        duration, event, entry, codes, weights, clusters, model, rows, schema, tuple(doubts)
+    )
+
+
+def _usable_rows(
+    columns: dict[str, Column], roles: Roles, n_rows: int
+) -> tuple[Positions | None, list[CoxbreakWarning]]:
+    """The positions of the complete rows of positive weight, or None if that is all of them."""
+    if n_rows == 0:
+        raise DataError("The table has no rows; check the file or the filter that made it.")
+    rows, doubts = _complete_rows(list(columns.values()))
+    if roles.weights is None:
+        return rows, doubts
+    column = columns[roles.weights] if rows is None else columns[roles.weights].take(rows)
+    zero = read_weights(column) == 0
+    if zero.all():
+        raise DataError(f"Every weight in column {column.name!r} is 0; give positive weights.")
+    if zero.any():
+        text = f"Dropped {column.rows.describe(zero)} with weight 0 in column {column.name!r}."
+        doubts.append(DroppedRowsWarning(text))
+        rows = np.flatnonzero(~zero) if rows is None else rows[~zero]
+    return rows, doubts
+
+
+def _complete_rows(columns: list[Column]) -> tuple[Positions | None, list[CoxbreakWarning]]:
+    gaps = {column.name: column.missing for column in columns if column.missing is not None}
+    if not gaps:
+        return None, []
+    missing = np.zeros(len(columns[0].values), dtype=bool)
+    for flags in gaps.values():
+        missing |= flags
+    counts = sorted(((np.count_nonzero(f), name) for name, f in gaps.items()), reverse=True)
+    where = ", ".join(f"{count:,} in {name!r}" for count, name in counts[:5])
+    where += ", ..." if len(counts) > 5 else ""
+    if missing.all():
+        raise DataError(
+            f"No row is complete, since values are missing ({where}); fill them in or leave "
+            "those columns out."
+        )
+    text = (
+        f"Dropped {columns[0].rows.describe(missing)} of {len(missing):,} with missing values: "
+        f"{where}; fill them in to keep those rows."
+    )
+    return np.flatnonzero(~missing), [DroppedRowsWarning(text)]

@@ -1,0 +1,146 @@
+"""The checked options of an analysis."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from coxbreak._errors import DataError
+from coxbreak._files.numbers import as_times
+from coxbreak._terms.limits import MAX_CHANGEPOINTS, check_count
+from coxbreak._types import Floats
+from coxbreak._wording import listed, shown
+
+METHODS = ("likelihood", "least_squares")
+TIES = ("efron", "breslow")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How changepoints are found. `n_changepoints` is a number or "auto"."""
+
+    n_changepoints: int | str
+    max_changepoints: int
+    changepoints: tuple[float, ...] | None
+    method: str
+    min_segment: float | None
+    conf_level: float
+
+
+def read_options(
+    n_changepoints: Any,
+    max_changepoints: Any,
+    changepoints: Any,
+    method: Any,
+    min_segment: Any,
+    conf_level: Any,
+) -> Options:
+    automatic = isinstance(n_changepoints, str) and n_changepoints == "auto"
+    count = "auto" if automatic else _count(n_changepoints, "n_changepoints", " or 'auto'")
+    given = None if changepoints is None else _changepoints(changepoints)
+    if given is not None and count not in (1, len(given)):
+        raise DataError(
+            f"n_changepoints is {count!r}, but changepoints gives {len(given)}; pass only one."
+        )
+    return Options(
+        count if given is None else len(given),
+        _count(max_changepoints, "max_changepoints"),
+        given,
+        one_of(method, METHODS, "method"),
+        _min_segment(min_segment),
+        read_level(conf_level),
+    )
+
+
+def one_of(value: Any, choices: tuple[str, ...], name: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {listed(choices)}, not {shown(value)}.")
+    return value
+
+
+def read_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False, not {shown(value)}.")
+    return bool(value)
+
+
+def read_level(level: Any) -> float:
+    if not (_is_number(level) and 1e-9 <= level <= 1 - 1e-9):
+        raise DataError(f"conf_level must lie between 0 and 1, such as 0.95, not {shown(level)}.")
+    return float(level)
+
+
+def read_beta(beta: Any, count: int) -> Floats | None:
+    """A coefficient for each of `count` terms, or None for "fit"."""
+    if isinstance(beta, str) and beta == "fit":
+        return None
+    with suppress(TypeError, ValueError, OverflowError):
+        values = np.broadcast_to(np.asarray(beta, dtype=np.float64), (count,))
+        if np.isfinite(values).all():
+            return values
+    raise DataError(
+        f"beta must be 'fit', one number, or one for each of the {count} varying columns, "
+        f"not {shown(beta)}."
+    )
+
+
+def read_horizon(horizon: Any) -> float:
+    times = as_times(horizon, "horizon")
+    if len(times) != 1 or not 0 <= times[0] < np.inf:
+        raise DataError("horizon must be one finite time, not negative.")
+    return float(times[0])
+
+
+def read_origins(conditional_after: Any, count: int) -> Floats | None:
+    """The time that each of `count` subjects has already survived, or one time for all."""
+    if conditional_after is None:
+        return None
+    after = as_times(conditional_after, "conditional_after")
+    if len(after) not in (1, count) or not ((after >= 0) & (after < np.inf)).all():
+        raise DataError(
+            f"conditional_after must be one finite time, or one for each of the {count} "
+            "subjects, and not negative."
+        )
+    return after
+
+
+def read_index(index: Any, count: int) -> int:
+    """A changepoint's position; a negative one counts from the last."""
+    if not count:
+        raise DataError("This fit has no changepoints.")
+    if not isinstance(index, Integral) or not -count <= int(index) < count:
+        raise DataError(f"index must be a whole number from 0 to {count - 1}, not {shown(index)}.")
+    return int(index) % count
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _count(value: Any, name: str, others: str = "") -> int:
+    if not (_is_number(value) and 0 <= value < math.inf and value == int(value)):
+        raise DataError(f"{name} must be a whole number from 0{others}, not {shown(value)}.")
+    check_count(int(value), MAX_CHANGEPOINTS, "changepoints")
+    return int(value)
+
+
+def _changepoints(values: Any) -> tuple[float, ...]:
+    times = np.sort(as_times(values, "changepoints"))
+    check_count(len(times), MAX_CHANGEPOINTS, "changepoints")
+    if not (np.isfinite(times).all() and (times >= 0).all() and np.diff(times).all()):
+        raise DataError(f"changepoints must be distinct, finite and not negative: {listed(times)}.")
+    return tuple(times.tolist())
+
+
+def _min_segment(value: Any) -> float | None:
+    if value is None:
+        return None
+    if not (_is_number(value) and 0 < value < 2**32 and (value < 1 or value == int(value))):
+        raise DataError(
+            "min_segment must be a whole number of events, or a share of them between 0 and 1, "
+            f"not {shown(value)}."
+        )
+    return float(value)

@@ -1,0 +1,102 @@
+"""Which column plays which part, settled from the names alone, before any row is read."""
+
+from typing import Any, NamedTuple
+
+from coxbreak._errors import DataError
+from coxbreak._files.tables import Table
+from coxbreak._terms.arguments import as_names, read_terms
+from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_count
+from coxbreak._terms.terms import Term, term_label
+
+
+class Roles(NamedTuple):
+    duration: str
+    event: str
+    varying: list[Term]
+    constant: list[Term]
+    entry: str | None
+    strata: tuple[str, ...]
+    weights: str | None
+    cluster: str | None
+
+    def uses(self) -> list[tuple[str, str]]:
+        """Each use of a column, as (argument, column), the duration and the event first."""
+        uses = [("duration_col", self.duration), ("event_col", self.event)]
+        for argument, terms in (("varying", self.varying), ("constant", self.constant)):
+            uses += [(argument, name) for term in terms for f in term for name in f.columns]
+        uses += [("strata", name) for name in self.strata]
+        optional = (
+            ("entry_col", self.entry),
+            ("weights_col", self.weights),
+            ("cluster_col", self.cluster),
+        )
+        return uses + [(argument, name) for argument, name in optional if name is not None]
+
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([name for _, name in self.uses()]))
+
+
+def read_roles(
+    table: Table,
+    duration_col: Any,
+    event_col: Any,
+    varying: Any,
+    constant: Any,
+    entry_col: Any,
+    strata: Any,
+    weights_col: Any,
+    cluster_col: Any,
+) -> Roles:
+    roles = Roles(
+        _one_name(duration_col, table, "duration_col"),
+        _one_name(event_col, table, "event_col"),
+        read_terms(varying, table, "varying"),
+        read_terms(constant, table, "constant"),
+        None if entry_col is None else _one_name(entry_col, table, "entry_col"),
+        tuple(dict.fromkeys(map(table.require, as_names(strata, table, "strata")))),
+        None if weights_col is None else _one_name(weights_col, table, "weights_col"),
+        None if cluster_col is None else _one_name(cluster_col, table, "cluster_col"),
+    )
+    check_count(len(roles.varying), MAX_VARYING, "varying terms")
+    check_count(len(roles.varying) + len(roles.constant), MAX_COLUMNS, "terms")
+    _refuse_reused_outcome(roles)
+    _refuse_repeated_terms(roles)
+    return roles
+
+
+def _one_name(spec: Any, table: Table, argument: str) -> str:
+    if isinstance(spec, str):
+        return table.require(spec)
+    if spec is None or (hasattr(spec, "__len__") and not isinstance(spec, tuple)):
+        raise DataError(f"{argument} must be one column's name, not a {type(spec).__name__}.")
+    return table.require(spec)
+
+
+def _refuse_reused_outcome(roles: Roles) -> None:
+    outcome = {roles.event: "event_col", roles.duration: "duration_col"}
+    for argument, name in roles.uses():
+        if outcome.get(name, argument) != argument:
+            raise DataError(
+                f"Column {name!r} is given as both {outcome[name]} and {argument}; the outcome "
+                "cannot play a second part, so choose another column."
+            )
+    if roles.entry is not None and roles.entry == roles.weights:
+        raise DataError(
+            f"Column {roles.entry!r} is given as both entry_col and weights_col; choose another "
+            "column for one of them."
+        )
+
+
+def _refuse_repeated_terms(roles: Roles) -> None:
+    for term in roles.constant:
+        if term in roles.varying:
+            raise DataError(
+                f"Term {term_label(term)!r} is in both varying and constant; a varying term "
+                "already has a coefficient in every segment, so remove it from one of them."
+            )
+    for term in roles.varying + roles.constant if roles.strata else ():
+        if all(name in roles.strata for factor in term for name in factor.columns):
+            raise DataError(
+                f"Term {term_label(term)!r} is constant within the strata, so its effect cannot "
+                "be estimated; use it as either a term or a stratum."
+            )

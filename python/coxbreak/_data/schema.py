@@ -1,0 +1,49 @@
+"""What a fit remembers about its table: names, levels and transforms, but no rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coxbreak._data.containers import open_subjects
+from coxbreak._data.groups import Strata
+from coxbreak._errors import DataError
+from coxbreak._terms.design import Design
+from coxbreak._types import Codes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """Pickled with every fit, so it holds only plain values and this package's own records."""
+
+    varying: tuple[str, ...]
+    constant: tuple[str, ...]
+    strata_cols: tuple[str, ...]
+    time_label: str
+    n_dropped: int
+    design: Design
+    strata: Strata | None
+
+    @cached_property
+    def strata_labels(self) -> tuple[str, ...]:
+        """One label a stratum code, such as "centre=Leiden, sex=2"; empty without strata."""
+        return () if self.strata is None else self.strata.labels()
+
+    def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
+        """New subjects' model columns (rows × columns, varying first) and their strata."""
+        names = [name for coding in self.design.codings for name in coding.factor.columns]
+        names += self.strata_cols
+        columns = open_subjects(subjects).select(names).columns(names)
+        for column in columns.values():
+            if not len(column.values):
+                raise DataError("The table of new subjects has no rows; give at least one.")
+            if column.missing is not None:
+                raise DataError(
+                    f"Column {column.name!r} is missing in {column.rows.describe(column.missing)} "
+                    "of the new subjects; fill in or drop those rows."
+                )
+        matrix = np.column_stack(self.design.repeat(columns))
+        if self.strata is None:
+            return matrix, None
+        return matrix, self.strata.locate([columns[name] for name in self.strata_cols])

@@ -1,0 +1,132 @@
+"""How a delimited text file is written, judged from its first lines."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+from collections import Counter
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from coxbreak._errors import DataError
+from coxbreak._files.cells import Options, find_header
+
+_SAMPLE_BYTES = 1 << 18
+_SAMPLE_ROWS = 1000
+_SEPARATORS = "\t;|,"
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+# "1.234" and "1,234" can be read in two ways; "1.23", "0.123" and "1234.567" in only one.
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FRACTION = re.compile(r"[-+−]?(?:\d*|\d{1,3}(?:[.,\s]\d{3})+)([.,])\d+(?:[eE][-+]?\d+)?")
+
+
+class Dialect(NamedTuple):
+    """`start` counts the records down to and including the header; `sample` follows it.
+
+    `marks` are the decimal marks that the sample proves to be in use.
+    """
+
+    encoding: str
+    sep: str
+    marks: frozenset[str]
+    header: list[str]
+    start: int
+    sample: list[list[str]]
+    padded: bool
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    """The file's bytes, decompressed if need be."""
+    with path.open("rb") as stream:
+        magic = stream.read(6)
+    for prefix, module in _COMPRESSED.items():
+        if magic.startswith(prefix):
+            unpacked: IO[bytes] = module.open(path, "rb")
+            return unpacked
+    return path.open("rb")
+
+
+def records(stream: Any, sep: str) -> Any:
+    return csv.reader(stream, delimiter=sep, skipinitialspace=True)
+
+
+def sniff(path: Path, options: Options) -> Dialect:
+    """Raises UnicodeError if the start of the file is not in the encoding given or marked."""
+    size = _SAMPLE_BYTES
+    while True:
+        with open_bytes(path) as stream:
+            head = stream.read(size)
+        if len(head) < size or size >= 1 << 26 or max(map(head.count, (b"\n", b"\r"))) >= 50:
+            break
+        size *= 8
+    encoding = _encoding(head, options.encoding)
+    text = codecs.getincrementaldecoder(encoding)().decode(head, final=len(head) < size)
+    if "\0" in text:
+        raise DataError(
+            f"File {path.name!r} is not text or a known table format; save it as CSV, Parquet, "
+            "Excel, Stata, SAS or SPSS, with the usual suffix."
+        )
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    sep = options.sep or (declared[1] if declared else _separator(text))
+    rows = _first_rows(text, sep, _SAMPLE_ROWS + (options.skip_rows or 0))
+    if len(head) == size and len(rows) > 1:
+        rows.pop()  # It may be cut short.
+    at = find_header(list(map(_uncommented, rows)), path.name, options.skip_rows)
+    sample = rows[at + 1 :]
+    marks = frozenset() if sep == "," else _decimal_marks(sample)
+    return Dialect(encoding, sep, marks, rows[at], at + 1, sample, f"{sep} " in text)
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    return [] if row and re.match(r"#\s+\w|sep=", row[0]) and len(row) < 3 else row
+
+
+def _encoding(head: bytes, given: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked or given:
+        return marked or codecs.lookup(str(given)).name
+    for name, zeros in (("utf-16-le", head[1:200:2]), ("utf-16-be", head[0:200:2])):
+        if zeros.count(0) > 0.7 * len(zeros):
+            return name
+    return "utf-8"
+
+
+def _first_rows(text: str, sep: str, most: int) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        for row in records(io.StringIO(text, newline=""), sep):
+            rows.append(row)
+            if len(rows) == most:
+                break
+    except csv.Error:
+        pass  # A wrong separator can make one huge field; the full read reports real faults.
+    return rows
+
+
+def _separator(text: str) -> str:
+    """The separator that splits the most lines equally. Commas lose ties: they may be decimals."""
+
+    def agreement(sep: str) -> int:
+        widths = Counter(len(row) for row in _first_rows(text, sep, 100) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    scores = {sep: agreement(sep) for sep in _SEPARATORS if sep in text}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _decimal_marks(sample: list[list[str]]) -> frozenset[str]:
+    cells = {cell.strip() for row in sample for cell in row}
+    found = (_FRACTION.fullmatch(cell) for cell in cells if not GROUPED.fullmatch(cell))
+    # A mark that comes twice, as in "1.234.567", groups thousands.
+    return frozenset(match[1] for match in found if match and match[0].count(match[1]) == 1)

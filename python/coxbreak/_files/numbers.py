@@ -1,0 +1,106 @@
+"""Columns that must hold numbers: times, weights and numeric covariates."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coxbreak._errors import DataError
+from coxbreak._files.columns import Column, Rows, as_column, observed, parse_numbers
+from coxbreak._types import Flags, Floats
+from coxbreak._wording import in_formula, listed
+
+# Numbers dressed for reading: "1,5", "1 200", "$30", "12%", or with a typographic minus.
+_DRESSED = r"[-+−]?[$€£]?\s?\d[\d.,'’\s\u00a0\u202f]*[%$€£]?"
+
+
+def as_floats(column: Column) -> Floats:
+    """Finite, contiguous doubles; the column's own memory if it is already that."""
+    values = column.values if column.levels is None else _parsed(column)
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    if not values.flags.aligned:
+        values = values.copy()
+    if not column.finite and not np.isfinite(values).all():
+        raise DataError(
+            f"Column {column.name!r} is infinite in {column.rows.describe(np.isinf(values))}; "
+            "correct those values or set them to missing."
+        )
+    return values
+
+
+def as_times(values: Any, name: str) -> Floats:
+    """Times given as an argument, in one dimension. Timedeltas become days; inf is allowed."""
+    if isinstance(values, np.ndarray) and values.ndim == 0:
+        values = values.reshape(1)
+    elif isinstance(values, list | tuple) and set(map(type, values)) <= {float, int, np.float64}:
+        values = np.array(values)
+    many = pd.api.types.is_list_like(values) or hasattr(values, "to_pandas")
+    try:
+        column = as_column(values if many else [values], name, Rows())
+    except DataError as error:
+        raise DataError(f"{name} must be one time or a flat list of times.") from error
+    if column.levels is not None or column.values.dtype == bool:
+        found = column.values if column.levels is None else column.levels
+        raise DataError(f"{name} must hold numbers or timedeltas, not {listed(found, 3)}.")
+    if column.missing is not None:
+        first = np.flatnonzero(column.missing)[0]
+        raise DataError(f"{name} has a missing value at position {first}; remove it.")
+    return np.array(column.values, dtype=np.float64)
+
+
+def refuse_stray_cells(column: Column) -> None:
+    """Refuse text that is mostly numbers, which must not become categories unasked."""
+    if column.kind != "text":
+        return
+    codes, levels = observed(column)
+    numeric = ~np.isnan(parse_numbers(levels))
+    alike = numeric | _is_dressed(levels)
+    if numeric.all() and column.levels is not None:
+        cells = column.levels[np.isnan(parse_numbers(column.levels))]
+        raise DataError(
+            f"Column {column.name!r} should hold numbers but has {listed(cells, 3)} in rows that "
+            "are otherwise incomplete; delete those rows or empty those cells."
+        )
+    if alike.sum() >= 2 and max(alike.mean(), alike[codes].mean()) >= 0.5:
+        raise DataError(
+            f"{_stray(column, ~numeric[codes])}, or write C({in_formula(column.name)}) "
+            "if its values are categories."
+        )
+
+
+def refuse_dates(column: Column) -> None:
+    if column.kind == "date":
+        raise DataError(
+            f"Column {column.name!r} holds dates or clock times; subtract the start of "
+            "follow-up to get a timedelta or a number."
+        )
+
+
+def _is_dressed(cells: Any) -> Flags:
+    return np.asarray(pd.Index(cells, dtype=object).str.fullmatch(_DRESSED), dtype=bool)
+
+
+def _parsed(column: Column) -> Floats:
+    refuse_dates(column)
+    assert column.levels is not None
+    values: Floats = parse_numbers(column.levels)[column.values]
+    if np.isnan(values).any():
+        raise DataError(_stray(column, np.isnan(values)) + ".")
+    return values
+
+
+def _stray(column: Column, bad: Any) -> str:
+    assert column.levels is not None
+    cells = column.levels[pd.unique(column.values[bad])]
+    advice = "correct or empty those cells"
+    dressed = _is_dressed(cells)
+    if not dressed.all():
+        cells = cells[~dressed]
+        bad = pd.Index(column.levels).isin(cells)[column.values]
+    elif any(re.search(r"[,'’\s]|\..*\.", cell) for cell in cells[:3]):
+        advice = "read the file with read_table's decimal and thousands options"
+    return (
+        f"Column {column.name!r} should hold numbers but has {listed(cells, 3)} in "
+        f"{column.rows.describe(bad)}; {advice}"
+    )

@@ -1,0 +1,62 @@
+"""O'Quigley and Pessione's test for an effect that changes sign."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from coxbreak._core import Runner
+from coxbreak._inference import distributions
+from coxbreak._inference.design_effects import design_effect
+from coxbreak._inference.results import TestResult
+from coxbreak._model.sample import Sample
+from coxbreak._types import Floats
+
+
+@dataclass(frozen=True)
+class CrossingResult(TestResult):
+    """`statistic` is M = sup |S(γ)|, reached at `time`; `davies_bound` is Davies' p-value."""
+
+    time: float
+    davies_bound: float
+
+
+def crossing_test(sample: Sample, runner: Runner, theta: Floats) -> CrossingResult:
+    """S(γ) is the score test, at `theta`, of the effect β up to γ and −β after it."""
+    steps = sample.risk_sets.increments(runner, theta, sample.width).reshape(len(sample.times), -1)
+    information = np.maximum(steps[:, 1], 0.0)
+    total = float(information.sum())
+    signed = np.cumsum(steps, axis=0, out=steps)
+    signed *= 2
+    signed -= signed[-1] / 2
+    variance = total - _explained(sample, runner, theta, signed[:, 2:])
+    variance = np.where(variance > 1e-9 * total, variance, np.inf)
+    scores = signed[:, 0] / np.sqrt(variance)
+    top = int(np.argmax(np.abs(scores) >= np.abs(scores).max() * (1 - 1e-12)))
+    scores /= math.sqrt(_effect(sample, runner, theta, top + 1, information))
+    statistic = abs(float(scores[top]))
+    # Each event time moves S by a step of variance 4 × information / variance.
+    moves = information / variance
+    overshoot = distributions.OVERSHOOT * 2 * float(moves @ np.sqrt(moves) / moves.sum())
+    single = distributions.chi_squared_tail(statistic**2, 1)
+    tail = distributions.crossing_tail(statistic + overshoot)
+    p_value = 0.0 - math.expm1(float(moves.sum()) * math.log1p(-tail)) if tail < 1 else 1.0
+    variation = float(np.abs(np.diff(scores, prepend=-scores[-1])).sum())
+    bound = min(single + variation * math.exp(-(statistic**2) / 2) / math.sqrt(math.tau), 1.0)
+    name = "Test of no effect against an effect that changes sign"
+    return CrossingResult(name, statistic, max(p_value, single), float(sample.times[top]), bound)
+
+
+def _explained(sample: Sample, runner: Runner, theta: Floats, shared: Floats) -> Floats:
+    """The part of each score's variance that estimating the constant terms takes away."""
+    whole = sample.risk_sets.information(runner, theta, sample.bounds(()))
+    inverse = np.linalg.pinv(whole.reshape(sample.width, -1)[1:, 1:], hermitian=True)
+    explained: Floats = np.einsum("ij,ij->i", shared @ inverse, shared)
+    return explained
+
+
+def _effect(sample: Sample, runner: Runner, theta: Floats, cut: int, information: Floats) -> float:
+    if cut == len(sample.times):
+        return design_effect(sample, runner, (), theta, [1.0])
+    weights = [information[:cut].sum(), -information[cut:].sum()]
+    return design_effect(sample, runner, (cut,), sample.per_parameter(theta, 1), weights)

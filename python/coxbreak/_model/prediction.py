@@ -1,0 +1,82 @@
+"""Survival curves and restricted means of new subjects."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coxbreak._errors import DataError
+from coxbreak._model.baseline import Baseline
+from coxbreak._types import Codes, Floats
+
+_MOST_CELLS = 200_000_000
+_CELLS_AT_ONCE = 2_000_000
+# Subtracting a larger cumulative hazard would cost digits.
+_CANCELLING = 100.0
+
+Subjects = tuple[Floats, Codes | None]
+
+
+def check_size(n_times: int, n_curves: int) -> None:
+    if n_times * n_curves > _MOST_CELLS:
+        raise DataError(
+            f"{n_curves:,} curves at {n_times:,} times exceed the limit of {_MOST_CELLS:,} "
+            "values; pass fewer times."
+        )
+
+
+def cumulative_hazard(baseline: Baseline, times: Floats) -> Floats:
+    """At covariates of zero: a row for each time, a column for each stratum."""
+    check_size(len(times), baseline.n_strata)
+    zero = baseline.predictors(np.zeros((1, baseline.sample.width)))
+    passed = baseline.sample.passed(times[:, None])
+    return np.hstack([baseline.hazard(s, zero, 0, passed) for s in range(baseline.n_strata)])
+
+
+def survival(baseline: Baseline, subjects: Subjects, times: Floats, after: Floats | None) -> Floats:
+    """S(t), or S(after + t) / S(after): a row for each time, a column for each subject."""
+    check_size(len(times), len(subjects[0]))
+    sample, predictors = baseline.sample, baseline.predictors(subjects[0])
+    curves = np.empty((len(times), len(predictors)))
+    origins = np.broadcast_to(0.0 if after is None else after, len(predictors))
+    for stratum, members in _batches(subjects, len(times)):
+        own = predictors[members]
+        if after is None:
+            hazard = baseline.hazard(stratum, own, 0, sample.passed(times[:, None]))
+        else:
+            passed = sample.passed(np.append(0.0, times)[:, None] + origins[members])
+            hazard = _hazard_since(baseline, stratum, own, passed)
+        curves[:, members] = np.exp(-hazard)
+    return curves
+
+
+def _hazard_since(baseline: Baseline, stratum: int, predictors: Floats, passed: Any) -> Floats:
+    """The hazard gathered between the first row of `passed` and each later one."""
+    totals = baseline.hazard(stratum, predictors, 0, passed)
+    hazard: Floats = np.maximum(totals[1:] - totals[0], 0.0)
+    for k in np.flatnonzero(totals[0] > _CANCELLING)[:, None]:
+        hazard[:, k] = baseline.hazard(stratum, predictors[k], passed[0, k].item(), passed[1:, k])
+    return hazard
+
+
+def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> Floats:
+    """The area under each subject's survival curve from 0 to `horizon`."""
+    sample, predictors = baseline.sample, baseline.predictors(subjects[0])
+    means = np.empty(len(predictors))
+    for stratum, members in _batches(subjects, len(sample.times)):
+        steps = baseline.event_times(stratum)
+        steps = steps[sample.times[steps] < horizon]
+        widths = np.diff(sample.times[steps], prepend=0.0, append=horizon)
+        hazard = baseline.hazard(stratum, predictors[members], 0, np.append(0, steps + 1)[:, None])
+        means[members] = widths @ np.exp(-hazard)
+    return means
+
+
+def _batches(subjects: Subjects, n_times: int) -> Iterator[tuple[int, Any]]:
+    """Subjects of one stratum, few enough for their curves to be worked on together."""
+    rows, strata = subjects
+    strata = np.zeros(len(rows), np.uint32) if strata is None else strata
+    order, size = np.argsort(strata), max(_CELLS_AT_ONCE // max(n_times, 1), 1)
+    for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        for start in range(0, len(members), size):
+            yield int(strata[members[0]]), members[start : start + size]

@@ -1,0 +1,50 @@
+"""A fit as plain text."""
+
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from coxbreak._report.sections import Section, counts, sections, title
+from coxbreak._report.view import FitView
+
+_WIDTH = 100
+
+
+def to_text(fit: FitView, *, with_warnings: bool = True) -> str:
+    blocks = [
+        f"{title(fit)}\n{counts(fit)}",
+        *map(table, sections(fit)),
+        bullets("Notes", fit.notes),
+        bullets("Warnings", fit.warnings if with_warnings else ()),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def table(section: Section) -> str:
+    rows = [[printable(cell) for cell in row] for row in (section.header, *section.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "".join(f"  {{:{a}{w}}}" for a, w in zip(section.align, widths, strict=True))
+    lines = [layout.format(*row).rstrip() for row in rows]
+    return "\n".join([section.title, *lines, *(_wrapped(text, "  ") for text in section.remarks)])
+
+
+def bullets(heading: str, texts: Sequence[str]) -> str:
+    return "\n".join([heading, *(_wrapped(text, "  - ") for text in texts)]) if texts else ""
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with escapes for control codes and what the console cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _wrapped(text: str, lead: str) -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,86 @@
+"""Several panels as one figure, and figures as files."""
+
+import io
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coxbreak._errors import DataError
+from coxbreak._report.plots import curves, paths, profiles, ratios, style
+from coxbreak._report.view import FitView
+
+# Up to this many terms each have a panel of their own, as their scales differ and bands overlap.
+_MOST_APART = 6
+_DOTS_PER_INCH = 200
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Axes], Axes]
+
+
+def overview(fit: FitView) -> Figure:
+    return _arrange(_panels(fit), style.new_figure)
+
+
+def overview_file(fit: FitView, kind: str) -> bytes:
+    """The overview as a file of a `kind` such as "png", drawn without pyplot or a display."""
+    return _saved(_arrange(_panels(fit), _detached), kind)
+
+
+def panel_files(fit: FitView, kind: str) -> list[tuple[str, bytes]]:
+    """The title and file of each panel of the overview, and of the survival curves."""
+    survival = Panel("Fitted survival and Kaplan–Meier", partial(curves.survival, fit))
+    files = []
+    for panel in (*_panels(fit), survival):
+        figure = _detached(style.PANEL_SIZE)
+        panel.draw(style.tidy(figure.add_subplot()))
+        files.append((panel.title, _saved(figure, kind)))
+    return files
+
+
+def _panels(fit: FitView) -> list[Panel]:
+    """Those that the data allow: a given cut, for one, may have no admissible time beside it."""
+    panels = []
+    with suppress(DataError):
+        panels.append(Panel("Score process", partial(paths.segmented, fit, fit._path())))
+    terms = ratios.steps_of(fit)
+    for group in [terms] if len(terms) > _MOST_APART else [[term] for term in terms]:
+        panels.append(Panel("Hazard ratio over time", partial(ratios.draw, fit, group)))
+    for index in range(len(fit.changepoints)):
+        with suppress(DataError):
+            draw = partial(profiles.draw, fit, index, fit._sketched_profile(index))
+            panels.append(Panel("Profile likelihood", draw))
+    return panels
+
+
+def _arrange(panels: list[Panel], new: Callable[[tuple[float, float]], Figure]) -> Figure:
+    """A grid in which the first panel takes up the spare cells."""
+    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
+    spare = -len(panels) % columns
+    rows = (len(panels) + spare) // columns
+    width, height = style.PANEL_SIZE
+    figure = new((width * columns, height * rows))
+    grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.06)
+    cells = [grid[0, : spare + 1], *(grid[k] for k in range(spare + 1, rows * columns))]
+    for panel, cell in zip(panels, cells, strict=True):
+        panel.draw(style.tidy(figure.add_subplot(cell)))
+    return figure
+
+
+def _detached(size: tuple[float, float]) -> Figure:
+    return Figure(figsize=size, layout="constrained")
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    """Journals want TrueType fonts; a fixed salt and no date make an SVG reproducible."""
+    stream = io.BytesIO()
+    metadata = dict.fromkeys(("Date", "Creator", "Type")) if kind == "svg" else None
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "coxbreak"}):
+        figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+    return stream.getvalue()

@@ -1,0 +1,105 @@
+"""The score process, drawn against event rank and labelled in the data's time."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from coxbreak._model.process import Path
+from coxbreak._report import phrases
+from coxbreak._report.plots import style
+from coxbreak._report.view import FitView
+from coxbreak._types import Floats
+
+_TICK_PLACES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.97)
+_TICK_SLACK = 0.03
+_TICK_GAP = 0.1
+
+
+def path(
+    path: Path,
+    time_label: str,
+    standardized: bool,
+    limits: tuple[Floats, Floats] | None,
+    ax: Axes | None,
+) -> Axes:
+    ax = style.axes(ax)
+    series = _draw(ax, path, time_label, standardized)
+    keys = []
+    if limits is not None:
+        for limit in limits:
+            _lines(ax, limit, linewidth=0.8, linestyle="--")
+        keys.append(style.key("proportional-hazards limits", linewidth=0.8, linestyle="--"))
+    style.legend(ax, series, keys)
+    return ax
+
+
+def score_process(fit: FitView, ax: Axes | None) -> Axes:
+    return segmented(fit, fit._path(), ax)
+
+
+def segmented(fit: FitView, path: Path, ax: Axes | None) -> Axes:
+    """`path` with its least-squares line in each of the fit's segments."""
+    ax = style.axes(ax)
+    series = _draw(ax, path, fit._time_label(), standardized=True)
+    k = len(path.time) - 1
+    breaks = [_steps_until(path.time, time) for time in fit.changepoints]
+    for start, stop in pairwise([0, *breaks, k]):
+        if stop - start > 1:
+            ends = _line_ends(path.values[start + 1 : stop + 1])
+            for index, line in enumerate(ax.plot([start / k, stop / k], ends, "k--", lw=0.9)):
+                if len(path.terms) > 1:
+                    line.set_color(style.colour(index))
+    style.mark_changepoints(ax, [steps / k for steps in breaks])
+    name = "least-squares line" + ("s" if breaks else "")
+    style.legend(ax, series, [style.key(name, linewidth=0.9, linestyle="--")])
+    return ax
+
+
+def _draw(ax: Axes, path: Path, time_label: str, standardized: bool) -> list[tuple[Artist, str]]:
+    ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    lines = _lines(ax, path.values, linewidth=1.2, linestyle="-")
+    ticks = _ticks(path.time)
+    ax.set_xticks(list(ticks), list(ticks.values()))
+    ax.set_xlim(0, 1)
+    height = "Standardized score process" if standardized else "Score process"
+    style.label_axes(ax, f"{style.short(time_label)}, spaced by event rank", height)
+    return list(zip(lines, path.terms, strict=True))
+
+
+def _lines(ax: Axes, values: Floats, linewidth: float, linestyle: str) -> list[Artist]:
+    x = np.arange(len(values)) / (len(values) - 1)
+    bins = max(style.BINS // values.shape[1], 60)
+    lines: list[Artist] = []
+    for index, y in enumerate(values.T):
+        kept = style.thinned(x, y, bins)
+        lines += ax.plot(x[kept], y[kept], color=style.colour(index), lw=linewidth, ls=linestyle)
+    return lines
+
+
+def _line_ends(points: Floats) -> Floats:
+    """Each column's least-squares line, a step before its first point and at its last."""
+    offsets = np.arange(len(points)) - (len(points) - 1) / 2
+    slopes = offsets @ points / (offsets @ offsets)
+    ends: Floats = points.mean(axis=0) + np.outer([offsets[0] - 1, offsets[-1]], slopes)
+    return ends
+
+
+def _steps_until(times: Floats, time: float) -> int:
+    return int(times.searchsorted(time * (1 + 1e-12), "right")) - 1
+
+
+def _ticks(times: Floats) -> dict[float, str]:
+    """Round times, each at the share of the steps taken by then, about evenly spread."""
+    k = len(times) - 1
+    ticks: dict[float, str] = {}
+    for target in _TICK_PLACES:
+        exact = float(times[round(target * k)])
+        for time in (*(float(f"{exact:.{digits}g}") for digits in range(1, 7)), exact):
+            place = _steps_until(times, time) / k
+            if abs(place - target) <= _TICK_SLACK and time <= times[-1]:
+                break
+        if not ticks or place - max(ticks) >= _TICK_GAP:
+            ticks[place] = phrases.time(time)
+    return ticks

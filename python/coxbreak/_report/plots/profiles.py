@@ -1,0 +1,82 @@
+"""A changepoint's profile log-likelihood and its region."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from coxbreak._inference.regions import ConfidenceRegion
+from coxbreak._report import phrases
+from coxbreak._report.plots import style
+from coxbreak._report.view import FitView
+from coxbreak._types import Flags, Floats
+
+# The view ends where the profile has fallen by this many times the cut-off's depth.
+_DEPTHS_SHOWN = 10
+# The share of the height below the legend.
+_BODY = 0.89
+
+Sketch = tuple[Floats, Floats, float]
+
+
+def profile(fit: FitView, index: int, ax: Axes | None) -> Axes:
+    return draw(fit, index, fit._sketched_profile(index), ax)
+
+
+def draw(fit: FitView, index: int, sketch: Sketch, ax: Axes | None) -> Axes:
+    ax = style.axes(ax)
+    times, values, cutoff = sketch
+    drops, cutoff = values - values.max(), cutoff - values.max()
+    changepoint, estimated = float(fit.changepoints[index]), fit.settings["estimated"]
+    region = fit.confidence_region(index) if estimated else None
+    if region is not None and not region.open_right:
+        # The last member stands for the span up to the next event time.
+        times, drops = np.append(times, max(region.upper, times[-1])), np.append(drops, drops[-1])
+    window = _window(times, drops >= _DEPTHS_SHOWN * cutoff, changepoint)
+    kept = np.union1d(
+        style.thinned(times, drops, style.BINS // 4),
+        window.start + style.thinned(times[window], drops[window]),
+    )
+    marker = "o" if times[0] == times[-1] else ""
+    ax.plot(times[kept], drops[kept], marker, color=style.colour(0), lw=1.2, ds="steps-post")
+    line = ax.axvline(changepoint, ymax=_BODY, color=style.GREY, linewidth=0.8, linestyle=":")
+    lowest = min(drops[window].min(), cutoff)
+    left, right = _frame(ax, [*times[window][[0, -1]], changepoint], lowest)
+    entries: list[tuple[Artist, str]] = [
+        (line, f"{'estimate' if estimated else 'given'}: {phrases.time(changepoint)}")
+    ]
+    if region is not None:
+        entries += _shade(ax, region, cutoff, left, right)
+    style.legend(ax, entries, loc="upper center", columns=3)
+    name = "changepoint" if len(fit.changepoints) == 1 else f"changepoint {index + 1}"
+    style.label_axes(ax, f"{name}: {style.short(fit._time_label())}", "Log-likelihood − maximum")
+    return ax
+
+
+def _window(times: Floats, near: Flags, changepoint: float) -> slice:
+    """The stretch that holds the changepoint and every time `near` the maximum."""
+    first, last = np.flatnonzero(near)[[0, -1]].tolist()
+    place = int(times.searchsorted(changepoint))
+    return slice(max(min(first, place) - 1, 0), max(last, place) + 2)
+
+
+def _frame(ax: Axes, times: list[float], lowest: float) -> tuple[float, float]:
+    margin = 0.03 * ((max(times) - min(times)) or max(times) or 1.0)
+    ax.set_ylim(1.08 * lowest, -0.18 * lowest)
+    ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    return ax.set_xlim(min(times) - margin, max(times) + margin)
+
+
+def _shade(
+    ax: Axes, region: ConfidenceRegion, cutoff: float, left: float, right: float
+) -> list[tuple[Artist, str]]:
+    """Gaps too narrow to see are closed, so that thousands of pieces cost no more than a few."""
+    starts, stops = np.clip(region.intervals, left, right).T
+    apart = starts[1:] - stops[:-1] > (right - left) / style.BINS
+    starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
+    shade = ax.broken_barh(
+        list(zip(starts, stops - starts, strict=True)), (0, _BODY),
+        transform=ax.get_xaxis_transform(), color=style.colour(0), alpha=0.15, linewidth=0,
+    )  # fmt: skip
+    line = ax.axhline(cutoff, color=style.colour(1), linewidth=0.9, linestyle="--")
+    return [(shade, f"{phrases.percent(region.conf_level)} region"), (line, "cut-off")]

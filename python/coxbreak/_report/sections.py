@@ -1,0 +1,109 @@
+"""The words and tables of a report, before they are laid out as text or HTML."""
+
+from typing import NamedTuple
+
+from coxbreak._report import phrases
+from coxbreak._report.reading import interval_ends, regions
+from coxbreak._report.view import FitView
+from coxbreak._wording import counted
+
+
+class Section(NamedTuple):
+    """A table and the sentences under it. `align` has a "<" or ">" for each column."""
+
+    title: str
+    header: tuple[str, ...]
+    align: str
+    rows: list[tuple[str, ...]]
+    remarks: tuple[str, ...] = ()
+
+
+def title(fit: FitView) -> str:
+    count = len(fit.changepoints)
+    if not count:
+        return "Cox model with no changepoint"
+    if not fit.settings["estimated"]:
+        return f"Cox model with {counted(count, 'given changepoint')}"
+    method = fit.settings["method"].replace("_", " ")
+    return f"Cox model with {counted(count, 'changepoint')}, estimated by {method}"
+
+
+def counts(fit: FitView) -> str:
+    dropped = f" ({fit.n_dropped:,} more dropped)" if fit.n_dropped else ""
+    return (
+        f"{counted(fit.n, 'row')}{dropped}, {counted(fit.n_events, 'event')}; "
+        f"{fit.settings['ties'].title()} ties; partial log-likelihood {fit.log_likelihood:.3f}"
+    )
+
+
+def sections(fit: FitView) -> list[Section]:
+    found = (_changepoints(fit), _hazard_ratios(fit), _selection(fit))
+    return [section for section in found if section.rows]
+
+
+def _changepoints(fit: FitView) -> Section:
+    header: tuple[str, ...] = (fit._time_label(),)
+    columns = [[phrases.cut(time) for time in fit.changepoints]]
+    if found := regions(fit):
+        header += (f"{phrases.percent(fit.settings['conf_level'])} region",)
+        columns.append([phrases.region(region) for region in found])
+    rows = list(zip(*columns, strict=True))
+    return Section("Changepoints", header, "><"[: len(header)], rows, _test(fit) if rows else ())
+
+
+def _test(fit: FitView) -> tuple[str, ...]:
+    if (test := fit._reported_test()) is None:
+        return ()
+    return (f"{test.name}: statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}",)
+
+
+def _hazard_ratios(fit: FitView) -> Section:
+    summary, settings = fit.summary, fit.settings
+    stepped = settings["varying"] if len(fit.changepoints) else ()
+    records = zip(summary.to_dict("records"), interval_ends(summary).tolist(), strict=True)
+    rows: list[tuple[str, ...]] = [
+        (
+            row["term"],
+            phrases.segment(row["start"], row["stop"]) if row["term"] in stepped else "all",
+            f"{row['events']:,}",
+            *phrases.ratios(row["coef"], *ends),
+            phrases.p_value(row["p"]),
+            phrases.number(row["coef"]),
+            phrases.number(row["se(coef)"], 3),
+        )
+        for row, ends in records
+    ]
+    interval = f"{phrases.percent(settings['conf_level'])} interval"
+    header = ("term", "segment", "events", "HR", interval, "p", "coef", "se")
+    return Section("Hazard ratios", header, "<<>>>>>>", rows, (_kind_of_intervals(fit),))
+
+
+def _kind_of_intervals(fit: FitView) -> str:
+    errors = ", with robust errors" if fit.settings["robust"] else ""
+    if not len(fit.changepoints):
+        return f"Intervals and p are Wald's{errors}."
+    if not fit.settings["estimated"]:
+        return f"Intervals and p are Wald's{errors}; they hold if the cuts were chosen in advance."
+    return (
+        f"Intervals and p are averaged over the plausible changepoints{errors}; se takes them "
+        "as known."
+    )
+
+
+def _selection(fit: FitView) -> Section:
+    selection = fit.selection
+    rows: list[tuple[str, ...]] = [
+        (
+            str(row["n_changepoints"]),
+            ", ".join(map(phrases.time, row["changepoints"])) or "-",
+            f"{row['log_likelihood']:.3f}",
+            f"{row['statistic']:.2f}" if row["n_changepoints"] else "-",
+            phrases.p_value(row["p_value"]),
+            phrases.p_value(row["p_value_two"]),
+            "chosen" if row["chosen"] else "",
+        )
+        for row in ([] if selection is None else selection.to_dict("records"))
+    ]
+    header = ("K", "changepoints", "log-likelihood", "statistic", "p (K-1)", "p (K-2)", "")
+    remark = "The p-values test K - 1 and K - 2 changepoints against K, each placed by likelihood."
+    return Section("Number of changepoints", header, "><>>>><", rows, (remark,))

@@ -1,0 +1,1 @@
+"""Formulas and factors become model columns."""

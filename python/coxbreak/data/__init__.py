@@ -1,1 +1,0 @@
-"""Private: tables and files become one checked `Cohort`."""

@@ -1,0 +1,64 @@
+"""The search for several changepoints against the exhaustive maximum."""
+
+import numpy as np
+import pytest
+import slow
+
+import coxbreak as cb
+from coxbreak._model import search
+
+pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+
+
+def small_study(seed):
+    """From a clear pair of changes to none at all, half of them with a constant term."""
+    rng = np.random.default_rng(seed)
+    beta = rng.choice([0.0, 1.0, 2.0]) * np.array([1.0, 0.0, -1.0])
+    law = rng.choice(["binary", "uniform", "normal"])
+    table = cb.simulate(int(rng.integers(60, 151)), beta, (0.2, 0.6), covariate=law, seed=rng)
+    table["w"] = rng.normal(table["z"])
+    return table, {"varying": "z", "constant": "w" if seed % 2 else None}
+
+
+def two_cuts(table, options, **more):
+    return cb.fit(table, "time", "event", n_changepoints=2, **options, **more)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_exhaustive_search_equals_one_refit_per_pair(seed):
+    table, options = small_study(seed)
+    table = table.head(40)
+    _, best = slow.exhaustive_search(slow.Model(table, "time", "event", **options))
+    assert two_cuts(table, options).log_likelihood == pytest.approx(best, abs=1e-6)
+
+
+def test_the_search_for_large_data_reaches_the_exhaustive_maximum(monkeypatch):
+    studies = [small_study(seed) for seed in range(100)]
+    exhaustive = np.array([two_cuts(*study).log_likelihood for study in studies])
+    monkeypatch.setattr(search, "EXHAUSTIVE_TIMES", 0)
+    found = np.array([two_cuts(*study).log_likelihood for study in studies])
+    assert (found <= exhaustive + 1e-6).all()
+    assert (found >= exhaustive - 1e-6).sum() >= 99
+
+
+def test_three_changepoints_in_a_large_cohort():
+    truth = (0.15, 0.4, 0.9)
+    table = cb.simulate(220_000, (1.0, 0.0, -0.5, 0.5), truth, seed=0)
+    fit = cb.fit(table, "time", "event", varying="z", n_changepoints=3)
+    assert np.allclose(fit.changepoints, truth, atol=0.01)
+    rivals = [{"changepoints": truth}, {"n_changepoints": 3, "method": "least_squares"}]
+    for rival in rivals:
+        other = cb.fit(table, "time", "event", varying="z", **rival)
+        assert other.log_likelihood <= fit.log_likelihood
+    for index, time in enumerate(fit.changepoints):
+        assert time in fit.confidence_region(index)
+
+
+def test_cuts_that_only_just_fit():
+    table = cb.simulate(20, 0.0, covariate="normal", censoring=0, seed=0)
+    fit = cb.fit(table, "time", "event", varying="z", n_changepoints=3)
+    assert fit.summary["events"].tolist() == [5, 5, 5, 5]
+    with pytest.raises(
+        cb.DataError, match=r"20 events at 20 distinct times\. At most 3 changepoints"
+    ):
+        cb.fit(table, "time", "event", varying="z", n_changepoints=4)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+# Characters of one value, so that a message with a few of them can still be read.
 _LONGEST = 60
 
 

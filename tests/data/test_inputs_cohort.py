@@ -13,7 +13,9 @@ import pyarrow as pa
 import pytest
 
 from coxbreak import DataError
-from coxbreak._data.cohort import as_times, build_cohort, open_table
+from coxbreak._data.cohort import build_cohort
+from coxbreak._data.containers import open_table
+from coxbreak._files.numbers import as_times
 from coxbreak.datasets import load_veteran
 
 

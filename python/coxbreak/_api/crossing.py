@@ -53,5 +53,5 @@ def crossing_test(
         proportional_fit(sample, runner)  # refuses collinear terms
         theta = null_parameters(rules.constants(cohort, runner), runner)
         result = crossing.crossing_test(sample, runner, theta)
-    emit([*cohort.doubts, *doubts])
+    emit([*cohort.warnings, *doubts])
     return result

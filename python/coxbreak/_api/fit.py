@@ -95,7 +95,7 @@ def fit(
         "cluster_col": cluster_col,
     }
     roles = {role: None if name is None else str(name) for role, name in names.items()}
-    doubts = (*cohort.doubts, *analysis.doubts)
+    doubts = (*cohort.warnings, *analysis.doubts)
     emit(doubts)
     return ChangepointFit(
         analysis, rules, roles | {"event_value": plain(event_value)}, tuple(map(str, doubts))

@@ -65,6 +65,6 @@ def read_table(
     else:
         names = dict.fromkeys(as_names(columns, table, "columns"))
         positions = [table.names.index(table.require(name)) for name in names]
-    frame, doubts = table.read(positions)
-    emit(doubts)
+    frame, warnings = table.read(positions)
+    emit(warnings)
     return frame

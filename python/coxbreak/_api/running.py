@@ -11,7 +11,9 @@ from typing import Any
 from coxbreak._core import Runner
 from coxbreak._errors import DataError
 
+# With fewer rows than this each, threads cost more to start and join than they save.
 _ROWS_PER_THREAD = 20_000
+# Work that ends sooner would only make the bar flicker.
 _SECONDS_BEFORE_BAR = 2.0
 
 

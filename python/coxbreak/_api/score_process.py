@@ -153,7 +153,7 @@ def score_process(
         path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
     rests_on_fit = theta is None or sample.width > q
     doubts = fit_doubts(sample, plain, np.empty(0)) if rests_on_fit else []
-    emit([*cohort.doubts, *robust_doubts(sample), *doubts])
+    emit([*cohort.warnings, *robust_doubts(sample), *doubts])
     return ScoreProcess(path, sample, rules, plain, theta, standardized)
 
 

@@ -88,7 +88,7 @@ def screen(
     with rules.working(background.n_rows) as runner:
         start = null_parameters(rules.constants(background.cohort, runner), runner)
     shared = _Shared(background, rules, options, start)
-    emit(background.cohort.doubts)
+    emit(background.cohort.warnings)
     jobs = (_fetch(table, name) for name in names)
     rows = map_jobs(_analyse, shared, jobs, total=len(names), n_jobs=n_jobs, progress=progress)
     return _tabulate(names, list(rows))
@@ -126,7 +126,7 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         *after,
         *(test.statistic, test.p_value),
     ]
-    return figures, " ".join(map(str, (*cohort.doubts, *analysis.doubts))) or None, None
+    return figures, " ".join(map(str, (*cohort.warnings, *analysis.doubts))) or None, None
 
 
 def _tabulate(names: list[str], rows: list[Row]) -> pd.DataFrame:

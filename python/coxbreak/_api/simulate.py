@@ -18,6 +18,7 @@ _CENSORING_LAWS = ("exponential", "uniform")
 
 # Hazards are kept within exp(±300), so that their products with times stay finite and positive.
 _LARGEST_PREDICTOR = 300.0
+# Subjects at a time, so that the subjects × segments predictors stay small.
 _CHUNK = 1 << 16
 
 

@@ -9,7 +9,7 @@ from coxbreak._api.screen import screen
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
 from coxbreak._errors import DataError
-from coxbreak._files.cells import Options
+from coxbreak._files.cells import ReadOptions
 from coxbreak._files.tables import Table
 from coxbreak._report import screens
 from coxbreak._report.as_csv import to_csv
@@ -64,7 +64,7 @@ def _take_outputs(options: dict[str, Any]) -> Outputs:
 
 def _take_table(options: dict[str, Any]) -> Table:
     """A `--sheet` in digits is a position, unless a sheet has that name."""
-    path, reading = options.pop("file"), _take(options, Options._fields)
+    path, reading = options.pop("file"), _take(options, ReadOptions._fields)
     if reading.get("sheet", "").isdecimal():
         with suppress(DataError):
             return open_table(path, **reading)

@@ -1,4 +1,4 @@
-"""The one place where input is checked: a table becomes a `Cohort`."""
+"""A table becomes a `Cohort`: incomplete rows are dropped, and each column is read in its role."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,15 +11,11 @@ from coxbreak._data.groups import read_clusters, read_strata
 from coxbreak._data.outcome import read_duration, read_entry, read_event, read_weights
 from coxbreak._data.roles import Roles, read_roles
 from coxbreak._data.schema import Schema
-from coxbreak._data.warnings import coding_doubts, level_doubts, number_doubts
+from coxbreak._data.warnings import coding_warnings, level_warnings, number_warnings
 from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.columns import Column, Positions, without_marks
-from coxbreak._files.numbers import as_times
-from coxbreak._files.tables import Table
 from coxbreak._terms.design import learn_design
 from coxbreak._types import Codes, Flags, Floats
-
-__all__ = ["Cohort", "Schema", "Table", "as_times", "build_cohort", "open_table"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +23,7 @@ class Cohort:
     """Complete, checked rows in the input's order. Arrays may be views of the user's columns.
 
     `columns` are the varying model columns, then the constant ones. `rows` are the positions of
-    the kept rows in the input, or None if all were kept. `doubts` are for the caller to raise.
+    the kept rows in the input, or None if all were kept. `warnings` are for the caller to raise.
     """
 
     duration: Floats
@@ -39,7 +35,7 @@ class Cohort:
     columns: tuple[Floats, ...]
     rows: Positions | None
     schema: Schema
-    doubts: tuple[CoxbreakWarning, ...]
+    warnings: tuple[CoxbreakWarning, ...]
 
     def constants_alone(self) -> "Cohort":
         """The cohort of a plain Cox model of the constant terms, which stand in for the varying."""
@@ -63,14 +59,21 @@ def build_cohort(
     """Check the used columns of `data`, drop incomplete rows, and encode the terms."""
     table = open_table(data)
     roles = read_roles(
-        table, duration_col, event_col, varying, constant, entry_col, strata, weights_col,
-        cluster_col,
-    )  # fmt: skip
+        table,
+        duration_col,
+        event_col,
+        varying=varying,
+        constant=constant,
+        entry_col=entry_col,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
+    )
     if not roles.varying:
         raise DataError("varying has no terms; name at least one column whose effect may change.")
     names = roles.columns()
     table = table.select(names)
-    return cohort_of(table.columns(names), roles, event_value, table.doubts)
+    return cohort_of(table.columns(names), roles, event_value, table.warnings)
 
 
 def cohort_of(
@@ -79,13 +82,13 @@ def cohort_of(
     event_value: Any,
     found: Iterable[CoxbreakWarning] = (),
 ) -> Cohort:
-    """The cohort in equally long `columns`. `found` are the doubts from reading them."""
+    """The cohort in equally long `columns`. `found` are the warnings from reading them."""
     columns[roles.event] = without_marks(columns[roles.event])
     n_rows = len(columns[roles.duration].values)
-    rows, doubts = _usable_rows(columns, roles, n_rows)
+    rows, warnings = _usable_rows(columns, roles, n_rows)
     if rows is not None:
         columns = {name: column.take(rows) for name, column in columns.items()}
-    return _assemble(columns, roles, event_value, rows, n_rows, [*found, *doubts])
+    return _assemble(columns, roles, event_value, rows, n_rows, [*found, *warnings])
 
 
 def _assemble(
@@ -94,11 +97,11 @@ def _assemble(
     event_value: Any,
     rows: Positions | None,
     n_rows: int,
-    doubts: list[CoxbreakWarning],
+    warnings: list[CoxbreakWarning],
 ) -> Cohort:
     exits = columns[roles.duration]
     duration = read_duration(exits)
-    event, status_doubts = read_event(columns[roles.event], event_value)
+    event, status_warnings = read_event(columns[roles.event], event_value)
     entry = None if roles.entry is None else read_entry(columns[roles.entry], exits, duration)
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
@@ -106,12 +109,12 @@ def _assemble(
         read_strata([columns[name] for name in roles.strata]) if roles.strata else (None, None)
     )
     design, model = learn_design(roles.varying, roles.constant, columns, roles.strata)
-    doubts += status_doubts
-    doubts += number_doubts(exits)
+    warnings += status_warnings
+    warnings += number_warnings(exits)
     for coding in design.codings:
-        doubts += coding_doubts(coding, columns)
+        warnings += coding_warnings(coding, columns)
     for name in roles.strata:
-        doubts += level_doubts(columns[name])
+        warnings += level_warnings(columns[name])
     schema = Schema(
         varying=tuple([column.name for column in design.varying]),
         constant=tuple([column.name for column in design.constant]),
@@ -122,7 +125,16 @@ def _assemble(
         strata=strata,
     )
     return Cohort(
-        duration, event, entry, codes, weights, clusters, model, rows, schema, tuple(doubts)
+        duration=duration,
+        event=event,
+        entry=entry,
+        strata=codes,
+        weights=weights,
+        clusters=clusters,
+        columns=model,
+        rows=rows,
+        schema=schema,
+        warnings=tuple(warnings),
     )
 
 
@@ -132,18 +144,18 @@ def _usable_rows(
     """The positions of the complete rows of positive weight, or None if that is all of them."""
     if n_rows == 0:
         raise DataError("The table has no rows; check the file or the filter that made it.")
-    rows, doubts = _complete_rows(list(columns.values()))
+    rows, warnings = _complete_rows(list(columns.values()))
     if roles.weights is None:
-        return rows, doubts
+        return rows, warnings
     column = columns[roles.weights] if rows is None else columns[roles.weights].take(rows)
     zero = read_weights(column) == 0
     if zero.all():
         raise DataError(f"Every weight in column {column.name!r} is 0; give positive weights.")
     if zero.any():
         text = f"Dropped {column.rows.describe(zero)} with weight 0 in column {column.name!r}."
-        doubts.append(DroppedRowsWarning(text))
+        warnings.append(DroppedRowsWarning(text))
         rows = np.flatnonzero(~zero) if rows is None else rows[~zero]
-    return rows, doubts
+    return rows, warnings
 
 
 def _complete_rows(columns: list[Column]) -> tuple[Positions | None, list[CoxbreakWarning]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from coxbreak._data.cohort import Cohort, cohort_of
 from coxbreak._data.roles import Roles
-from coxbreak._data.warnings import coding_doubts
+from coxbreak._data.warnings import coding_warnings
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column, Positions, Rows
 from coxbreak._files.tables import Table
@@ -46,16 +46,24 @@ class Background:
     @classmethod
     def of(cls, table: Table, roles: Roles, event_value: Any) -> Self:
         columns = table.columns(roles.columns())
-        unsorted = cohort_of(dict(columns), roles, event_value, table.doubts)
+        unsorted = cohort_of(dict(columns), roles, event_value, table.warnings)
         order = np.argsort(unsorted.duration, kind="stable")
         order = order if unsorted.rows is None else unsorted.rows[order]
         n_rows = len(columns[roles.duration].values)
         columns = {name: column.take(order) for name, column in columns.items()}
-        cohort = replace(cohort_of(dict(columns), roles, event_value), doubts=unsorted.doubts)
-        return cls(cohort, columns, roles, event_value, order, table.rows, n_rows)
+        cohort = replace(cohort_of(dict(columns), roles, event_value), warnings=unsorted.warnings)
+        return cls(
+            cohort=cohort,
+            columns=columns,
+            roles=roles,
+            event_value=event_value,
+            order=order,
+            rows=table.rows,
+            n_rows=n_rows,
+        )
 
     def with_exposure(self, column: Column) -> Cohort:
-        """The cohort in which `column` varies. Its `doubts` are those about `column` alone."""
+        """The cohort in which `column` varies. Its `warnings` are those about `column` alone."""
         self._check(column)
         missing = None if column.missing is None else column.missing[self.order]
         exposure = {column.name: replace(column, rows=self.rows).take(self.order)}
@@ -75,7 +83,7 @@ class Background:
                 f"Column {column.name!r} has {len(design.varying) + 1} levels, and an exposure "
                 "must be a number or have two; analyse it with fit."
             )
-        return replace(cohort, doubts=tuple(coding_doubts(design.codings[0], exposure)))
+        return replace(cohort, warnings=tuple(coding_warnings(design.codings[0], exposure)))
 
     def _check(self, column: Column) -> None:
         if len(column.values) != self.n_rows:

@@ -56,7 +56,7 @@ def read_weights(column: Column) -> Floats:
 
 
 def read_event(column: Column, event_value: Any) -> tuple[Flags, list[CoxbreakWarning]]:
-    """Which rows end in an event, and any doubt about the coding."""
+    """Which rows end in an event, and any warning about the coding."""
     if event_value is not None:
         return _matching(column, event_value), []
     event = _zero_or_one(column)
@@ -65,7 +65,7 @@ def read_event(column: Column, event_value: Any) -> tuple[Flags, list[CoxbreakWa
             f"There are no events: column {column.name!r} marks all {len(event):,} rows as "
             "censored; if another value means an event, name it in event_value."
         )
-    return event, _coding_doubts(column)
+    return event, _coding_warnings(column)
 
 
 def _times(column: Column) -> Floats:
@@ -151,7 +151,7 @@ def _refuse_other_spellings(column: Column, levels: Any, hits: Flags) -> None:
         )
 
 
-def _coding_doubts(column: Column) -> list[CoxbreakWarning]:
+def _coding_warnings(column: Column) -> list[CoxbreakWarning]:
     label = (column.labels or {}).get(1, "")
     if _CENSORING_LABEL.match(label):
         clue = f"labels 1 as {label!r}"

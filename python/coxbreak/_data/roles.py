@@ -9,6 +9,13 @@ from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_count
 from coxbreak._terms.terms import Term, term_label
 
 
+class Use(NamedTuple):
+    """A column, and the argument that names it."""
+
+    argument: str
+    column: str
+
+
 class Roles(NamedTuple):
     duration: str
     event: str
@@ -19,8 +26,8 @@ class Roles(NamedTuple):
     weights: str | None
     cluster: str | None
 
-    def uses(self) -> list[tuple[str, str]]:
-        """Each use of a column, as (argument, column), the duration and the event first."""
+    def uses(self) -> list[Use]:
+        """Each use of a column, the duration and the event first."""
         uses = [("duration_col", self.duration), ("event_col", self.event)]
         for argument, terms in (("varying", self.varying), ("constant", self.constant)):
             uses += [(argument, name) for term in terms for f in term for name in f.columns]
@@ -30,10 +37,10 @@ class Roles(NamedTuple):
             ("weights_col", self.weights),
             ("cluster_col", self.cluster),
         )
-        return uses + [(argument, name) for argument, name in optional if name is not None]
+        return [Use(argument, name) for argument, name in (*uses, *optional) if name is not None]
 
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([name for _, name in self.uses()]))
+        return list(dict.fromkeys([use.column for use in self.uses()]))
 
 
 def read_roles(
@@ -48,14 +55,14 @@ def read_roles(
     cluster_col: Any,
 ) -> Roles:
     roles = Roles(
-        _one_name(duration_col, table, "duration_col"),
-        _one_name(event_col, table, "event_col"),
-        read_terms(varying, table, "varying"),
-        read_terms(constant, table, "constant"),
-        None if entry_col is None else _one_name(entry_col, table, "entry_col"),
-        tuple(dict.fromkeys(map(table.require, as_names(strata, table, "strata")))),
-        None if weights_col is None else _one_name(weights_col, table, "weights_col"),
-        None if cluster_col is None else _one_name(cluster_col, table, "cluster_col"),
+        duration=_one_name(duration_col, table, "duration_col"),
+        event=_one_name(event_col, table, "event_col"),
+        varying=read_terms(varying, table, "varying"),
+        constant=read_terms(constant, table, "constant"),
+        entry=None if entry_col is None else _one_name(entry_col, table, "entry_col"),
+        strata=tuple(dict.fromkeys(map(table.require, as_names(strata, table, "strata")))),
+        weights=None if weights_col is None else _one_name(weights_col, table, "weights_col"),
+        cluster=None if cluster_col is None else _one_name(cluster_col, table, "cluster_col"),
     )
     check_count(len(roles.varying), MAX_VARYING, "varying terms")
     check_count(len(roles.varying) + len(roles.constant), MAX_COLUMNS, "terms")

@@ -13,22 +13,22 @@ from coxbreak._wording import in_formula, listed
 _MOST_LEVELS = 1000
 
 
-def coding_doubts(coding: Coding, columns: Mapping[str, Column]) -> list[CodingWarning]:
-    doubts = []
+def coding_warnings(coding: Coding, columns: Mapping[str, Column]) -> list[CodingWarning]:
+    warnings = []
     for name in coding.factor.columns:
-        doubts += level_doubts(columns[name])
+        warnings += level_warnings(columns[name])
         if coding.levels is None:
-            doubts += number_doubts(columns[name], bare=coding.factor.code is None)
-    return doubts
+            warnings += number_warnings(columns[name], bare=coding.factor.code is None)
+    return warnings
 
 
-def number_doubts(column: Column, bare: bool = False) -> list[CodingWarning]:
+def number_warnings(column: Column, bare: bool = False) -> list[CodingWarning]:
     """For a column used as numbers; `bare` if it is a term on its own, and so could be a factor."""
     texts = (_labelled_numbers(column), _numbers_as_text(column) if bare else None)
     return [CodingWarning(text) for text in texts if text]
 
 
-def level_doubts(column: Column) -> list[CodingWarning]:
+def level_warnings(column: Column) -> list[CodingWarning]:
     """For a column whose labels tell groups apart."""
     text = _twin_levels(column)
     return [CodingWarning(text)] if text else []

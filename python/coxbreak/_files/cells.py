@@ -19,7 +19,7 @@ LONG_INTEGER = re.compile(r"\d{16,}")
 _SUMMARY = re.compile(r"(?:grand )?totals?:?|sum:?|mean:?|average:?", re.I)
 
 
-class Options(NamedTuple):
+class ReadOptions(NamedTuple):
     """The options of `read_table`; None means that the file decides."""
 
     sep: str | None = None
@@ -110,14 +110,14 @@ def _typed(
         return np.asarray(text.str.lower() == "true")
     if not any(sign.isdigit() for sign in cells[0]) and cells[0].lower().lstrip("+-") != "inf":
         return cells
-    plain = text.str.replace("−", "-")
+    digits = text.str.replace("−", "-")
     if thousands:
-        plain = plain.str.replace(
+        digits = digits.str.replace(
             r"\s" if thousands == " " else re.escape(thousands), "", regex=True
         )
     if decimal != ".":
-        plain = plain.str.replace(".", "?").str.replace(decimal, ".")
-    numbers = parse_numbers(np.where(typed, cells, plain.to_numpy(dtype=object)))
+        digits = digits.str.replace(".", "?").str.replace(decimal, ".")
+    numbers = parse_numbers(np.where(typed, cells, digits.to_numpy(dtype=object)))
     if np.isnan(numbers).any():
         if not np.isnan(parse_numbers(cells)).any():
             raise ambiguous_point(name, cells[np.isnan(numbers)][0])

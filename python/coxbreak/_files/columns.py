@@ -71,8 +71,9 @@ class Column:
 
 def as_column(raw: Any, name: str, rows: Rows) -> Column:
     """Classify an array, Series or list. Plain numeric input is not copied."""
-    if type(raw) is np.ndarray and raw.ndim == 1 and raw.dtype.kind in "fiub":
-        return _numbers(raw, name, rows)
+    dtype = raw.dtype if type(raw) in (np.ndarray, pd.Series) else None
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub" and raw.ndim == 1:
+        return _numbers(raw.values if type(raw) is pd.Series else raw, name, rows)
     try:
         return _classify(_as_series(raw), name, rows)
     except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
@@ -142,7 +143,9 @@ def _as_series(raw: Any) -> "pd.Series[Any]":
         )
     series: pd.Series[Any] = pd.Series(raw, dtype=object if isinstance(raw, list | tuple) else None)
     if isinstance(series.dtype, pd.ArrowDtype) and str(series.dtype).startswith("dictionary"):
-        return pd.Series(series.array.__arrow_array__().to_pandas())
+        import pyarrow
+
+        return pd.Series(pyarrow.array(series).to_pandas())
     return pd.Series(np.asarray(series)) if isinstance(series.dtype, pd.SparseDtype) else series
 
 

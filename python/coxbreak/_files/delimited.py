@@ -14,7 +14,7 @@ from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError
 from coxbreak._files.cells import (
     LONG_INTEGER,
     NUMBER,
-    Options,
+    ReadOptions,
     ambiguous_point,
     header_names,
     refuse_summary_row,
@@ -25,15 +25,18 @@ from coxbreak._files.dialect import GROUPED, open_bytes, records, sniff
 from coxbreak._wording import shown
 
 _FALLBACK = "cp1252"
+# Widths are checked in blocks that fit a processor's cache.
 _BLOCK_BYTES = 1 << 20
+# Below this size, importing Arrow's reader takes longer than it saves.
 _LARGE_BYTES = 1 << 20
+# A row of totals may have a few blank rows under it.
 _TAIL_ROWS = 5
 
 
 class DelimitedFile:
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
-        self.doubts: list[CoxbreakWarning] = []
+        self.warnings: list[CoxbreakWarning] = []
         self._guessed = False
         try:
             self._sniff(options)
@@ -46,10 +49,10 @@ class DelimitedFile:
         except UnicodeError as error:
             self._fall_back(error)
             return self.read(positions)
-        self.doubts = self._encoding_doubts(positions, columns) if self._guessed else []
+        self.warnings = self._encoding_warnings(positions, columns) if self._guessed else []
         return columns
 
-    def _sniff(self, options: Options) -> None:
+    def _sniff(self, options: ReadOptions) -> None:
         self.dialect = sniff(self.path, options)
         self.names = header_names(self.dialect.header)
         commas = self.dialect.marks == {","} and options.thousands != ","
@@ -71,7 +74,7 @@ class DelimitedFile:
             'encoding="cp1250", or save it as UTF-8.'
         ) from error
 
-    def _encoding_doubts(self, positions: list[int], columns: list[Any]) -> list[CoxbreakWarning]:
+    def _encoding_warnings(self, positions: list[int], columns: list[Any]) -> list[CoxbreakWarning]:
         words = [self.names[at] for at in positions]
         words += [word for c in columns if c.dtype.kind == "O" for word in c.dropna().unique()]
         foreign = next((word for word in words if not word.isascii()), None)

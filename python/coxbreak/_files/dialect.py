@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from coxbreak._errors import DataError
-from coxbreak._files.cells import Options, find_header
+from coxbreak._files.cells import ReadOptions, find_header
 
+# Enough to get past any title and to show the marks in use, and read in a few milliseconds.
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_ROWS = 1000
 _SEPARATORS = "\t;|,"
@@ -61,7 +62,7 @@ def records(stream: Any, sep: str) -> Any:
     return csv.reader(stream, delimiter=sep, skipinitialspace=True)
 
 
-def sniff(path: Path, options: Options) -> Dialect:
+def sniff(path: Path, options: ReadOptions) -> Dialect:
     """Raises UnicodeError if the start of the file is not in the encoding given or marked."""
     size = _SAMPLE_BYTES
     while True:
@@ -85,7 +86,15 @@ def sniff(path: Path, options: Options) -> Dialect:
     at = find_header(list(map(_uncommented, rows)), path.name, options.skip_rows)
     sample = rows[at + 1 :]
     marks = frozenset() if sep == "," else _decimal_marks(sample)
-    return Dialect(encoding, sep, marks, rows[at], at + 1, sample, f"{sep} " in text)
+    return Dialect(
+        encoding=encoding,
+        sep=sep,
+        marks=marks,
+        header=rows[at],
+        start=at + 1,
+        sample=sample,
+        padded=f"{sep} " in text,
+    )
 
 
 def _uncommented(row: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError
-from coxbreak._files.cells import Options, find_header, header_names, refuse_summary_row, tidy
+from coxbreak._files.cells import ReadOptions, find_header, header_names, refuse_summary_row, tidy
 from coxbreak._files.tables import VALUE_LABELS
 from coxbreak._wording import listed, plain, shown
 
@@ -16,7 +16,7 @@ from coxbreak._wording import listed, plain, shown
 class ParquetFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.doubts: list[CoxbreakWarning] = []
+        self.warnings: list[CoxbreakWarning] = []
         with self._open() as file:
             self.names: list[str] = file.schema_arrow.names
             about = file.schema_arrow.pandas_metadata or {"columns": []}
@@ -43,10 +43,10 @@ class ParquetFile:
 class ExcelFile:
     """A sheet is parsed whole, since its format offers nothing less."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         _reader("python_calamine", "excel", path)
         self.options = options
-        self.doubts: list[CoxbreakWarning] = []
+        self.warnings: list[CoxbreakWarning] = []
         with path.open("rb") as stream, pd.ExcelFile(stream, engine="calamine") as book:
             grid = self._sheet(book, path.name)
         top = grid.head(1000 + (options.skip_rows or 0)).map(_cell_text).to_numpy().tolist()
@@ -84,7 +84,7 @@ class ExcelFile:
                     f"File {file!r} has the sheets {listed(filled)}, and the first was read; "
                     "choose one with the sheet option."
                 )
-                self.doubts.append(CodingWarning(text))
+                self.warnings.append(CodingWarning(text))
         grid: pd.DataFrame = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
         return grid
 
@@ -92,9 +92,9 @@ class ExcelFile:
 class StatisticsFile:
     """Stata, SAS or SPSS. Special and user-defined missing values are read as missing."""
 
-    def __init__(self, path: Path, options: Options, function: str) -> None:
+    def __init__(self, path: Path, options: ReadOptions, function: str) -> None:
         self.path, self.options, self._function = path, options, function
-        self.doubts: list[CoxbreakWarning] = []
+        self.warnings: list[CoxbreakWarning] = []
         self.names: list[str] = self._call(metadataonly=True)[1].column_names
 
     def read(self, positions: list[int]) -> list[Any]:

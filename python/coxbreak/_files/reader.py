@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from coxbreak._errors import CoxbreakWarning, DataError
-from coxbreak._files.cells import Options
+from coxbreak._files.cells import ReadOptions
 from coxbreak._files.columns import Rows
 from coxbreak._files.delimited import DelimitedFile
 from coxbreak._files.formats import ExcelFile, ParquetFile, StatisticsFile
@@ -29,7 +29,7 @@ _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 class _Source(Protocol):
     names: list[str]
-    doubts: list[CoxbreakWarning]
+    warnings: list[CoxbreakWarning]
 
     def read(self, positions: list[int]) -> list[Any]:
         """A Series for each of `positions`, which increase."""
@@ -43,7 +43,7 @@ class FileTable(Table):
             raise DataError(f"path must be a file's path, not a {type(path).__name__}.")
         with _reading(path):
             self._path = Path(path).expanduser()
-            self._source = _open(self._path, _checked(Options(**options)))
+            self._source = _open(self._path, _checked(ReadOptions(**options)))
         super().__init__(self._source.names, Rows(first=1))
 
     def read(self, positions: list[int]) -> tuple[pd.DataFrame, tuple[CoxbreakWarning, ...]]:
@@ -55,12 +55,12 @@ class FileTable(Table):
         frame.columns = pd.Index([self.names[at] for at in positions])
         labels = {self.names[at]: s.attrs[VALUE_LABELS] for at, s in found.items() if s.attrs}
         frame.attrs = {VALUE_LABELS: labels} if labels else {}
-        return frame, tuple(self._source.doubts)
+        return frame, tuple(self._source.warnings)
 
     def _load(self, names: list[str]) -> Table:
-        frame, doubts = self.read([self._positions[name] for name in names])
+        frame, warnings = self.read([self._positions[name] for name in names])
         table = PandasTable(frame, self.rows)
-        table.doubts = doubts
+        table.warnings = warnings
         return table
 
 
@@ -78,7 +78,7 @@ def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
         ) from error
 
 
-def _open(path: Path, options: Options) -> _Source:
+def _open(path: Path, options: ReadOptions) -> _Source:
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
         raise DataError(f"File {str(path)!r} {problem}; check the path.")
@@ -96,7 +96,7 @@ def _open(path: Path, options: Options) -> _Source:
     return DelimitedFile(path, options)
 
 
-def _checked(options: Options) -> Options:
+def _checked(options: ReadOptions) -> ReadOptions:
     if options.sep in ("\\t", "tab"):
         options = options._replace(sep="\t")
     for name in ("sep", "decimal", "thousands"):

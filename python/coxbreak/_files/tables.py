@@ -16,10 +16,10 @@ VALUE_LABELS = "value_labels"
 class Table:
     """Named columns, fetched one at a time. Names are text, whatever the source calls them.
 
-    `doubts` are the warnings that arose while it was read from a file.
+    `warnings` are the warnings that arose while it was read from a file.
     """
 
-    doubts: tuple[CoxbreakWarning, ...] = ()
+    warnings: tuple[CoxbreakWarning, ...] = ()
 
     def __init__(self, keys: Iterable[Any], rows: Rows) -> None:
         self.names = tuple(map(str, keys))
@@ -61,27 +61,22 @@ class Table:
 
 class PandasTable(Table):
     def __init__(self, frame: pd.DataFrame, rows: Rows | None = None) -> None:
-        super().__init__(_labels(frame.columns), rows or Rows(frame.index))
+        keys = frame.columns.tolist()
+        super().__init__(keys, rows or Rows(frame.index))
+        self._by_name = list(self._positions) == keys
         self._frame = frame
         self._labels = frame.attrs.get(VALUE_LABELS, {})
 
     def _fetch(self, name: str) -> Column:
-        column = as_column(_pandas_values(self._frame, self._positions[name]), name, self.rows)
+        column = as_column(self._series(name), name, self.rows)
         column.labels = self._labels.get(name)
         return column
 
-
-def _labels(index: "pd.Index[Any]") -> list[Any]:
-    """Arrow lists the text that pandas keeps in it several times faster than pandas does."""
-    values: Any = index.values
-    in_arrow = isinstance(values, pd.arrays.ArrowStringArray)
-    return list(values.__arrow_array__().to_pylist()) if in_arrow else index.tolist()
-
-
-def _pandas_values(frame: pd.DataFrame, position: int) -> Any:
-    """A column's array. pandas' private accessor spares the Series, which dominates a small fit."""
-    direct = getattr(type(frame), "_get_column_array", None)
-    return frame.iloc[:, position] if direct is None else direct(frame, position)
+    def _series(self, name: str) -> "pd.Series[Any]":
+        """By name where that is unambiguous, which takes half the time of `iloc`."""
+        if self._by_name:
+            return self._frame[name]
+        return self._frame.iloc[:, self._positions[name]]
 
 
 def _check_lengths(first: Column, other: Column) -> None:

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from coxbreak._core import RiskSets, Runner
-from coxbreak._data.cohort import Cohort, Schema
+from coxbreak._data.cohort import Cohort
+from coxbreak._data.schema import Schema
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._types import Codes, Cuts, Floats
 

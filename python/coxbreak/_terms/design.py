@@ -21,8 +21,13 @@ Piece = str | tuple[float, ...]
 # Factors whose pieces multiply, each marked True if it keeps a column for every level.
 _Block = dict[Factor, bool]
 
-# What a factor measures, however it is coded: `x` and `C(x, ...)` agree when x is text.
-_Identity = tuple[tuple[str, ...], str | None, bool]
+
+class _Identity(NamedTuple):
+    """What a factor measures, however it is coded: `x` and `C(x, ...)` agree when x is text."""
+
+    columns: tuple[str, ...]
+    code: str | None
+    categorical: bool
 
 
 class ModelColumn(NamedTuple):
@@ -83,8 +88,11 @@ def _blocks(
     terms: list[Term], codings: Mapping[Factor, Coding], strata: Sequence[str]
 ) -> dict[Term, list[_Block]]:
     """Code each term so that it adds only what simpler terms, varying or constant, do not span."""
-    identity = {f: (f.columns, f.code, c.levels is not None) for f, c in codings.items()}
-    baseline = {((name,), None, True) for name in strata}
+    identity = {
+        factor: _Identity(factor.columns, factor.code, categorical=coding.levels is not None)
+        for factor, coding in codings.items()
+    }
+    baseline = {_Identity((name,), code=None, categorical=True) for name in strata}
     spanned: set[frozenset[_Identity]] = set()
     blocks = {}
     for term in sorted(terms, key=len):

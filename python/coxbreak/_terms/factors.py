@@ -16,6 +16,9 @@ from coxbreak._terms.terms import Factor
 from coxbreak._types import Floats
 from coxbreak._wording import listed, plain, reason
 
+# A small trial may have this many centres; with more, a level for every other row is an identifier.
+_FEW_LEVELS = 20
+
 Levels = tuple[Any, ...]
 
 # Numeric columns by the suffix of their names, or each row's level.
@@ -71,7 +74,7 @@ def repeat(coding: Coding, columns: Mapping[str, Column]) -> Values:
 
 def _learn_levels(coding: Coding, column: Column) -> tuple[Coding, Positions]:
     codes, found = observed(column)
-    if len(found) > MAX_COLUMNS + 1 or len(found) > max(20, len(codes) / 2):
+    if len(found) > MAX_COLUMNS + 1 or len(found) > max(_FEW_LEVELS, len(codes) / 2):
         raise DataError(
             f"Column {column.name!r} has {len(found):,} levels in {len(codes):,} rows "
             f"({listed(found, 3)}), too many for a factor; if it is an identifier, leave it out "

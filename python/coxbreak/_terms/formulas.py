@@ -17,6 +17,7 @@ from coxbreak._wording import nearest, no_such_column, reason
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 _BASES = {"bs", "cc", "cr", "cs", "poly"}
 _ARITHMETIC = "put arithmetic inside I(), as in I(a - b) or I(a**2)"
+# formulaic expands this many products in about a second, before it merges repeated terms.
 _MOST_PRODUCTS = 100_000
 
 

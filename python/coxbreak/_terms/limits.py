@@ -2,6 +2,8 @@
 
 from coxbreak._errors import DataError
 
+# A Newton step costs the square of the columns, and a scan the cube of the varying ones times the
+# segments. Beyond these sizes a fit takes hours, and a mistake in a formula is the likelier cause.
 MAX_COLUMNS = 500
 MAX_VARYING = 50
 MAX_CHANGEPOINTS = 20

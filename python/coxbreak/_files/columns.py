@@ -73,7 +73,8 @@ def as_column(raw: Any, name: str, rows: Rows) -> Column:
     """Classify an array, Series or list. Plain numeric input is not copied."""
     dtype = raw.dtype if type(raw) in (np.ndarray, pd.Series) else None
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub" and raw.ndim == 1:
-        return _numbers(raw.values if type(raw) is pd.Series else raw, name, rows)
+        values: Any = raw.values if type(raw) is pd.Series else raw
+        return _numbers(values, name, rows)
     try:
         return _classify(_as_series(raw), name, rows)
     except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:

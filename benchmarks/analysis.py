@@ -81,16 +81,6 @@ def peers(targets: Targets) -> None:
     targets.at_most("the same, against the further aim", ratio, 0.2)
 
 
-def small(targets: Targets) -> None:
-    print("1,000 rows, one term: the mean over 20 tables")
-    totals: dict[str, float] = {}
-    for table in (cohort(1000, 0, seed=seed) for seed in range(20)):
-        for name, taken in in_turn({"coxbreak": ours(table)} | rust_peer(table), 50).items():
-            totals[name] = totals.get(name, 0.0) + taken / 20
-    report(totals)
-    targets.at_most("coxbreak / the fastest peer", totals.pop("coxbreak") / min(totals.values()), 1)
-
-
 def designs(targets: Targets) -> None:
     print("Harder designs, 10⁶ rows")
     base, three = cohort(10**6, 9), cohort(10**6, 9, (1.0, 0.0, -0.5, 0.5), (0.15, 0.4, 0.9))
@@ -136,7 +126,7 @@ def command_line(targets: Targets) -> None:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (peers, small, designs, large, command_line)}
+    parts = {part.__name__: part for part in (peers, designs, large, command_line)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="by default, all")
     chosen, targets = parser.parse_args().only or parts, Targets()

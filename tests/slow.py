@@ -98,19 +98,28 @@ def _shares(presence, predictor):
 
 def likelihood(model, cuts, coef):
     """The log partial likelihood, the score and the information at `coef`."""
+    return mapped_likelihood(model, cuts, shared_maps(model, cuts), coef)
+
+
+def shared_maps(model, cuts):
+    """For each segment, the matrix that takes the coefficients to those of the columns."""
+    unit = np.eye(model.n_varying * (len(cuts) + 1) + model.n_constant)
+    return [unit[model.columns(segment, len(cuts) + 1)] for segment in range(len(cuts) + 1)]
+
+
+def mapped_likelihood(model, cuts, maps, coef):
+    """The same, for any such `maps`."""
     value, score, information = 0.0, np.zeros(len(coef)), np.zeros((len(coef), len(coef)))
     segments = model.segment(cuts)
-    for segment in range(len(cuts) + 1):
-        here = segments == segment
-        columns = model.columns(segment, len(cuts) + 1)
+    for segment, to_columns in enumerate(maps):
+        here, x = segments == segment, model.x @ to_columns
         rows, count = model.event_row[here], model.mean_weight[here]
-        predictor = model.x @ coef[columns]
+        predictor = x @ coef
         share, log_total = _shares(model.presence[here], predictor)
-        mean = share @ model.x
+        mean = share @ x
         value += model.weight[rows] @ predictor[rows] - count @ log_total
-        score[columns] += model.weight[rows] @ model.x[rows] - count @ mean
-        second = (model.x.T * (count @ share)) @ model.x
-        information[columns[:, None], columns] += second - (mean.T * count) @ mean
+        score += model.weight[rows] @ x[rows] - count @ mean
+        information += (x.T * (count @ share)) @ x - (mean.T * count) @ mean
     return value, score, information
 
 
@@ -124,18 +133,18 @@ class Refit:
     log_likelihood: float
 
 
-def refit(model, cuts=()):
+def refit(model, cuts=(), maps=None):
     """Newton's method with step halving, run until the likelihood stops rising."""
-    spread = model.x.std(axis=0)
-    scale = np.r_[np.repeat(spread[: model.n_varying], len(cuts) + 1), spread[model.n_varying :]]
+    maps = shared_maps(model, cuts) if maps is None else maps
+    scale = (model.x.std(axis=0) @ np.abs(maps)).max(axis=0)
     scales = np.outer(scale, scale)
     coef = np.zeros(len(scale))
-    value, score, information = likelihood(model, cuts, coef)
+    value, score, information = mapped_likelihood(model, cuts, maps, coef)
     for _ in range(500):
         step = np.linalg.lstsq(information / scales, score / scale, rcond=1e-14)[0] / scale
         # A long step can land where the information has underflowed, with no way back.
         step /= max(1.0, np.abs(step * scale).max() / 5)
-        while (trial := likelihood(model, cuts, coef + step))[0] < value - 1e-10:
+        while (trial := mapped_likelihood(model, cuts, maps, coef + step))[0] < value - 1e-10:
             step /= 2
         gain = trial[0] - value
         coef, (value, score, information) = coef + step, trial

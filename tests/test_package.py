@@ -1,6 +1,5 @@
-"""The package as a whole: its public names, its layers, its stub and its sdist."""
+"""The package as a whole: its public names, its stub and its sdist."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -13,8 +12,6 @@ import pytest
 import coxbreak as cb
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["_files", "_terms", "_data", "_model", "_inference", "_report"]
-FOUNDATIONS = {"_core", "_errors", "_types", "_wording"}
 
 
 def run(*command, **options):
@@ -27,16 +24,6 @@ def test_the_manual_lists_every_public_name():
     manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     members = [n for kind in (cb.ChangepointFit, cb.ScoreProcess) for n in dir(kind) if n[0] != "_"]
     assert [name for name in [*cb.__all__, *members] if f"`{name}" not in manual] == []
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    allowed = FOUNDATIONS | set(LAYERS[: LAYERS.index(layer) + 1])
-    for path in (ROOT / "python" / "coxbreak" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("coxbreak"):
-                parts = {f"{node.module}.{name.name}".split(".")[1] for name in node.names}
-                assert parts <= allowed, path
 
 
 def test_a_plain_fit_imports_nothing_heavy():

@@ -7,6 +7,7 @@ from coxbreak import datasets
 from coxbreak._api.breakpoints import Breakpoints, breakpoints
 from coxbreak._api.crossing import crossing_test
 from coxbreak._api.fit import fit
+from coxbreak._api.pickles import load as _load  # noqa: F401 (pickles name it)
 from coxbreak._api.read_table import read_table
 from coxbreak._api.result import ChangepointFit
 from coxbreak._api.score_process import ScoreProcess, rescale_time, score_process

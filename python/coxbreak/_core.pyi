@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Self, final
+from typing import Self, TypedDict, final, type_check_only
 
 from coxbreak._types import Codes, Flags, Floats
 
@@ -17,6 +17,91 @@ __all__ = [
 
 __version__: str
 
+# An argument typed `object` is read by its attributes, which a struct in the bindings lists.
+
+@type_check_only
+class _Timeline(TypedDict):
+    times: Floats
+    events_before: Codes
+    tie_tolerance: float
+
+@type_check_only
+class _Spreads(TypedDict):
+    centre: Floats
+    scale: Floats
+    typical: Floats
+    range: Floats
+    reach: Floats
+
+@type_check_only
+class _Rows(TypedDict):
+    duration: Floats
+    event: Flags
+    columns: list[Floats]
+    entry: Floats | None
+    strata: Codes
+    weights: Floats | None
+    clusters: Codes | None
+
+@type_check_only
+class _Refitted(TypedDict):
+    theta: Floats
+    log_likelihood: float
+    covariance: Floats
+    infinite: Flags
+    aliased: Flags
+    converged: bool
+
+@type_check_only
+class _Process(TypedDict):
+    counts: Codes
+    sums: Floats
+    weight: float
+    squared_weight: float
+    variance: Floats
+    covariance: Floats
+
+@type_check_only
+class _Sandwich(TypedDict):
+    bread: Floats
+    meat: Floats
+
+@type_check_only
+class _Jumps(TypedDict):
+    starts: Codes
+    times: Codes
+    log_jumps: Floats
+
+@type_check_only
+class _Peak(TypedDict):
+    cut: int
+    log_likelihood: float
+    theta: Floats
+
+@type_check_only
+class _Fits(TypedDict):
+    cuts: Codes
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+@type_check_only
+class _Proposal(TypedDict):
+    cuts: list[int]
+    betas: list[list[float]]
+    value: float
+
+@type_check_only
+class _Interval(TypedDict):
+    lower: float
+    upper: float
+    p: float
+
+@type_check_only
+class _Breaks(TypedDict):
+    indices: list[int]
+    rss: float
+
 @final
 class Runner:
     def __new__(cls, threads: int, tick: Callable[[], object] | None = None) -> Self: ...
@@ -26,36 +111,34 @@ class RiskSets:
     def __new__(
         cls,
         runner: Runner,
-        duration: Floats,
-        event: Flags,
-        columns: Sequence[Floats],
-        entry: Floats | None,
-        strata: Codes | None,
-        weights: Floats | None,
-        clusters: Codes | None,
+        rows: object,
+        *,
         varying: int,
         efron: bool,
         timefix: bool,
+        spreads: object = None,
     ) -> Self: ...
-    def timeline(self) -> tuple[Floats, Codes, float]: ...
-    def spreads(self) -> tuple[Floats, Floats, Floats, Floats]: ...
-    def export(
-        self,
-    ) -> tuple[Floats, Flags, list[Floats], Floats | None, Codes, Floats | None, Codes | None]: ...
+    def timeline(self) -> _Timeline: ...
+    def spreads(self) -> _Spreads: ...
+    def resolution(self, log_likelihood: float) -> float: ...
+    def export(self) -> _Rows: ...
     def refit(
-        self, runner: Runner, cuts: Sequence[int], start: Floats, floor: float, rough: bool
-    ) -> tuple[Floats, float, Floats, Flags, Flags, bool] | None: ...
-    def information(self, runner: Runner, theta: Floats, edges: Sequence[int]) -> Floats: ...
-    def increments(self, runner: Runner, theta: Floats, columns: int) -> Floats: ...
-    def process(
-        self, runner: Runner, theta: Floats, emphasis: Floats
-    ) -> tuple[Codes, Floats, float, float, Floats, Floats]: ...
-    def sandwich(
-        self, runner: Runner, cuts: Sequence[int], theta: Floats
-    ) -> tuple[Floats, Floats]: ...
-    def baseline(
-        self, runner: Runner, cuts: Sequence[int], theta: Floats
-    ) -> tuple[Codes, Codes, Floats]: ...
+        self,
+        runner: Runner,
+        layout: object,
+        start: Floats,
+        *,
+        floor: float = ...,
+        rough: bool = False,
+        held: int | None = None,
+    ) -> _Refitted | None: ...
+    def information(
+        self, runner: Runner, layout: object, theta: Floats, edges: Sequence[int]
+    ) -> Floats: ...
+    def increments(self, runner: Runner, coefficients: Floats, columns: int) -> Floats: ...
+    def process(self, runner: Runner, coefficients: Floats, emphasis: Floats) -> _Process: ...
+    def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
+    def baseline(self, runner: Runner, layout: object, theta: Floats) -> _Jumps: ...
 
 @final
 class Scan:
@@ -63,43 +146,28 @@ class Scan:
         cls,
         runner: Runner,
         data: RiskSets,
-        cuts: Sequence[int],
-        index: int,
+        layout: object,
         theta: Floats,
-        candidates: tuple[int, int],
+        *,
+        cut: object,
+        candidates: range,
         keep_coefficients: bool,
     ) -> Self: ...
-    def settle(
-        self,
-        runner: Runner,
-        *,
-        floor: float = ...,
-        depth: float | None = None,
-        tolerance: float | None = None,
-        dispersion: float = 1.0,
-        everywhere: tuple[float, float] | None = None,
-    ) -> None: ...
+    def settle(self, runner: Runner, goal: object) -> None: ...
     def sharpen(self, runner: Runner, cuts: Codes) -> None: ...
-    def best(self) -> tuple[int, float, Floats] | None: ...
-    def guess(self) -> tuple[int, Floats] | None: ...
+    def best(self) -> _Peak | None: ...
+    def guess(self) -> _Peak | None: ...
     def runs(self, depth: float) -> list[int]: ...
     def values(self) -> Floats: ...
     def coefficients(self) -> Floats: ...
-    def mixture(self, dispersion: float) -> tuple[Codes, Floats, Floats, Floats]: ...
+    def mixture(self, design_effect: float) -> _Fits: ...
     @property
     def converged(self) -> bool: ...
 
 @final
 class Grid:
-    def __new__(
-        cls,
-        runner: Runner,
-        data: RiskSets,
-        cuts: Sequence[int],
-        anchors: Sequence[Sequence[float]],
-        min_events: int,
-    ) -> Self: ...
-    def propose(self, count: int, most: int) -> list[tuple[list[int], list[float], float]]: ...
+    def __new__(cls, runner: Runner, data: RiskSets, setup: object, theta: Floats) -> Self: ...
+    def propose(self, count: int, most: int) -> list[_Proposal]: ...
 
 def breakpoints(
     runner: Runner,
@@ -108,9 +176,9 @@ def breakpoints(
     min_size: int,
     allowed: Flags | None = None,
     counts: Codes | None = None,
-) -> tuple[list[int], float]: ...
+) -> _Breaks: ...
 def mixture_interval(
     weights: Floats, means: Floats, variances: Floats, limit: float, tail: float
-) -> tuple[float, float, float]: ...
+) -> _Interval: ...
 def passage_factor(level: float, terms: float, span: float) -> float: ...
 def rescale_time(runner: Runner, duration: Floats, event: Flags) -> Floats: ...

@@ -44,7 +44,7 @@ class CalibrationWarning(CoxbreakWarning):
     """Regions, intervals or p-values may not hold their stated level."""
 
 
-def emit(doubts: Iterable[CoxbreakWarning]) -> None:
-    """Raise `doubts` as warnings against the caller of the public function that calls this."""
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+def emit(found: Iterable[CoxbreakWarning]) -> None:
+    """Raise these warnings against the caller of the public function that calls this."""
+    for warning in found:
+        warnings.warn(warning, stacklevel=3)

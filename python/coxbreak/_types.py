@@ -9,6 +9,8 @@ Codes = NDArray[np.uint32]
 
 # Changepoints inside the package: each counts the distinct event times at or before it.
 Cuts = tuple[int, ...]
+# The same as times, for each block of varying columns.
+Changepoints = tuple[tuple[float, ...], ...]
 
 
 def frozen(values: Floats) -> Floats:

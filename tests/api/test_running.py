@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import coxbreak as cb
-from coxbreak._api import running as _running
+from coxbreak._model import execution
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
@@ -117,7 +117,7 @@ class Terminal(io.StringIO):
 )
 def test_the_bar_shows_on_a_terminal_after_a_delay(monkeypatch, stream, progress, delay, shown):
     monkeypatch.setattr(sys, "stderr", output := stream())
-    monkeypatch.setattr(_running, "_SECONDS_BEFORE_BAR", delay)
+    monkeypatch.setattr(execution, "_SECONDS_BEFORE_BAR", delay)
     cb.breakpoints(np.random.default_rng(0).normal(size=15_000), 2, 3, progress=progress)
     assert ("working" in output.getvalue()) == shown
 

@@ -110,9 +110,9 @@ def test_equals_the_plain_programme_under_masks_and_counts(shape, seed):
         with pytest.raises(cb.DataError, match="cannot take"):
             _core.breakpoints(_core.Runner(1), *arguments)
     else:
-        indices, rss = _core.breakpoints(_core.Runner(1), *arguments)
-        assert indices == expected[0]
-        assert rss == pytest.approx(expected[1], rel=1e-11, abs=1e-20)
+        found = _core.breakpoints(_core.Runner(1), *arguments)
+        assert found["indices"] == expected[0]
+        assert found["rss"] == pytest.approx(expected[1], rel=1e-11, abs=1e-20)
 
 
 @pytest.mark.parametrize("shape", [walk, noise])

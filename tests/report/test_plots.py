@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import coxbreak as cb
+from coxbreak._api.result import fitted_of
 from coxbreak._report import plots
 from coxbreak._report.plots import ratios, style
 
@@ -97,8 +98,8 @@ def test_a_band_at_given_cuts_jumps_with_the_estimate(ax):
 
 def test_a_coefficient_that_is_not_finite_is_named_and_not_drawn(ax):
     fit = veteran(varying="celltype", changepoints=[82, 99, 112])
-    first, *_ = ratios.steps_of(fit)
-    ratios.draw(fit, [first._replace(coef=np.append(first.coef[:3], np.nan))], ax)
+    first, *_ = ratios.curves_of(fitted_of(fit))
+    ratios.draw(fitted_of(fit), [first._replace(coef=np.append(first.coef[:3], np.nan))], ax)
     assert [text.get_text() for text in ax.texts] == ["↑ infinite", "↓ zero", "not estimable"]
     assert np.isnan(lines(ax, "-")[0][2:, 1]).all() and ax.get_ylim()[1] < 100
 
@@ -131,7 +132,7 @@ def test_names_stay_plain_text_and_settings_stay_as_they_were():
     data = VETERAN.rename(columns={"karno": name, "time": r"$\nope$"})
     fit = cb.fit(data, r"$\nope$", "status", varying=name)
     before = dict(matplotlib.rcParams)
-    assert plots.overview_file(fit, "pdf").startswith(b"%PDF")
+    assert plots.overview_file(fitted_of(fit), "pdf").startswith(b"%PDF")
     assert dict(matplotlib.rcParams) == before and not pyplot.get_fignums()
     assert name in legend(fit.plot_hazard_ratio()) and name in legend(fit.plot_score_process())
 

@@ -1,14 +1,13 @@
 """Exact least-squares breakpoints of any series."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coxbreak import _core
-from coxbreak._api.running import running
 from coxbreak._data.series import read_break_count, read_segment_size, read_series
+from coxbreak._model.execution import running
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,6 @@ class Breakpoints:
         indices = np.array(self.indices, dtype=np.int64)
         indices.flags.writeable = False
         object.__setattr__(self, "indices", indices)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # An unpickled array is writable, so go through the constructor.
-        return type(self), (self.indices, self.rss)
 
 
 def breakpoints(
@@ -69,5 +64,5 @@ def breakpoints(
     breaks = read_break_count(n_breaks, len(values))
     size = read_segment_size(min_size, len(values))
     with running(values.size, n_jobs, progress, "breakpoints") as runner:
-        indices, rss = _core.breakpoints(runner, values, breaks, size)
-    return Breakpoints(np.array(indices), rss)
+        found = _core.breakpoints(runner, values, breaks, size)
+    return Breakpoints(np.array(found["indices"]), found["rss"])

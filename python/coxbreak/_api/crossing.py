@@ -7,8 +7,8 @@ from coxbreak._api.prepare import read_rules
 from coxbreak._data.cohort import build_cohort
 from coxbreak._errors import DataError, emit
 from coxbreak._inference import crossing
-from coxbreak._inference.design_effects import robust_doubts
-from coxbreak._model.refit import null_parameters, proportional_fit
+from coxbreak._inference.design_effects import robust_warnings
+from coxbreak._model.plain import null_coefficients, plain_fit
 
 
 def crossing_test(
@@ -40,18 +40,26 @@ def crossing_test(
     """
     rules = read_rules(ties, timefix, robust, n_jobs, progress)
     cohort = build_cohort(
-        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
-        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
-    )  # fmt: skip
+        data,
+        duration_col,
+        event_col,
+        varying=varying,
+        constant=constant,
+        event_value=event_value,
+        entry_col=entry_col,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
+    )
     if (count := len(cohort.schema.varying)) > 1:
         raise DataError(
             f"The crossing test takes one varying column, not {count}; test each alone."
         )
     with rules.working(len(cohort.duration)) as runner:
         sample = rules.sample(cohort, runner)
-        doubts = robust_doubts(sample)
-        proportional_fit(sample, runner)  # refuses collinear terms
-        theta = null_parameters(rules.constants(cohort, runner), runner)
-        result = crossing.crossing_test(sample, runner, theta)
-    emit([*cohort.warnings, *doubts])
+        warnings = robust_warnings(sample)
+        plain_fit(sample, runner)  # refuses collinear terms
+        coefficients = null_coefficients(rules.constants(cohort, runner), runner)
+        result = crossing.crossing_test(sample, runner, coefficients)
+    emit([*cohort.warnings, *warnings])
     return result

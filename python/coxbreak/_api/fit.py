@@ -11,7 +11,8 @@ from coxbreak._data.cohort import build_cohort
 from coxbreak._data.options import read_options
 from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
-from coxbreak._model.pilot import pilot_start
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.plain import pilot_start
 from coxbreak._wording import plain
 
 Terms = str | Sequence[str]
@@ -77,16 +78,29 @@ def fit(
         DataError: If the data or the arguments cannot give a result.
     """
     options = read_options(
-        n_changepoints, max_changepoints, changepoints, method, min_segment, conf_level
+        n_changepoints=n_changepoints,
+        max_changepoints=max_changepoints,
+        changepoints=changepoints,
+        method=method,
+        min_segment=min_segment,
+        conf_level=conf_level,
     )
     rules = read_rules(ties, timefix, robust, n_jobs, progress)
     cohort = build_cohort(
-        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
-        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
-    )  # fmt: skip
+        data,
+        duration_col,
+        event_col,
+        varying=varying,
+        constant=constant,
+        event_value=event_value,
+        entry_col=entry_col,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
+    )
     with rules.working(len(cohort.duration)) as runner:
         sample = rules.sample(cohort, runner)
-        analysis = analyse(sample, runner, options, pilot_start(cohort, sample, runner))
+        analysis, found = analyse(sample, runner, options, pilot_start(cohort, sample, runner))
     names = {
         "duration_col": duration_col,
         "event_col": event_col,
@@ -95,8 +109,18 @@ def fit(
         "cluster_col": cluster_col,
     }
     roles = {role: None if name is None else str(name) for role, name in names.items()}
-    doubts = (*cohort.warnings, *analysis.doubts)
-    emit(doubts)
-    return ChangepointFit(
-        analysis, rules, roles | {"event_value": plain(event_value)}, tuple(map(str, doubts))
+    warnings = (*cohort.warnings, *found)
+    emit(warnings)
+    fitted = FittedModel(
+        analysis=analysis,
+        execution=rules.execution,
+        roles=roles | {"event_value": _as_setting(event_value)},
+        warnings=tuple(map(str, warnings)),
     )
+    return ChangepointFit(fitted)
+
+
+def _as_setting(value: Any) -> Any:
+    """A built-in, so that it can be stored."""
+    value = plain(value)
+    return value if value is None or type(value) in (bool, int, float, bytes) else str(value)

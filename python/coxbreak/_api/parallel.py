@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from coxbreak._api.running import progress_bar, worker_count
+from coxbreak._model.execution import progress_bar, worker_count
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")

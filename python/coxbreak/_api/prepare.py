@@ -4,11 +4,11 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
-from coxbreak._api.running import running
 from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.options import TIES, one_of, read_flag
 from coxbreak._errors import DataError
+from coxbreak._model.execution import Execution
 from coxbreak._model.sample import Sample
 
 
@@ -19,11 +19,10 @@ class Rules:
     ties: str
     timefix: bool
     robust: bool | None
-    n_jobs: int | None
-    progress: bool | None
+    execution: Execution
 
     def working(self, rows: int) -> AbstractContextManager[Runner]:
-        return running(rows, self.n_jobs, self.progress, "coxbreak")
+        return self.execution.working(rows)
 
     def check(self, cohort: Cohort) -> None:
         if self.robust is False and cohort.clusters is not None:
@@ -40,9 +39,8 @@ class Rules:
 
 def read_rules(ties: Any, timefix: Any, robust: Any, n_jobs: Any, progress: Any) -> Rules:
     return Rules(
-        one_of(ties, TIES, "ties"),
-        read_flag(timefix, "timefix"),
-        None if robust is None else read_flag(robust, "robust"),
-        n_jobs,
-        None if progress is None else read_flag(progress, "progress"),
+        ties=one_of(ties, TIES, "ties"),
+        timefix=read_flag(timefix, "timefix"),
+        robust=None if robust is None else read_flag(robust, "robust"),
+        execution=Execution(n_jobs, None if progress is None else read_flag(progress, "progress")),
     )

@@ -1,24 +1,28 @@
 """`coxbreak.score_process` and `coxbreak.rescale_time`."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coxbreak import _core
 from coxbreak._api.fit import Terms
-from coxbreak._api.prepare import Rules, read_rules
-from coxbreak._api.running import running
+from coxbreak._api.prepare import read_rules
+from coxbreak._core import Runner
 from coxbreak._data.arrays import read_outcome
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.options import read_beta, read_flag, read_level
 from coxbreak._errors import DataError, emit
 from coxbreak._inference import path_tests
-from coxbreak._inference.design_effects import robust_doubts
+from coxbreak._inference.design_effects import robust_warnings
 from coxbreak._inference.results import TestResult
-from coxbreak._model.process import Path, raw_steps, standardized_steps
-from coxbreak._model.refit import Estimate, fit_doubts, proportional_fit
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.execution import Execution, running
+from coxbreak._model.flaws import fit_warnings
+from coxbreak._model.plain import plain_fit, with_effect
+from coxbreak._model.process import ScorePath, raw_steps, standardized_steps
 from coxbreak._model.sample import Sample
 from coxbreak._types import Floats, frozen
 
@@ -26,26 +30,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+# Per standard deviation. Beyond this, rounding in the log risks is no longer negligible.
+_LARGEST_BETA = 1e6
+
+
+class State(NamedTuple):
+    """What a `ScoreProcess` holds. `coefficients` are None if it is taken at the `plain` fit."""
+
+    path: ScorePath
+    sample: Sample
+    execution: Execution
+    plain: Estimate
+    coefficients: Floats | None
+    standardized: bool
+
+    def working(self) -> AbstractContextManager[Runner]:
+        return self.execution.working(self.sample.n)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ScoreProcess:
     """A score process. Where it runs straight the effect is constant, and its slope follows β."""
 
-    _path: Path
-    _sample: Sample
-    _rules: Rules
-    _plain: Estimate
-    _theta: Floats | None  # None at the plain fit
-    _standardized: bool
+    _state: State
 
     @property
     def terms(self) -> tuple[str, ...]:
         """The name of each column of `values`."""
-        return self._path.terms
+        return self._state.path.terms
 
     @property
     def time(self) -> Floats:
         """0, then the time of each of the k events that take a step."""
-        return frozen(self._path.time)
+        return frozen(self._state.path.time)
 
     @property
     def scaled_time(self) -> Floats:
@@ -55,17 +72,17 @@ class ScoreProcess:
     @property
     def values(self) -> Floats:
         """k + 1 rows from 0, and a column for each term."""
-        return frozen(self._path.values)
+        return frozen(self._state.path.values)
 
     def distance_test(self) -> TestResult:
         """Test the process's `beta` by the distance from the origin; best for a constant effect."""
-        with self._rules.working(self._sample.n) as runner:
-            return path_tests.distance_test(self._sample, runner, self._null())
+        with self._state.working() as runner:
+            return path_tests.distance_test(self._state.sample, runner, self._null())
 
     def area_test(self) -> TestResult:
         """Test the process's `beta` by the area under the curve; best for an effect that fades."""
-        with self._rules.working(self._sample.n) as runner:
-            return path_tests.area_test(self._sample, runner, self._null())
+        with self._state.working() as runner:
+            return path_tests.area_test(self._state.sample, runner, self._null())
 
     def bridge_test(self) -> TestResult:
         """Test proportional hazards by how far the process at β̂ strays from its chord."""
@@ -74,12 +91,12 @@ class ScoreProcess:
     def bridge_band(self, conf_level: float = 0.95) -> tuple[Floats, Floats]:
         """Limits, shaped as `values`, that the process leaves just when `bridge_test` rejects."""
         bridge = self._bridge()
-        time = np.append(0.0, np.repeat(self._sample.times, bridge.counts))
-        strays = bridge.values
+        time = np.append(0.0, np.repeat(self._state.sample.clock.times, bridge.counts))
+        bridged = bridge.values
         if not np.array_equal(time, self.time):
-            strays = strays[time.searchsorted(self.time, "right") - 1]
+            bridged = bridged[time.searchsorted(self.time, "right") - 1]
         half_widths = bridge.half_widths(read_level(conf_level))
-        return self.values - strays - half_widths, self.values - strays + half_widths
+        return self.values - bridged - half_widths, self.values - bridged + half_widths
 
     def plot(self, ax: "Axes | None" = None, *, band: bool = False) -> "Axes":
         """Draw the process; with `band`, also the 95% limits for proportional hazards."""
@@ -87,7 +104,11 @@ class ScoreProcess:
 
         limits = self.bridge_band() if band else None
         return plots.path(
-            self._path, self._sample.schema.time_label, self._standardized, limits, ax
+            self._state.path,
+            self._state.sample.schema.time_label,
+            self._state.standardized,
+            limits,
+            ax,
         )
 
     def __repr__(self) -> str:
@@ -96,15 +117,21 @@ class ScoreProcess:
         return f"<ScoreProcess of {len(self.time) - 1} steps, ending at {ends}>"
 
     def _null(self) -> Floats:
-        if self._theta is None:
+        if self._state.coefficients is None:
             raise DataError("At the fitted β there is no effect left to test; use beta=0.")
-        return self._theta
+        return self._state.coefficients
 
-    def _bridge(self) -> path_tests.Strays:
-        if self._plain.infinite[: self._sample.n_varying].any():
+    def _bridge(self) -> path_tests.BridgeProcess:
+        if self._state.plain.infinite[: self._state.sample.n_varying].any():
             raise DataError("The fitted β is infinite, so proportional hazards cannot be tested.")
-        with self._rules.working(self._sample.n) as runner:
-            return path_tests.Strays(self._sample, runner, self._plain.theta, self._standardized)
+        with self._state.working() as runner:
+            return path_tests.BridgeProcess(
+                self._state.sample, runner, self._state.plain.theta, self._state.standardized
+            )
+
+
+def state_of(process: ScoreProcess) -> State:
+    return process._state
 
 
 def score_process(
@@ -139,22 +166,45 @@ def score_process(
     rules = read_rules(ties, timefix, robust, n_jobs, progress)
     standardized = read_flag(standardized, "standardized")
     cohort = build_cohort(
-        data, duration_col, event_col, varying=varying, constant=constant, event_value=event_value,
-        entry_col=entry_col, strata=strata, weights_col=weights_col, cluster_col=cluster_col,
-    )  # fmt: skip
+        data,
+        duration_col,
+        event_col,
+        varying=varying,
+        constant=constant,
+        event_value=event_value,
+        entry_col=entry_col,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
+    )
     given = read_beta(beta, len(cohort.schema.varying))
     with rules.working(len(cohort.duration)) as runner:
         sample = rules.sample(cohort, runner)
-        plain, q = proportional_fit(sample, runner), sample.n_varying
-        theta = None if given is None else np.append(given * sample.scale[:q], plain.theta[q:])
-        if theta is not None and np.abs(theta[:q]).max() > 1e6:
-            raise DataError("beta is too large for the scale of its terms.")
+        plain = plain_fit(sample, runner)
+        theta = None if given is None else _with_beta(sample, plain, given)
         steps = standardized_steps if standardized else raw_steps
         path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
-    rests_on_fit = theta is None or sample.width > q
-    doubts = fit_doubts(sample, plain, np.empty(0)) if rests_on_fit else []
-    emit([*cohort.warnings, *robust_doubts(sample), *doubts])
-    return ScoreProcess(path, sample, rules, plain, theta, standardized)
+    rests_on_fit = theta is None or sample.width > sample.n_varying
+    warnings = fit_warnings(sample.schema, plain) if rests_on_fit else []
+    emit([*cohort.warnings, *robust_warnings(sample), *warnings])
+    return ScoreProcess(
+        State(
+            path=path,
+            sample=sample,
+            execution=rules.execution,
+            plain=plain,
+            coefficients=theta,
+            standardized=standardized,
+        )
+    )
+
+
+def _with_beta(sample: Sample, plain: Estimate, beta: Floats) -> Floats:
+    """The plain fit's coefficients, with `beta` for the varying columns."""
+    standardized = beta * sample.spreads.scale[: sample.n_varying]
+    if np.abs(standardized).max() > _LARGEST_BETA:
+        raise DataError("beta is too large for the scale of its terms.")
+    return with_effect(sample, plain.theta, standardized)
 
 
 def rescale_time(duration: ArrayLike, event: ArrayLike) -> Floats:

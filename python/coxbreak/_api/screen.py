@@ -17,10 +17,10 @@ from coxbreak._data.roles import read_roles
 from coxbreak._errors import DataError, emit
 from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
-from coxbreak._inference import tables
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.multiplicity import false_discovery_adjusted
-from coxbreak._model.refit import null_parameters
+from coxbreak._model.plain import null_coefficients
+from coxbreak._report import tables
 from coxbreak._types import Floats
 
 _COUNTS = ("n", "n_events", "n_dropped")
@@ -75,7 +75,7 @@ def screen(
 
     The other arguments are those of `fit`.
     """
-    options = read_options(1, 1, None, "likelihood", min_segment, conf_level)
+    options = read_options(min_segment=min_segment, conf_level=conf_level)
     rules = read_rules(ties, timefix, robust, n_jobs, progress)
     table = open_table(data)
     roles = read_roles(
@@ -86,7 +86,7 @@ def screen(
     background = Background.of(table, roles, event_value)
     rules.check(background.cohort)
     with rules.working(background.n_rows) as runner:
-        start = null_parameters(rules.constants(background.cohort, runner), runner)
+        start = null_coefficients(rules.constants(background.cohort, runner), runner)
     shared = _Shared(background, rules, options, start)
     emit(background.cohort.warnings)
     jobs = (_fetch(table, name) for name in names)
@@ -110,23 +110,20 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         cohort = shared.background.with_exposure(column)
         sample = shared.rules.sample(cohort, runner)
         start = shared.start if len(shared.start) == sample.width else None
-        analysis = analyse(sample, runner, shared.options, start)
-        test = analysis.test(runner)
+        analysis, warnings = analyse(sample, runner, shared.options, start)
     except DataError as error:
         return None, None, str(error)
-    region, level = analysis.regions[0], shared.options.conf_level
-    before, after = (
-        tables.figures(analysis, k, analysis.uncertainty.averaged(k, level)).ratios()
-        for k in (0, 1)
-    )
+    ((region, _),), test = analysis.located.values(), analysis.test
+    assert test is not None
+    before, after = (row.ratios for row in tables.rows(analysis)[:2])
     figures = [
         *(sample.n, sample.n_events, shared.background.n_rows - sample.n),
-        *(analysis.changepoints[0], region.lower, region.upper),
+        *(*analysis.changepoints[0], region.lower, region.upper),
         *before,
         *after,
         *(test.statistic, test.p_value),
     ]
-    return figures, " ".join(map(str, (*cohort.warnings, *analysis.doubts))) or None, None
+    return figures, " ".join(map(str, (*cohort.warnings, *warnings))) or None, None
 
 
 def _tabulate(names: list[str], rows: list[Row]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coxbreak._api.fit import fit
+from coxbreak._api.result import fitted_of
 from coxbreak._api.screen import screen
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
@@ -28,10 +29,10 @@ def run_fit(options: dict[str, Any]) -> Outputs:
     def plot() -> bytes:
         from coxbreak._report import plots
 
-        return plots.overview_file(result, kind)
+        return plots.overview_file(fitted_of(result), kind)
 
     outputs.render(
-        text=lambda: to_text(result, with_warnings=False) + "\n",
+        text=lambda: to_text(fitted_of(result), with_warnings=False) + "\n",
         json=lambda: result.to_json() + "\n",
         csv=lambda: to_csv(result.summary),
         report=result.to_html,

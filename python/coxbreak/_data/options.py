@@ -31,12 +31,13 @@ class Options:
 
 
 def read_options(
-    n_changepoints: Any,
-    max_changepoints: Any,
-    changepoints: Any,
-    method: Any,
+    *,
     min_segment: Any,
     conf_level: Any,
+    n_changepoints: Any = 1,
+    max_changepoints: Any = 1,
+    changepoints: Any = None,
+    method: Any = "likelihood",
 ) -> Options:
     automatic = isinstance(n_changepoints, str) and n_changepoints == "auto"
     count = "auto" if automatic else _count(n_changepoints, "n_changepoints", " or 'auto'")
@@ -46,19 +47,19 @@ def read_options(
             f"n_changepoints is {count!r}, but changepoints gives {len(given)}; pass only one."
         )
     return Options(
-        count if given is None else len(given),
-        _count(max_changepoints, "max_changepoints"),
-        given,
-        one_of(method, METHODS, "method"),
-        _min_segment(min_segment),
-        read_level(conf_level),
+        n_changepoints=count if given is None else len(given),
+        max_changepoints=_count(max_changepoints, "max_changepoints"),
+        changepoints=given,
+        method=one_of(method, METHODS, "method"),
+        min_segment=_min_segment(min_segment),
+        conf_level=read_level(conf_level),
     )
 
 
 def one_of(value: Any, choices: tuple[str, ...], name: str) -> str:
     if not isinstance(value, str) or value not in choices:
         raise DataError(f"{name} must be one of {listed(choices)}, not {shown(value)}.")
-    return value
+    return choices[choices.index(value)]
 
 
 def read_flag(value: Any, name: str) -> bool:

@@ -1,144 +1,181 @@
 """A whole analysis of one sample: the changepoints, and how sure one can be of everything."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._data.options import Options
 from coxbreak._errors import ConvergenceWarning, CoxbreakWarning, OpenRegionWarning
-from coxbreak._inference.design_effects import change_effect, require_positive, robust_doubts
-from coxbreak._inference.intervals import Mixture, Uncertainty
-from coxbreak._inference.likelihood_ratio import at_given_cuts, one_more
-from coxbreak._inference.regions import ConfidenceRegion, likelihood_region
+from coxbreak._inference.design_effects import change_effect, require_positive, robust_warnings
+from coxbreak._inference.intervals import Uncertainty
+from coxbreak._inference.likelihood_ratio import one_more
+from coxbreak._inference.mixtures import Interval, Mixture
+from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.selection import Evidence, choose, weigh
-from coxbreak._model.refit import Estimate, fit_doubts, proportional_fit, refuse_aliased, sandwich
+from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.flaws import fit_warnings, refuse_aliased
+from coxbreak._model.layout import CutId
+from coxbreak._model.plain import plain_fit
 from coxbreak._model.sample import Sample
 from coxbreak._model.search import Search
-from coxbreak._model.segments import given_cuts, least_events
-from coxbreak._types import Floats
+from coxbreak._model.segments import SegmentRule, given_cuts, least_events
+from coxbreak._types import Changepoints, Floats
+
+# Whether intervals are widened at an open end is decided at this level, whatever theirs is, so
+# that one p-value agrees with the intervals of every level.
+_WIDENING_LEVEL = 0.95
 
 
-@dataclass(frozen=True, eq=False)
+class Located(NamedTuple):
+    """An estimated changepoint's region at the fit's level, and how to draw it at any other."""
+
+    region: ConfidenceRegion
+    rule: RegionRule
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """`regions` and `dispersions` have an entry for each estimated changepoint.
-
-    `fits` holds the likelihood's best fit for each number of changepoints that was searched.
-    `single_test` is the test of a single estimated changepoint, which its region needs.
+    """`best_fits` are the likelihood's for each number of changepoints that was searched, the
+    plain fit first. `intervals` has one for each of the layout's slots. `test` is None unless the
+    analysis needed it.
     """
 
     sample: Sample
     options: Options
-    min_events: int
-    fits: dict[int, Estimate]
+    rule: SegmentRule
+    best_fits: tuple[Estimate, ...]
     evidence: tuple[Evidence, ...] | None
-    single_test: TestResult | None
-    changepoints: Floats
+    changepoints: Changepoints
     uncertainty: Uncertainty
-    regions: tuple[ConfidenceRegion, ...]
-    dispersions: tuple[float, ...]
-    doubts: tuple[CoxbreakWarning, ...]
+    intervals: tuple[Interval, ...]
+    located: Mapping[CutId, Located]
+    test: TestResult | None
 
     @property
     def estimate(self) -> Estimate:
         return self.uncertainty.estimate
 
-    def search(self, runner: Runner) -> Search:
-        return Search(self.sample, runner, self.min_events, self.fits)
+    @property
+    def plain(self) -> Estimate:
+        return self.best_fits[0]
 
-    def test(self, runner: Runner) -> TestResult:
-        cuts = self.estimate.cuts
-        if self.options.changepoints:
-            return at_given_cuts(self.search(runner), self.estimate)
-        return self.single_test or one_more(self.search(runner), max(len(cuts), 1))
+    def search(self, runner: Runner) -> Search:
+        return Search(self.sample, runner, self.rule, self.best_fits)
+
+
+class _Choice(NamedTuple):
+    estimate: Estimate
+    changepoints: Changepoints
+    evidence: tuple[Evidence, ...] | None = None
 
 
 def analyse(
     sample: Sample, runner: Runner, options: Options, start: Floats | None = None
-) -> Analysis:
-    """`start` is a guess at the plain fit's standardized coefficients."""
-    doubts = robust_doubts(sample)
-    min_events = least_events(sample, options.min_segment, options.method)
-    plain = proportional_fit(sample, runner, start, rough=True)
-    search = Search(sample, runner, min_events, {0: plain})
-    estimate, changepoints, evidence = _locate(search, options)
-    covariance = _covariance(search, estimate)
-    count = len(estimate.cuts) if options.changepoints is None else 0
-    test = one_more(search, 1) if count == 1 else None
-    regions, dispersions, mixtures = [], [], []
-    for index in range(count):
-        dispersion, inflation = _robustness(sample, estimate, covariance, index)
-        profile = search.profile(estimate.cuts, estimate.restart, index)
-        mixtures.append(Mixture.of(profile, dispersion, inflation))
-        regions.append(likelihood_region(profile, options.conf_level, dispersion, test))
-        dispersions.append(dispersion)
-        doubts += _profile_doubts(changepoints[index], regions[-1], profile.scan.converged)
-    return Analysis(
-        sample, options, min_events, search.fits, evidence, test, changepoints,
-        Uncertainty(estimate, covariance, tuple(mixtures), sample.n_varying), tuple(regions),
-        tuple(dispersions), (*fit_doubts(sample, estimate, changepoints), *doubts),
-    )  # fmt: skip
+) -> tuple[Analysis, list[CoxbreakWarning]]:
+    """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
+    warnings = robust_warnings(sample)
+    min_events = least_events(sample.n_events, options.min_segment, options.method)
+    rule = SegmentRule(sample.clock, min_events)
+    search = Search(sample, runner, rule, [plain_fit(sample, runner, start, rough=True)])
+    estimate, changepoints, evidence = _choose(search, options)
+    layout, covariance = estimate.layout, _covariance(search, estimate)
+    cuts = layout.cut_ids if options.changepoints is None else []
+    test = one_more(search, 1) if len(cuts) == 1 else None
+    located, mixtures = {}, {}
+    for cut in cuts:
+        effect, inflation = _robustness(sample, estimate, covariance, cut)
+        profile = search.profile(layout, estimate.restart, cut)
+        region_rule = RegionRule(effect, None if test is None else test.p_value)
+        members = region_rule.members(sample.clock, profile, _WIDENING_LEVEL)
+        fits = profile.fits(effect)
+        mixtures[cut] = Mixture(
+            cuts=fits.cuts,
+            weights=fits.weights,
+            means=fits.means,
+            variances=fits.variances * inflation[:, None],
+            open_left=members.open_left,
+            open_right=members.open_right,
+        )
+        region = region_rule.region(sample.clock, profile, options.conf_level)
+        located[cut] = Located(region, region_rule)
+        time = changepoints[cut.block][cut.position]
+        warnings += _profile_warnings(time, region, profile.converged)
+    uncertainty = Uncertainty(estimate, covariance, mixtures)
+    analysis = Analysis(
+        sample=sample,
+        options=options,
+        rule=rule,
+        best_fits=tuple(search.fits.values()),
+        evidence=evidence,
+        changepoints=changepoints,
+        uncertainty=uncertainty,
+        intervals=tuple([uncertainty.averaged(slot, options.conf_level) for slot in layout.slots]),
+        located=located,
+        test=test,
+    )
+    return analysis, [*fit_warnings(sample.schema, estimate, changepoints), *warnings]
 
 
-def _locate(
-    search: Search, options: Options
-) -> tuple[Estimate, Floats, tuple[Evidence, ...] | None]:
+def _choose(search: Search, options: Options) -> _Choice:
     """The fit at the changepoints, their times, and the evidence if their number was chosen."""
     sample = search.sample
     if options.changepoints is not None:
-        changepoints = np.array(options.changepoints, dtype=np.float64)
-        estimate = search.at(given_cuts(sample, changepoints))
-        refuse_aliased(sample, estimate, changepoints)
-        return estimate, changepoints, None
+        estimate = search.at(sample.layout(given_cuts(sample.clock, options.changepoints)))
+        refuse_aliased(sample.schema, estimate, (options.changepoints,))
+        return _Choice(estimate, (options.changepoints,))
     count, evidence = options.n_changepoints, None
     if isinstance(count, str):
         evidence = weigh(search, options.max_changepoints)
         count = choose(evidence)
     if count == 0:
-        estimate = search.at(())
+        estimate = search.at(sample.layout())
     elif options.method == "least_squares":
         estimate = search.by_least_squares(count)
     else:
         estimate = search.best(count)
-    return estimate, sample.cut_times(estimate.cuts), evidence
+    return _Choice(estimate, (sample.clock.times_of(estimate.layout.cuts),), evidence)
 
 
 def _covariance(search: Search, estimate: Estimate) -> Floats:
     if not search.sample.robust:
         return estimate.covariance
-    covariance = sandwich(search.sample, search.runner, estimate.cuts, estimate.theta)[1]
+    covariance = search.sample.covariances(search.runner, estimate.layout, estimate.theta).robust
     require_positive(np.delete(np.diag(covariance), list(estimate.flawed)).min(initial=1.0))
     return covariance
 
 
-def _profile_doubts(
+def _profile_warnings(
     time: float, region: ConfidenceRegion, converged: bool
 ) -> list[CoxbreakWarning]:
-    doubts: list[CoxbreakWarning] = []
+    found: list[CoxbreakWarning] = []
     if region.open_left or region.open_right:
         text = (
             f"The region of the changepoint at {time:g} is open: the change may lie beyond the "
             "admissible times, and then the hazard ratios' intervals fail. See whether the test "
             "supports a change at all; if it does, try a lower min_segment."
         )
-        doubts.append(OpenRegionWarning(text))
+        found.append(OpenRegionWarning(text))
     if not converged:
         text = (
             f"A refit in the profile of the changepoint at {time:g} did not converge; look for "
             "extreme values."
         )
-        doubts.append(ConvergenceWarning(text))
-    return doubts
+        found.append(ConvergenceWarning(text))
+    return found
 
 
 def _robustness(
-    sample: Sample, estimate: Estimate, covariance: Floats, index: int
-) -> tuple[float, Floats | None]:
+    sample: Sample, estimate: Estimate, covariance: Floats, cut: CutId
+) -> tuple[float, Floats]:
     """The design effect of a change, and the ratio of each robust variance to the model's."""
     if not sample.robust:
-        return 1.0, None
-    dispersion = change_effect(sample, (estimate.covariance, covariance), index)
+        return 1.0, np.ones(len(covariance))
+    covariances = Covariances(estimate.covariance, covariance)
+    effect = change_effect(sample, estimate.layout, covariances, cut)
     ratios = np.diag(covariance) / np.diag(estimate.covariance)
-    ratios[list(estimate.flawed)] = dispersion
-    return dispersion, ratios
+    ratios[list(estimate.flawed)] = effect
+    return effect, ratios

@@ -7,9 +7,8 @@ import numpy as np
 
 from coxbreak._inference import distributions
 from coxbreak._inference.design_effects import split_effects
-from coxbreak._model.refit import Estimate
+from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
-from coxbreak._model.segments import candidates
 from coxbreak._types import Floats
 
 # With this many events to a distinct time, the supremum runs over a visibly coarse grid.
@@ -20,71 +19,80 @@ _SPLITS = 4
 _NOISY_EVENTS = 500
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Bridge:
     """`first` and `last` are the information's shares before the outermost admissible cuts, and
-    `gap` is the share of the shortest admissible segment. `steps` are the distances between
+    `gap` is the share of the shortest admissible segment. `spacings` are the distances between
     grouped times. `effects` are the design effects of equal parts of the range.
     """
 
+    columns: int
     first: float
     last: float
     gap: float
-    steps: Floats | None
+    spacings: Floats | None
     effects: list[float]
 
     @property
     def span(self) -> float:
         return distributions.bridge_span(self.first, self.last)
 
-    def tail(self, ratio: float, terms: int) -> float:
+    def tail(self, ratio: float) -> float:
         """The chance that some cut in this segment has a likelihood ratio above `ratio`."""
-        tails = []
+        tails, spacings = [], self.spacings
         for statistic in (ratio / effect for effect in self.effects):
-            seen = 1.0 if self.steps is None else distributions.grid_share(statistic, self.steps)
-            tails.append(distributions.supremum_tail(statistic, terms, self.span, seen))
+            seen = 1.0 if spacings is None else distributions.grid_share(statistic, spacings)
+            tails.append(distributions.supremum_tail(statistic, self.columns, self.span, seen))
         return sum(tails) / len(tails)
 
 
-def bridges(search: Search, null: Estimate) -> list[Bridge]:
-    """One for each segment of `null` that has room for a cut."""
-    sample, found = search.sample, []
-    for segment, (start, end) in enumerate(pairwise(sample.bounds(null.cuts))):
-        if over := candidates(sample, start, end, search.min_events):
-            theta, edges = sample.in_segment(null.theta, segment), [start, over[0], over[-1], end]
-            parts = sample.risk_sets.information(search.runner, theta, edges)
-            first, middle, _ = _shares(parts.reshape(3, sample.width, -1), sample.n_varying)
-            before, least, most, after = map(sample.events_before.item, edges)
-            steps, effects = None, [1.0]
-            grouped = len(over) > 1 and most - least >= _GROUPED * (len(over) - 1)
-            if grouped or sample.robust:
-                events = sample.events_before[over.start : over.stop]
-                places = np.log((events - before) / (after - events)) / 2
-                steps = np.diff(places) if grouped else None
-            if sample.robust:
-                effects = _effects(search, null, over, places, after - before)
-            gap = search.min_events / (after - before)
-            found.append(Bridge(first, first + middle, gap, steps, effects))
-    return found
+def bridges(search: Search, null: Estimate, block: int) -> list[Bridge]:
+    """One for each segment of `block` that has room for a cut."""
+    segments = pairwise(null.layout.bounds(block))
+    roomy = [ends for ends in segments if search.rule.between(*ends)]
+    return [bridge(search, null, block, start, stop) for start, stop in roomy]
 
 
-def _effects(
-    search: Search, null: Estimate, over: range, places: Floats, events: int
-) -> list[float]:
-    """Design effects at fixed cuts. At the cut that the data selected, it would be too small."""
-    wanted = places[0] + (places[-1] - places[0]) * (np.arange(_SPLITS) + 0.5) / _SPLITS
-    splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
-    effects = split_effects(search.sample, search.runner, null, splits)
+def bridge(search: Search, null: Estimate, block: int, start: int, stop: int) -> Bridge:
+    """That of the segment between the bounds `start` and `stop`."""
+    sample, clock, over = search.sample, search.sample.clock, search.rule.between(start, stop)
+    columns = null.layout.blocks[block].columns
+    edges = (start, over[0], over[-1], stop)
+    parts = sample.information(search.runner, null.layout, null.theta, edges)
+    own = slice(columns.start, columns.stop)
+    first, middle, _ = _shares(parts[:, own, own])
+    events, spacings, effects = clock.events(start, stop), None, [1.0]
+    grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
+    if grouped or sample.robust:
+        before = clock.events_before[over.start : over.stop] - clock.events_before[start]
+        places = np.log(before / (events - before)) / 2
+        spacings = np.diff(places) if grouped else None
+    if sample.robust:
+        # At fixed cuts: at the one that the data selected, the design effect would be too small.
+        wanted = places[0] + (places[-1] - places[0]) * (np.arange(_SPLITS) + 0.5) / _SPLITS
+        splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
+        effects = _shrunk(split_effects(sample, search.runner, null, block, splits), events)
+    return Bridge(
+        columns=len(columns),
+        first=first,
+        last=first + middle,
+        gap=search.rule.min_events / events,
+        spacings=spacings,
+        effects=effects,
+    )
+
+
+def _shrunk(effects: list[float], events: int) -> list[float]:
     mean, trust = sum(effects) / len(effects), events / (events + _NOISY_EVENTS)
     return [mean + trust * (effect - mean) for effect in effects]
 
 
-def _shares(parts: Floats, q: int) -> list[float]:
-    """Each part's share of the varying terms' information, averaged over their directions."""
-    if q == 1:
+def _shares(parts: Floats) -> list[float]:
+    """Each part's share of the information, averaged over its directions; never quite 0 or 1."""
+    if parts.shape[1] == 1:
         sizes = parts[:, 0, 0].tolist()
     else:
-        inverse = np.linalg.pinv(parts[:, :q, :q].sum(axis=0), hermitian=True)
-        sizes = (inverse @ parts[:, :q, :q]).trace(axis1=1, axis2=2).tolist()
+        inverse = np.linalg.pinv(parts.sum(axis=0), hermitian=True)
+        sizes = (inverse @ parts).trace(axis1=1, axis2=2).tolist()
     sizes = [max(size, 1e-300) for size in sizes]
     return [max(size / sum(sizes), 1e-9) * (1 - 3e-9) for size in sizes]

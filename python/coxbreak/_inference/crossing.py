@@ -9,6 +9,7 @@ from coxbreak._core import Runner
 from coxbreak._inference import distributions
 from coxbreak._inference.design_effects import design_effect
 from coxbreak._inference.results import TestResult
+from coxbreak._model.process import increments
 from coxbreak._model.sample import Sample
 from coxbreak._types import Floats
 
@@ -21,19 +22,16 @@ class CrossingResult(TestResult):
     davies_bound: float
 
 
-def crossing_test(sample: Sample, runner: Runner, theta: Floats) -> CrossingResult:
-    """S(γ) is the score test, at `theta`, of the effect β up to γ and −β after it."""
-    steps = sample.risk_sets.increments(runner, theta, sample.width).reshape(len(sample.times), -1)
-    information = np.maximum(steps[:, 1], 0.0)
+def crossing_test(sample: Sample, runner: Runner, coefficients: Floats) -> CrossingResult:
+    """S(γ) is the score test, at `coefficients`, of the effect β up to γ and −β after it."""
+    steps = increments(sample, runner, coefficients, columns=sample.width)
+    information = np.maximum(steps.information[:, 0], 0.0)
     total = float(information.sum())
-    signed = np.cumsum(steps, axis=0, out=steps)
-    signed *= 2
-    signed -= signed[-1] / 2
-    variance = total - _explained(sample, runner, theta, signed[:, 2:])
+    variance = total - _explained(sample, runner, coefficients, _signed(steps.information[:, 1:]))
     variance = np.where(variance > 1e-9 * total, variance, np.inf)
-    scores = signed[:, 0] / np.sqrt(variance)
+    scores = _signed(steps.score[:, 0]) / np.sqrt(variance)
     top = int(np.argmax(np.abs(scores) >= np.abs(scores).max() * (1 - 1e-12)))
-    scores /= math.sqrt(_effect(sample, runner, theta, top + 1, information))
+    scores /= math.sqrt(_effect(sample, runner, coefficients, top + 1, information))
     statistic = abs(float(scores[top]))
     # Each event time moves S by a step of variance 4 × information / variance.
     moves = information / variance
@@ -44,19 +42,31 @@ def crossing_test(sample: Sample, runner: Runner, theta: Floats) -> CrossingResu
     variation = float(np.abs(np.diff(scores, prepend=-scores[-1])).sum())
     bound = min(single + variation * math.exp(-(statistic**2) / 2) / math.sqrt(math.tau), 1.0)
     name = "Test of no effect against an effect that changes sign"
-    return CrossingResult(name, statistic, max(p_value, single), float(sample.times[top]), bound)
+    return CrossingResult(
+        name, statistic, max(p_value, single), sample.clock.time_of(top + 1), bound
+    )
 
 
-def _explained(sample: Sample, runner: Runner, theta: Floats, shared: Floats) -> Floats:
+def _signed(steps: Floats) -> Floats:
+    """Overwrites `steps` with their sum up to each time, less their sum after it."""
+    np.cumsum(steps, axis=0, out=steps)
+    total = steps[-1].copy()
+    steps *= 2
+    steps -= total
+    return steps
+
+
+def _explained(sample: Sample, runner: Runner, coefficients: Floats, shared: Floats) -> Floats:
     """The part of each score's variance that estimating the constant terms takes away."""
-    whole = sample.risk_sets.information(runner, theta, sample.bounds(()))
-    inverse = np.linalg.pinv(whole.reshape(sample.width, -1)[1:, 1:], hermitian=True)
+    inverse = np.linalg.pinv(sample.plain_information(runner, coefficients)[1:, 1:], hermitian=True)
     explained: Floats = np.einsum("ij,ij->i", shared @ inverse, shared)
     return explained
 
 
-def _effect(sample: Sample, runner: Runner, theta: Floats, cut: int, information: Floats) -> float:
-    if cut == len(sample.times):
-        return design_effect(sample, runner, (), theta, [1.0])
+def _effect(
+    sample: Sample, runner: Runner, coefficients: Floats, cut: int, information: Floats
+) -> float:
+    if cut == sample.clock.end:
+        return design_effect(sample, runner, coefficients, (), [1.0])
     weights = [information[:cut].sum(), -information[cut:].sum()]
-    return design_effect(sample, runner, (cut,), sample.per_parameter(theta, 1), weights)
+    return design_effect(sample, runner, coefficients, (cut,), weights)

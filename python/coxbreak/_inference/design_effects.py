@@ -1,8 +1,8 @@
 """The design effect of sampling weights and clusters.
 
 With either, a likelihood ratio is about λ times what it would be otherwise, where λ is the ratio
-of the robust to the model's variance of the contrast under test (Rao and Scott's first-order
-correction). Dividing the log-likelihood by λ recalibrates regions, tests and intervals alike.
+of the robust to the model's variance of the contrast under test (the first-order correction of Rao
+and Scott, 1981). Dividing the log-likelihood by λ recalibrates regions, tests and intervals alike.
 """
 
 from bisect import bisect
@@ -12,65 +12,77 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._errors import CalibrationWarning, CoxbreakWarning, DataError
-from coxbreak._model.refit import Estimate, sandwich
+from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.sample import Sample
-from coxbreak._types import Cuts, Flags, Floats
+from coxbreak._types import Cuts, Floats
 
+# Below about this many clusters the sandwich is well known to be too small.
 _FEW_CLUSTERS = 40
+# It is also too small for a term whose information is that of fewer events than this.
 _FEW_EVENTS = 5
+# The tests held their level in simulations until the mean weight drifted by about this factor.
 _LARGE_DRIFT = 1.5
 
 
 def design_effect(
-    sample: Sample, runner: Runner, cuts: Cuts, theta: Floats, weights: Sequence[float] | Floats
+    sample: Sample,
+    runner: Runner,
+    coefficients: Floats,
+    cuts: Cuts,
+    weights: Sequence[float] | Floats,
 ) -> float:
-    """λ of Σ weights[k] × β_k, at any `theta`; 1 without sampling weights or clusters."""
+    """λ of Σ weights[k] × β in segment k, at any `coefficients`; 1 unless errors are robust."""
     if not sample.robust:
         return 1.0
-    return _effect(sandwich(sample, runner, cuts, theta), weights, sample.n_varying)
+    layout = sample.layout(cuts)
+    covariances = sample.covariances(runner, layout, layout.from_columns(coefficients))
+    return _effect(covariances, layout.contrast(0, weights))
 
 
-def split_effects(sample: Sample, runner: Runner, null: Estimate, splits: list[int]) -> list[float]:
-    """λ of a change at each of the ascending `splits`, which lie in one segment of `null`."""
+def split_effects(
+    sample: Sample, runner: Runner, null: Estimate, block: int, splits: list[int]
+) -> list[float]:
+    """λ of a change at each of the ascending `splits`, which lie in one segment of `block`."""
     if not sample.robust:
         return [1.0] * len(splits)
-    q, home = sample.n_varying, bisect(null.cuts, splits[0])
-    beta = null.theta[home * q : (home + 1) * q]
-    theta = np.concatenate([null.theta[: home * q], *[beta] * len(splits), null.theta[home * q :]])
-    variances = sandwich(sample, runner, tuple(sorted([*null.cuts, *splits])), theta)
-    pieces = np.diag(variances[0])[home * q : (home + len(splits) + 1) * q]
-    precision = (1 / pieces).reshape(-1, q).sum(axis=1)
-    sides = (np.split(precision, [k + 1]) for k in range(len(splits)))
-    contrasts = ([*[0.0] * home, *(a / a.sum()), *(-b / b.sum())] for a, b in sides)
-    return [_effect(variances, weights, q) for weights in contrasts]
+    cuts = null.layout.blocks[block].cuts
+    finer, home = null.layout.with_cuts(block, sorted([*cuts, *splits])), bisect(cuts, splits[0])
+    covariances = sample.covariances(runner, finer, finer.carried(null.theta, null.layout))
+    parts, variances = range(home, home + len(splits) + 1), np.diag(covariances.model)
+    precision = {k: (1 / variances[finer.parameters(block, k)]).sum() for k in parts}
+
+    def mean(segments: range) -> Floats:
+        """The matrix that gives the β of these segments together."""
+        total = sum(precision[k] for k in segments)
+        matrices = [finer.in_segment(block, k) * precision[k] / total for k in segments]
+        pooled: Floats = np.sum(matrices, axis=0)
+        return pooled
+
+    return [_effect(covariances, mean(parts[:k]) - mean(parts[k:])) for k in range(1, len(parts))]
 
 
-def change_effect(sample: Sample, variances: tuple[Floats, Floats], index: int) -> float:
-    """λ of the change at cut `index`, from the model's and the robust covariance of a fit.
+def change_effect(sample: Sample, layout: Layout, covariances: Covariances, cut: CutId) -> float:
+    """λ of the change at one cut of a fit.
 
     The sandwich is far too small for a term that rests on a few events, such as a rare level, so
     those terms are left out. If all are such, λ is at least that of independent rows.
     """
-    q, change = sample.n_varying, [*[0.0] * index, 1.0, -1.0]
-    both = np.diag(variances[0])[index * q : (index + 2) * q].reshape(2, q).sum(axis=0)
-    solid = both * sample.typical[:q] ** 2 * sample.weights.effect < 1 / _FEW_EVENTS
+    before, after = (layout.in_segment(cut.block, cut.position + side) for side in (0, 1))
+    variance = (before + after) @ np.diag(covariances.model)
+    typical = sample.spreads.typical[layout.blocks[cut.block].columns]
+    solid = variance * typical**2 * sample.weights.effect < 1 / _FEW_EVENTS
     if solid.any():
-        return _effect(variances, change, q, solid)
+        return _effect(covariances, (before - after)[solid])
     try:
-        return max(_effect(variances, change, q), sample.weights.effect)
+        return max(_effect(covariances, before - after), sample.weights.effect)
     except DataError:
         return sample.weights.effect
 
 
-def _effect(
-    variances: tuple[Floats, Floats],
-    weights: Sequence[float] | Floats,
-    q: int,
-    terms: Flags | slice = slice(None),
-) -> float:
-    contrast = np.zeros((q, len(variances[0])))
-    contrast[:, : len(weights) * q] = np.kron(weights, np.eye(q))
-    model, robust = (contrast[terms] @ variance @ contrast[terms].T for variance in variances)
+def _effect(covariances: Covariances, contrast: Floats) -> float:
+    """The mean eigenvalue of model⁻¹ × robust, for the covariances of `contrast`."""
+    model, robust = (contrast @ covariance @ contrast.T for covariance in covariances)
     require_positive(np.diag(model).min() if np.isfinite([model, robust]).all() else 0.0)
     unit = np.sqrt(np.diag(model))
     sizes, directions = np.linalg.eigh(model / np.outer(unit, unit))
@@ -86,7 +98,7 @@ def require_positive(variance: float) -> None:
         raise DataError("The robust variance is zero: there are too few clusters or events.")
 
 
-def robust_doubts(sample: Sample) -> list[CoxbreakWarning]:
+def robust_warnings(sample: Sample) -> list[CoxbreakWarning]:
     """Where the correction is known to fall short."""
     if not sample.robust:
         return []

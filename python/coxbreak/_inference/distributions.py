@@ -8,7 +8,8 @@ import numpy as np
 from coxbreak._core import passage_factor
 from coxbreak._types import Floats
 
-# −ζ(1/2) / √(2π): a random walk overshoots a distant level by this many steps' deviations.
+# −ζ(1/2) / √(2π): a random walk overshoots a distant level by this many steps' deviations
+# (Siegmund, 1985).
 OVERSHOOT = 0.5826
 
 
@@ -48,7 +49,10 @@ def supremum_tail(statistic: float, terms: int, span: float, seen: float = 1.0) 
 
 
 def grid_share(statistic: float, steps: Floats) -> float:
-    """The share of passages that a grid with these `steps` notices: Siegmund's ν, averaged."""
+    """The share of passages that a grid with these `steps` notices: Siegmund's ν, averaged.
+
+    The formula for ν is the approximation of Siegmund and Yakir (2007).
+    """
     from scipy.special import ndtr
 
     half = np.sqrt(max(statistic, 1e-6) * steps / 2)

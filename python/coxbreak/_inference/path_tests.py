@@ -9,75 +9,69 @@ from coxbreak._errors import DataError
 from coxbreak._inference import distributions
 from coxbreak._inference.design_effects import design_effect
 from coxbreak._inference.results import TestResult
-from coxbreak._model.process import raw_steps, standardized_steps
+from coxbreak._model.process import raw_steps, score_moments, standardized_steps
 from coxbreak._model.sample import Sample
-from coxbreak._types import Cuts, Floats
+from coxbreak._types import Floats
 
 
-def distance_test(sample: Sample, runner: Runner, theta: Floats) -> TestResult:
+def distance_test(sample: Sample, runner: Runner, coefficients: Floats) -> TestResult:
     return _linear_test(
-        sample, runner, theta, np.ones(len(sample.times)), "Distance from the origin"
+        sample, runner, coefficients, np.ones(sample.clock.end), "Distance from the origin"
     )
 
 
-def area_test(sample: Sample, runner: Runner, theta: Floats) -> TestResult:
+def area_test(sample: Sample, runner: Runner, coefficients: Floats) -> TestResult:
     """The area under the process counts each step for the rescaled time that is left after it."""
-    counts = standardized_steps(sample, runner, theta).counts
+    counts = standardized_steps(sample, runner, coefficients).counts
     left = 1 - (np.cumsum(counts) - counts / 2) / counts.sum()
-    return _linear_test(sample, runner, theta, left, "Area under the score process")
+    return _linear_test(sample, runner, coefficients, left, "Area under the score process")
 
 
 def _linear_test(
-    sample: Sample, runner: Runner, theta: Floats, emphasis: Floats, name: str
+    sample: Sample, runner: Runner, coefficients: Floats, emphasis: Floats, name: str
 ) -> TestResult:
     """Test the weighted sum of the steps: as a normal deviate for one term, else as a χ²."""
     q = sample.n_varying
-    _, sums, _, _, variance, shared = sample.risk_sets.process(runner, theta, emphasis)
-    total = emphasis @ sums.reshape(-1, q)
-    variance = variance.reshape(q, q) + _from_constants(
-        sample, runner, theta, shared.reshape(q, -1)
-    )
-    cuts = _event_quantiles(sample, 4)
-    weights = np.add.reduceat(emphasis * np.diff(sample.events_before), (0, *cuts))
-    variance *= design_effect(sample, runner, cuts, sample.per_parameter(theta, len(cuts)), weights)
+    total, variance, covariance = score_moments(sample, runner, coefficients, emphasis)
+    variance = variance + _from_constants(sample, runner, coefficients, covariance)
+    # The emphasis changes slowly, so four steps stand for it in the design effect.
+    cuts = sample.clock.quantiles(4)
+    weights = np.add.reduceat(emphasis * np.diff(sample.clock.events_before), (0, *cuts))
+    variance *= design_effect(sample, runner, coefficients, cuts, weights)
     _require_variance(np.linalg.eigvalsh(variance).min())
     square = float(total @ np.linalg.solve(variance, total))
     statistic = math.copysign(math.sqrt(square), total[0]) if q == 1 else square
     return TestResult(name, statistic, distributions.chi_squared_tail(square, q))
 
 
-def _from_constants(sample: Sample, runner: Runner, theta: Floats, shared: Floats) -> Floats:
+def _from_constants(sample: Sample, runner: Runner, coefficients: Floats, shared: Floats) -> Floats:
     """What estimating α adds to the variance of a sum that covaries with the score by `shared`."""
     q = sample.n_varying
-    information = sample.risk_sets.information(runner, theta, sample.bounds(()))
-    inverse = np.linalg.pinv(information.reshape(sample.width, -1), hermitian=True)
+    inverse = np.linalg.pinv(sample.plain_information(runner, coefficients), hermitian=True)
     slope = shared[:, q:]
     cross = slope @ inverse[q:] @ shared.T
     added: Floats = slope @ inverse[q:, q:] @ slope.T - cross - cross.T
     return added
 
 
-class Strays:
+class BridgeProcess:
     """The process at the plain fit, less its chord: a Brownian bridge under a constant β."""
 
-    def __init__(self, sample: Sample, runner: Runner, theta: Floats, standardized: bool) -> None:
-        q, m = sample.n_varying, len(sample.times)
+    def __init__(
+        self, sample: Sample, runner: Runner, coefficients: Floats, standardized: bool
+    ) -> None:
         if standardized:
-            steps = standardized_steps(sample, runner, theta)
-            variance = (
-                sample.risk_sets.process(runner, theta, np.ones(m))[4].reshape(q, q).diagonal()
-            )
+            steps = standardized_steps(sample, runner, coefficients)
+            variance = score_moments(sample, runner, coefficients).variance.diagonal()
         else:
-            steps = raw_steps(sample, runner, theta)
-            information = sample.risk_sets.information(runner, theta, (0, m)).reshape(
-                sample.width, -1
-            )
-            variance = (information.diagonal() * sample.scale**2)[:q]
+            steps = raw_steps(sample, runner, coefficients)
+            information = sample.plain_information(runner, coefficients).diagonal()
+            variance = (information * sample.spreads.scale**2)[: sample.n_varying]
         _require_variance(variance.min())
-        cuts = _event_quantiles(sample, 2)
+        cuts = sample.clock.quantiles(2)
         if not cuts:
             raise DataError("All events are at one time, so there is no change to look for.")
-        effect = design_effect(sample, runner, cuts, sample.per_parameter(theta, 1), [1.0, -1.0])
+        effect = design_effect(sample, runner, coefficients, cuts, [1.0, -1.0])
         values = steps.values()
         self.counts = steps.counts
         self.values = values - np.linspace(0, 1, len(values))[:, None] * values[-1]
@@ -101,12 +95,6 @@ class Strays:
         limit = float(kolmogi(1 - conf_level ** (1 / len(self._deviations))))
         widths: Floats = max(limit - self._overshoot, 0.0) * self._deviations
         return widths
-
-
-def _event_quantiles(sample: Sample, parts: int) -> Cuts:
-    """Distinct cuts that divide the events into about `parts` equal parts."""
-    cuts = sample.events_before.searchsorted(np.arange(1, parts) * sample.n_events / parts)
-    return tuple(sorted({min(cut, len(sample.times) - 1) for cut in cuts.tolist()} - {0}))
 
 
 def _require_variance(least: float) -> None:

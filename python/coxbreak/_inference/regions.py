@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from coxbreak._files.numbers import as_times
-from coxbreak._inference.results import TestResult
+from coxbreak._model.clock import Clock
 from coxbreak._model.profile import Profile
 
 
@@ -41,41 +41,48 @@ class ConfidenceRegion:
         return any(start <= time < stop for start, stop in self.intervals)
 
 
-def region_depth(conf_level: float, dispersion: float) -> float:
-    """How far below its maximum the log-likelihood may lie within the region."""
-    return -math.log1p(-math.sqrt(conf_level)) * dispersion
+@dataclass(frozen=True)
+class RegionRule:
+    """What decides a changepoint's likelihood region, at any level.
 
-
-def likelihood_region(
-    profile: Profile, conf_level: float, dispersion: float, test: TestResult | None = None
-) -> ConfidenceRegion:
-    """`test` is that of no change against this one, if it is the only one.
-
-    A change outside the admissible times looks like no change at all. So unless the test rules
-    that out, those times belong to the region, whatever the profile is at its ends.
+    `p_value` is that of no change against this one, if it is the only one.
     """
-    depth = region_depth(conf_level, dispersion)
-    profile.scan.settle(profile.runner, depth=depth)
-    region = region_of(profile, profile.scan.runs(depth), conf_level, "likelihood")
-    if test is None or test.p_value < 1 - conf_level:
-        return region
-    times, over = profile.sample.times, profile.over
-    first, beyond = times.item(over.start - 1), times.item(over.stop - 1)
-    before = () if region.open_left or first == 0 else ((0.0, first),)
-    after = () if region.open_right else ((beyond, math.inf),)
-    intervals = (*before, *region.intervals, *after)
-    return replace(region, intervals=intervals, open_left=intervals[0][0] == 0, open_right=True)
+
+    design_effect: float
+    p_value: float | None
+
+    def depth(self, conf_level: float) -> float:
+        """How far below its maximum the log-likelihood may lie (Siegmund, 1988)."""
+        return -math.log1p(-math.sqrt(conf_level)) * self.design_effect
+
+    def members(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
+        """The region that the admissible times make alone."""
+        runs = profile.runs(self.depth(conf_level))
+        return region_of(clock, profile, runs, conf_level, "likelihood")
+
+    def region(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
+        """A change outside the admissible times looks like no change at all. So unless the test
+        rules that out, those times belong to the region, whatever the profile is at its ends.
+        """
+        region = self.members(clock, profile, conf_level)
+        if self.p_value is None or self.p_value < 1 - conf_level:
+            return region
+        first, beyond = clock.times_of((profile.candidates.start, profile.candidates.stop))
+        before = () if region.open_left or first == 0 else ((0.0, first),)
+        after = () if region.open_right else ((beyond, math.inf),)
+        intervals = (*before, *region.intervals, *after)
+        return replace(region, intervals=intervals, open_left=intervals[0][0] == 0, open_right=True)
 
 
 def region_of(
-    profile: Profile, runs: list[int], conf_level: float, method: str
+    clock: Clock, profile: Profile, runs: list[int], conf_level: float, method: str
 ) -> ConfidenceRegion:
     """The region whose members are the cuts from each even entry of `runs` up to the next."""
-    times, (before, after) = profile.sample.times, profile.neighbours
-    edges = [times.item(cut - 1) for cut in runs]
-    if open_left := runs[0] == profile.over.start:
-        edges[0] = times.item(before - 1) if before else 0.0
-    if open_right := runs[-1] == profile.over.stop:
-        edges[-1] = times.item(after - 1) if after < len(times) else math.inf
+    before, after = profile.layout.neighbours(profile.cut)
+    edges = list(map(clock.time_of, runs))
+    if open_left := runs[0] == profile.candidates.start:
+        edges[0] = clock.time_of(before) if before else 0.0
+    if open_right := runs[-1] == profile.candidates.stop:
+        edges[-1] = clock.time_of(after) if after < clock.end else math.inf
     intervals = tuple(zip(edges[::2], edges[1::2], strict=True))
     return ConfidenceRegion(intervals, conf_level, method, open_left, open_right)

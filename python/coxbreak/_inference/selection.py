@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from coxbreak._inference.likelihood_ratio import one_more, two_more
 from coxbreak._model.search import Search
-from coxbreak._model.segments import earliest_cuts
 
+# The test for two more is a second chance, so it is stricter: together they stay near 5%.
 _ONE_MORE_LEVEL = 0.05
 _TWO_MORE_LEVEL = 0.01
 
@@ -25,11 +25,11 @@ class Evidence(NamedTuple):
 
 def weigh(search: Search, most: int) -> tuple[Evidence, ...]:
     """The evidence for each number of changepoints that fits, up to `most`."""
-    room = len(earliest_cuts(search.sample, search.min_events, most))
+    room = len(search.rule.earliest_cuts(most))
     rows = [Evidence(0, (), search.best(0).log_likelihood, math.nan, math.nan, math.nan)]
     for count in range(1, room + 1):
         estimate, test = search.best(count), one_more(search, count)
-        times = tuple(search.sample.cut_times(estimate.cuts).tolist())
+        times = search.sample.clock.times_of(estimate.layout.cuts)
         two = two_more(search, count) if count > 1 else math.nan
         rows.append(
             Evidence(count, times, estimate.log_likelihood, test.statistic, test.p_value, two)

@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from coxbreak._core import Runner
-from coxbreak._model.refit import Estimate
+from coxbreak._model.estimates import Estimate
 from coxbreak._model.sample import Sample
 from coxbreak._types import Codes, Floats
 
+# Survival has long been 0 at such a cumulative hazard, and a sum of them is still finite.
 _LARGEST_EXPONENT = 600.0
 
 
@@ -26,20 +27,16 @@ class Baseline:
 
     @classmethod
     def of(cls, sample: Sample, runner: Runner, estimate: Estimate) -> Self:
-        jumps = sample.risk_sets.baseline(runner, estimate.cuts, estimate.theta)
-        return cls(sample, estimate, *jumps)
+        jumps = sample.risk_sets.baseline(runner, estimate.layout, estimate.theta)
+        return cls(sample, estimate, **jumps)
 
     @property
     def n_strata(self) -> int:
         return len(self.starts) - 1
 
-    def predictors(self, rows: Floats) -> Floats:
-        """The linear predictor of each row of model columns, in each segment."""
-        segments = range(len(self.estimate.cuts) + 1)
-        coefficients = [self.sample.in_segment(self.estimate.theta, k) for k in segments]
-        standardized = (rows - self.sample.centre) / self.sample.scale
-        predictors: Floats = standardized @ np.transpose(coefficients)
-        return predictors
+    def predictors(self, standardized: Floats) -> Floats:
+        """The linear predictor of each row of standardized columns, in each piece of time."""
+        return standardized @ self.estimate.layout.coefficients(self.estimate.theta).T
 
     def event_times(self, stratum: int) -> Codes:
         return self.times[self.starts[stratum] : self.starts[stratum + 1]]
@@ -48,11 +45,11 @@ class Baseline:
         """The hazard that subjects of `stratum` gather from event time `start` up to each of
         `passed`, which has one column for all subjects or one for each.
 
-        Each segment is summed on the log scale, where huge risks and tiny jumps can meet.
+        Each piece is summed on the log scale, where huge risks and tiny jumps can meet.
         """
         times = self.event_times(stratum)
         log_jumps = self.log_jumps[self.starts[stratum] :]
-        edges = times.searchsorted(np.maximum(self.sample.bounds(self.estimate.cuts), start))
+        edges = times.searchsorted(np.maximum(self.estimate.layout.piece_bounds, start))
         reached = times.searchsorted(passed)
         total = np.zeros((len(reached), len(predictors)))
         for (first, end), predictor in zip(pairwise(edges), predictors.T, strict=True):

@@ -1,53 +1,93 @@
 """Starting points for several changepoints, from a dynamic programme on a grid of cuts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coxbreak._core import Grid, Runner
+from coxbreak._model.estimates import Peak
+from coxbreak._model.layout import Layout
 from coxbreak._model.sample import Sample
-from coxbreak._model.segments import candidates, earliest_cuts
-from coxbreak._types import Cuts, Floats
+from coxbreak._model.segments import SegmentRule
+from coxbreak._types import Cuts
 
+# The programme's time grows with the square of this, and a finer grid found no better starts.
 _GRID_POINTS = 200
-# Extra anchors lie this many standard deviations of a term from the current coefficient.
-_OFFSETS = (-4.0, -1.5, -0.6, 0.6, 1.5, 4.0)
-# On large data, a proposal is worth climbing from if the grid puts it this near to the best.
-_MARGIN = 0.5
+# Wide models get fewer points: each holds a matrix of all columns, and each pair of points solves
+# for the varying ones.
+_MOST_MATRIX_CELLS, _MOST_POINTS_TIMES_COLUMNS = 4_000_000, 2000
+# Extra anchors lie this many standard deviations of a column from the current coefficient, so that
+# any plausible β is within one damped step of some anchor. Each costs a sweep, so few columns do.
+_OFFSETS, _MOST_OFFSET_COLUMNS = (-4.0, -1.5, -0.6, 0.6, 1.5, 4.0), 8
+
+
+class Effort(NamedTuple):
+    """At `most` so many proposals are climbed, each within `margin` of the best on the grid."""
+
+    most: int
+    margin: float
+    extra_anchors: bool
+
+
+# On large data the grid's values are accurate, and a climb is dear.
+QUICK, THOROUGH = Effort(2, 0.5, extra_anchors=False), Effort(6, 4.0, extra_anchors=True)
+
+
+class _Setup(NamedTuple):
+    """The core's `Setup` explains each field."""
+
+    layout: Layout
+    block: int
+    cuts: list[int]
+    earliest_next: list[int]
+    anchors: list[list[float]]
+    zero_first: bool
+    zero_last: bool
 
 
 def proposals(
     sample: Sample,
     runner: Runner,
-    min_events: int,
+    rule: SegmentRule,
+    around: Peak,
+    *,
+    block: int,
     count: int,
-    around: tuple[Cuts, Floats],
-    thorough: bool,
-) -> list[tuple[Cuts, Floats]]:
-    """Sets of `count` cuts with starting parameters. `around` is the best fit so far."""
-    cuts, theta = around
-    grid = _grid(sample, min_events, count, cuts)
-    anchors = [sample.in_segment(theta, k) for k in range(len(cuts) + 1)]
-    if thorough:
-        units = np.eye(sample.width)[: min(sample.n_varying, 8)]
-        centre = np.median(anchors, axis=0)
+    effort: Effort,
+) -> list[Peak]:
+    """Sets of `count` cuts for `block`, best first. Other blocks stay as they are in `around`."""
+    layout, own = around.layout, around.layout.blocks[block]
+    betas = [layout.betas(around.theta, b) for b in range(len(layout.blocks))]
+    anchors = list(betas[block])
+    if effort.extra_anchors:
+        units, centre = np.eye(len(own.columns))[:_MOST_OFFSET_COLUMNS], np.median(anchors, axis=0)
         anchors += [centre + offset * unit for unit in units for offset in _OFFSETS]
-    programme = Grid(runner, sample.risk_sets, grid, [a.tolist() for a in anchors], min_events)
-    found = programme.propose(count, 6 if thorough else 2)
-    margin = 8 * _MARGIN if thorough else _MARGIN
-    alpha = anchors[0][sample.n_varying :]
-    return [
-        (tuple(cuts), np.concatenate([betas, alpha]))
-        for cuts, betas, value in found
-        if value >= found[0][2] - margin
-    ]
+    most = min(
+        _MOST_MATRIX_CELLS // sample.width**2, _MOST_POINTS_TIMES_COLUMNS // len(own.columns)
+    )
+    cuts = _grid(rule, max(min(_GRID_POINTS, most), count), count, own.cuts)
+    setup = _Setup(
+        layout=layout,
+        block=block,
+        cuts=cuts,
+        earliest_next=[rule.earliest_after(cut) for cut in cuts],
+        anchors=[anchor.tolist() for anchor in anchors],
+        zero_first=own.no_effect == "before",
+        zero_last=own.no_effect == "after",
+    )
+    peaks = []
+    for found in Grid(runner, sample.risk_sets, setup, around.theta).propose(count, effort.most):
+        proposed, betas[block] = layout.with_cuts(block, found["cuts"]), np.array(found["betas"])
+        peaks.append(Peak(proposed, proposed.from_betas(betas), found["value"]))
+    return [p for p in peaks if p.log_likelihood >= peaks[0].log_likelihood - effort.margin]
 
 
-def _grid(sample: Sample, min_events: int, count: int, near: Cuts) -> list[int]:
+def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
     """Cuts spread evenly over the events, all cuts close to `near`, and one admissible set."""
-    over = candidates(sample, 0, len(sample.times), min_events)
-    points = max(min(_GRID_POINTS, 4_000_000 // sample.width**2, 2000 // sample.n_varying), count)
-    shares = np.linspace(min_events, sample.n_events - min_events, points).astype(np.uint32)
-    even = over if len(over) <= points else sample.events_before.searchsorted(shares).tolist()
+    clock, over = rule.clock, rule.anywhere()
+    events = np.linspace(rule.min_events, clock.n_events - rule.min_events, points)
+    spread = clock.events_before.searchsorted(events.astype(np.uint32)).tolist()
     reach = points // (4 * count)
     close = [cut + step for cut in near for step in range(-reach, reach + 1)]
-    chosen = {*even, *close, *earliest_cuts(sample, min_events, count)}
+    chosen = {*(over if len(over) <= points else spread), *close, *rule.earliest_cuts(count)}
     return sorted(cut for cut in chosen if cut in over)

@@ -10,6 +10,7 @@ import numpy as np
 from coxbreak._model.baseline import Baseline
 from coxbreak._types import Flags, Floats
 
+# More curves than this cannot be told apart, nor more points seen.
 _MOST_GROUPS = 6
 _MOST_POINTS = 1000
 
@@ -29,12 +30,16 @@ def group_curves(baseline: Baseline) -> list[GroupCurves]:
 
     That is what Kaplan–Meier estimates, whatever the censoring, entry times and strata.
     """
-    sample, m = baseline.sample, len(baseline.sample.times)
-    duration, event, columns, entry, strata, weights, _ = sample.risk_sets.export()
-    exits = sample.times.searchsorted(duration, "right")
-    entries = np.zeros_like(exits) if entry is None else sample.times.searchsorted(entry, "right")
-    weights = np.ones(len(exits)) if weights is None else weights
-    predictors = baseline.predictors(np.column_stack(columns))
+    sample, table = baseline.sample, baseline.sample.rows()
+    times, m, event, strata = sample.clock.times, sample.clock.end, table.event, table.strata
+    exits = times.searchsorted(table.duration, "right")
+    entries = 0 * exits if table.entry is None else times.searchsorted(table.entry, "right")
+    weights = np.ones(len(exits)) if table.weights is None else table.weights
+    predictors = baseline.predictors(np.column_stack(table.columns))
+    spreads = sample.spreads
+    columns = [
+        table.columns[j] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
+    ]
     jump_keys = (
         np.repeat(np.arange(baseline.n_strata), np.diff(baseline.starts)) * m + baseline.times
     )
@@ -49,7 +54,7 @@ def group_curves(baseline: Baseline) -> list[GroupCurves]:
         kept = np.unique(np.linspace(0, ends.max(), _MOST_POINTS).astype(int))
         kaplan_meier = np.cumprod(np.append(1.0, np.maximum(1 - observed / at_risk, 0)))
         fitted = np.exp(-np.cumsum(np.append(0.0, expected / at_risk)))
-        time = np.append(min(sample.follow_up[0], sample.times[0]), sample.times)
+        time = np.append(min(sample.follow_up.start, times[0]), times)
         curves.append(GroupCurves(label, time[kept], kaplan_meier[kept], fitted[kept]))
     return curves
 
@@ -64,19 +69,17 @@ def _expected(
     baseline: Baseline, first: Any, end: Any, weight: Floats, predictors: Floats
 ) -> Floats:
     """The events expected at each time, of rows at risk for jumps `first` to `end`."""
-    sample = baseline.sample
-    expected = np.zeros(len(sample.times))
-    segments = pairwise(sample.bounds(baseline.estimate.cuts))
-    for (start, stop), predictor in zip(segments, predictors.T, strict=True):
+    expected = np.zeros(baseline.sample.clock.end)
+    pieces = pairwise(baseline.estimate.layout.piece_bounds)
+    for (start, stop), predictor in zip(pieces, predictors.T, strict=True):
         risks = _totals(first, end, weight * np.exp(predictor.clip(-300, 300)), len(baseline.times))
         events = risks * np.exp(baseline.log_jumps.clip(-300, 300))
         expected[start:stop] = np.bincount(baseline.times, events)[start:stop]
     return expected
 
 
-def _groups(names: tuple[str, ...], columns: list[Floats]) -> Iterator[tuple[str, Flags]]:
+def _groups(names: tuple[str, ...], varying: list[Floats]) -> Iterator[tuple[str, Flags]]:
     """The patterns of the varying terms if they are few; else thirds of the first term."""
-    varying = columns[: len(names)]
     left = np.ones(len(varying[0]), dtype=bool)
     patterns: list[tuple[tuple[float, ...], Flags]] = []
     while left.any() and len(patterns) < _MOST_GROUPS:

@@ -1,20 +1,34 @@
 """Survival curves and restricted means of new subjects."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from coxbreak._errors import DataError
 from coxbreak._model.baseline import Baseline
+from coxbreak._model.sample import Sample
 from coxbreak._types import Codes, Floats
 
+# 1.6 GB of curves; a larger request is taken for a mistake.
 _MOST_CELLS = 200_000_000
+# Work arrays of 16 MB.
 _CELLS_AT_ONCE = 2_000_000
 # Subtracting a larger cumulative hazard would cost digits.
 _CANCELLING = 100.0
 
-Subjects = tuple[Floats, Codes | None]
+
+class Subjects(NamedTuple):
+    """New subjects' standardized columns, and their strata."""
+
+    rows: Floats
+    strata: Codes
+
+    @classmethod
+    def of(cls, sample: Sample, table: Any) -> Self:
+        rows, strata = sample.schema.encode(table)
+        strata = np.zeros(len(rows), np.uint32) if strata is None else strata
+        return cls(sample.spreads.standardized(rows), strata)
 
 
 def check_size(n_times: int, n_curves: int) -> None:
@@ -28,23 +42,23 @@ def check_size(n_times: int, n_curves: int) -> None:
 def cumulative_hazard(baseline: Baseline, times: Floats) -> Floats:
     """At covariates of zero: a row for each time, a column for each stratum."""
     check_size(len(times), baseline.n_strata)
-    zero = baseline.predictors(np.zeros((1, baseline.sample.width)))
-    passed = baseline.sample.passed(times[:, None])
+    zero = baseline.predictors(baseline.sample.spreads.standardized(np.zeros((1, 1))))
+    passed = baseline.sample.clock.passed(times[:, None])
     return np.hstack([baseline.hazard(s, zero, 0, passed) for s in range(baseline.n_strata)])
 
 
 def survival(baseline: Baseline, subjects: Subjects, times: Floats, after: Floats | None) -> Floats:
     """S(t), or S(after + t) / S(after): a row for each time, a column for each subject."""
-    check_size(len(times), len(subjects[0]))
-    sample, predictors = baseline.sample, baseline.predictors(subjects[0])
+    check_size(len(times), len(subjects.rows))
+    clock, predictors = baseline.sample.clock, baseline.predictors(subjects.rows)
     curves = np.empty((len(times), len(predictors)))
     origins = np.broadcast_to(0.0 if after is None else after, len(predictors))
     for stratum, members in _batches(subjects, len(times)):
         own = predictors[members]
         if after is None:
-            hazard = baseline.hazard(stratum, own, 0, sample.passed(times[:, None]))
+            hazard = baseline.hazard(stratum, own, 0, clock.passed(times[:, None]))
         else:
-            passed = sample.passed(np.append(0.0, times)[:, None] + origins[members])
+            passed = clock.passed(np.append(0.0, times)[:, None] + origins[members])
             hazard = _hazard_since(baseline, stratum, own, passed)
         curves[:, members] = np.exp(-hazard)
     return curves
@@ -61,12 +75,12 @@ def _hazard_since(baseline: Baseline, stratum: int, predictors: Floats, passed: 
 
 def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> Floats:
     """The area under each subject's survival curve from 0 to `horizon`."""
-    sample, predictors = baseline.sample, baseline.predictors(subjects[0])
+    clock, predictors = baseline.sample.clock, baseline.predictors(subjects.rows)
     means = np.empty(len(predictors))
-    for stratum, members in _batches(subjects, len(sample.times)):
+    for stratum, members in _batches(subjects, clock.end):
         steps = baseline.event_times(stratum)
-        steps = steps[sample.times[steps] < horizon]
-        widths = np.diff(sample.times[steps], prepend=0.0, append=horizon)
+        steps = steps[clock.times[steps] < horizon]
+        widths = np.diff(clock.times[steps], prepend=0.0, append=horizon)
         hazard = baseline.hazard(stratum, predictors[members], 0, np.append(0, steps + 1)[:, None])
         means[members] = widths @ np.exp(-hazard)
     return means
@@ -74,8 +88,7 @@ def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> F
 
 def _batches(subjects: Subjects, n_times: int) -> Iterator[tuple[int, Any]]:
     """Subjects of one stratum, few enough for their curves to be worked on together."""
-    rows, strata = subjects
-    strata = np.zeros(len(rows), np.uint32) if strata is None else strata
+    strata = subjects.strata
     order, size = np.argsort(strata), max(_CELLS_AT_ONCE // max(n_times, 1), 1)
     for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
         for start in range(0, len(members), size):

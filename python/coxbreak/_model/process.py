@@ -1,6 +1,7 @@
 """The score process."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from coxbreak._types import Codes, Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class ScorePath:
     """A score process: k + 1 rows from 0, a column of `values` for each varying term."""
 
     terms: tuple[str, ...]
@@ -20,7 +21,7 @@ class Path:
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class ScoreSteps:
     """For each event time, the number of events that take a step and the sum of their steps.
 
     The process is their running sum over `divisor`: the paper's √k, with weights allowed for.
@@ -37,28 +38,57 @@ class Steps:
         np.cumsum(np.repeat(shares, self.counts, axis=0), axis=0, out=values[1:])
         return values
 
-    def path(self, sample: Sample) -> Path:
-        time = np.concatenate([[0.0], np.repeat(sample.times, self.counts)])
-        return Path(sample.schema.varying, time, self.values())
+    def path(self, sample: Sample) -> ScorePath:
+        time = np.concatenate([[0.0], np.repeat(sample.clock.times, self.counts)])
+        return ScorePath(sample.schema.varying, time, self.values())
 
 
-def without_effect(sample: Sample, theta: Floats) -> Floats:
-    """A plain fit's parameters with β set to 0."""
-    return np.concatenate([np.zeros(sample.n_varying), theta[sample.n_varying :]])
+class ScoreMoments(NamedTuple):
+    """A weighted `total` of the standardized steps, its `variance` when weights count rows, and
+    its `covariance` with each column's score.
+    """
+
+    total: Floats
+    variance: Floats
+    covariance: Floats
 
 
-def standardized_steps(sample: Sample, runner: Runner, theta: Floats) -> Steps:
+class Increments(NamedTuple):
+    """A row for each event time: each varying column's `score`, and the `information` between the
+    first column and each of those that were asked for.
+    """
+
+    score: Floats
+    information: Floats
+
+
+def standardized_steps(sample: Sample, runner: Runner, coefficients: Floats) -> ScoreSteps:
     """The steps V^(−1/2) (Z − E) of the paper's U*."""
-    counts, sums, weight, squares, *_ = sample.risk_sets.process(runner, theta, np.empty(0))
-    if not weight:
+    found = sample.risk_sets.process(runner, coefficients, np.empty(0))
+    if not found["weight"]:
         raise DataError(
             "The varying terms have no variance in any risk set, so there is no score process."
         )
-    divisor = (squares if sample.robust else weight) ** 0.5
-    return Steps(counts, sums.reshape(len(counts), -1), divisor)
+    divisor = (found["squared_weight"] if sample.robust else found["weight"]) ** 0.5
+    return ScoreSteps(found["counts"], found["sums"], divisor)
 
 
-def raw_steps(sample: Sample, runner: Runner, theta: Floats) -> Steps:
+def raw_steps(sample: Sample, runner: Runner, coefficients: Floats) -> ScoreSteps:
     """The steps Z − E of the score itself, in the terms' own units and by the fit's tie rule."""
-    scores = sample.risk_sets.increments(runner, theta, 0).reshape(len(sample.times), -1)
-    return Steps(np.diff(sample.events_before), scores * sample.scale[: sample.n_varying], 1.0)
+    scores = increments(sample, runner, coefficients, columns=0).score
+    scales = sample.spreads.scale[: sample.n_varying]
+    return ScoreSteps(np.diff(sample.clock.events_before), scores * scales, 1.0)
+
+
+def score_moments(
+    sample: Sample, runner: Runner, coefficients: Floats, emphasis: Floats | None = None
+) -> ScoreMoments:
+    """`emphasis` weights the steps of each event time; by default all count once."""
+    emphasis = np.ones(sample.clock.end) if emphasis is None else emphasis
+    found = sample.risk_sets.process(runner, coefficients, emphasis)
+    return ScoreMoments(emphasis @ found["sums"], found["variance"], found["covariance"])
+
+
+def increments(sample: Sample, runner: Runner, coefficients: Floats, *, columns: int) -> Increments:
+    found = sample.risk_sets.increments(runner, coefficients, columns)
+    return Increments(found[:, : sample.n_varying], found[:, sample.n_varying :])

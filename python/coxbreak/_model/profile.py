@@ -1,72 +1,58 @@
-"""The profile log-likelihood of one changepoint, with any others held fixed."""
+"""All that searches, regions, intervals and tests know of a profile log-likelihood."""
 
-import numpy as np
+from typing import NamedTuple, Protocol
 
-from coxbreak._core import Runner, Scan
-from coxbreak._errors import DataError
-from coxbreak._model.sample import Sample
-from coxbreak._model.segments import candidates
-from coxbreak._types import Cuts, Floats
+from coxbreak._model.estimates import Peak
+from coxbreak._model.layout import CutId, Layout
+from coxbreak._types import Codes, Floats
 
 
-def admissible(sample: Sample, cuts: Cuts, index: int, min_events: int) -> range:
-    bounds = sample.bounds(cuts)
-    return candidates(sample, bounds[index], bounds[index + 2], min_events)
+class Accuracy(NamedTuple):
+    """The error allowed in a log-likelihood: `absolute`, plus `share` of its drop from the peak."""
+
+    absolute: float
+    share: float
 
 
-class Profile:
-    """A scan of `cuts[index]` over the candidates `over`. It grows more exact when asked to."""
+class CandidateFits(NamedTuple):
+    """Fits at some `cuts`, each weighted by the likelihood of the candidates that it stands for.
 
-    def __init__(
-        self,
-        sample: Sample,
-        runner: Runner,
-        start: tuple[Cuts, Floats],
-        index: int,
-        over: range,
-        keep_coefficients: bool = False,
-    ) -> None:
-        if not over:
-            raise DataError(
-                "No time is admissible for this changepoint: the segments beside it hold too few "
-                "events. Lower min_segment."
-            )
-        self.sample, self.runner, self.index, self.over = sample, runner, index, over
-        self._cuts, theta = start
-        limits = (over.start, over.stop)
-        self.scan = Scan(
-            runner, sample.risk_sets, self._cuts, index, theta, limits, keep_coefficients
-        )
+    `means` and `variances` have a row for each parameter and a column for each cut.
+    """
+
+    cuts: Codes
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+
+class Profile(Protocol):
+    """The log-likelihood as one `cut` of a `layout` moves over `candidates`, with every parameter
+    refitted at each. It does only as much work as each question needs, and keeps what it learns.
+    """
 
     @property
-    def times(self) -> Floats:
-        return self.sample.times[self.over.start - 1 : self.over.stop - 1]
+    def layout(self) -> Layout: ...
+    @property
+    def cut(self) -> CutId: ...
+    @property
+    def candidates(self) -> range: ...
 
     @property
-    def neighbours(self) -> Cuts:
-        """The bounds on either side of the cut."""
-        return self.sample.bounds(self._cuts)[self.index : self.index + 3 : 2]
+    def converged(self) -> bool:
+        """Whether every refit so far has."""
 
-    def cuts_with(self, cut: int) -> Cuts:
-        return (*self._cuts[: self.index], cut, *self._cuts[self.index + 1 :])
+    def guess(self) -> Peak | None:
+        """What looks best without further work, if anything is known well enough."""
 
-    def guess(self) -> tuple[Cuts, Floats] | None:
-        """The cuts and parameters that look best so far, if any estimate has a bound."""
-        guess = self.scan.guess()
-        return (self.cuts_with(guess[0]), guess[1]) if guess else None
+    def peak(self, floor: float = ...) -> Peak | None:
+        """The exact maximum, the earliest among equals, if it lies above `floor`."""
 
-    def peak_above(self, floor: float) -> tuple[Cuts, float, Floats] | None:
-        """The exact maximum, as cuts, log-likelihood and parameters, if it lies above `floor`."""
-        self.scan.settle(self.runner, floor=floor)
-        best = self.scan.best()
-        return (self.cuts_with(best[0]), *best[1:]) if best and best[1] > floor else None
+    def runs(self, depth: float) -> list[int]:
+        """Where each run of candidates within `depth` of the maximum starts, and where it stops."""
 
-    def peak(self) -> tuple[Cuts, float, Floats]:
-        peak = self.peak_above(-np.inf)
-        assert peak is not None
-        return peak
+    def log_likelihoods(self, accuracy: Accuracy, depth: float) -> Floats:
+        """The value at each candidate, also on the right side of `depth` below the maximum."""
 
-    def values(self, least_error: float, share_of_drop: float, depth: float) -> Floats:
-        """The profile to a given accuracy, and on the right side of `depth` below its peak."""
-        self.scan.settle(self.runner, depth=depth, everywhere=(least_error, share_of_drop))
-        return self.scan.values()
+    def fits(self, design_effect: float) -> CandidateFits:
+        """The fits, weighted by exp(log-likelihood / `design_effect`)."""

@@ -1,63 +1,100 @@
 """A cohort as the core holds it: sorted, standardized, and safe from changes to the input."""
 
-from dataclasses import dataclass, field
-from typing import Any, Self
-
-import numpy as np
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 from coxbreak._core import RiskSets, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.schema import Schema
+from coxbreak._errors import DataError
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.scan import AnchoredScan
 from coxbreak._model.weights import WeightSummary, summarise_weights
-from coxbreak._types import Codes, Cuts, Floats
+from coxbreak._types import Codes, Cuts, Flags, Floats
+
+# No column of a law with ordinary tails spans this many typical distances.
+_FAR = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Coefficients in this layer are those of the standardized columns, (x − centre) / scale.
-
-    A model's parameters, `theta`, are each segment's β in turn and then α. `typical` and `range`
-    are a standardized column's usual distance from its centre, and its whole spread.
+class Spreads(NamedTuple):
+    """For each column: it was standardized as (x − `centre`) / `scale`. After that `typical` is its
+    usual distance from 0, `range` its whole spread, and `reach` that without its thin tails.
     """
 
-    risk_sets: RiskSets
-    schema: Schema
-    efron: bool
-    robust: bool
-    n: int
-    n_clusters: int | None
-    weights: WeightSummary
-    follow_up: tuple[float, float]
     centre: Floats
     scale: Floats
     typical: Floats
     range: Floats
-    tie_tolerance: float
-    times: Floats = field(repr=False)
-    events_before: Codes = field(repr=False)
+    reach: Floats
+
+    def standardized(self, rows: Floats) -> Floats:
+        return (rows - self.centre) / self.scale
+
+
+class Rows(NamedTuple):
+    """A sample as columns again, in the sweep's order and standardized.
+
+    Times are moved back to event times, which changes no risk set; earlier ones are negative.
+    """
+
+    duration: Floats
+    event: Flags
+    columns: list[Floats]
+    entry: Floats | None
+    strata: Codes
+    weights: Floats | None
+    clusters: Codes | None
+
+
+class FollowUp(NamedTuple):
+    """From 0, or the first entry, to the largest duration."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sample:
+    """The partial likelihood of a cohort, for any `Layout` of its standardized columns."""
+
+    risk_sets: RiskSets
+    schema: Schema
+    clock: Clock
+    spreads: Spreads
+    efron: bool
+    timefix: bool
+    robust: bool
+    n: int
+    n_clusters: int | None
+    weights: WeightSummary
+    follow_up: FollowUp
 
     @classmethod
     def of(
         cls, cohort: Cohort, runner: Runner, *, ties: str, timefix: bool, robust: bool | None
     ) -> Self:
         """With `robust=None`, clusters or fractional weights make it robust, as in R."""
-        efron = ties == "efron"
-        weights, clusters = cohort.weights, cohort.clusters
-        risk_sets = RiskSets(
-            runner, cohort.duration, cohort.event, cohort.columns, cohort.entry, cohort.strata,
-            weights, clusters, len(cohort.schema.varying), efron, timefix,
-        )  # fmt: skip
+        weights, clusters, efron = cohort.weights, cohort.clusters, ties == "efron"
+        varying = len(cohort.schema.varying)
+        risk_sets = RiskSets(runner, cohort, varying=varying, efron=efron, timefix=timefix)
         if robust is None:
             robust = clusters is not None or (weights is not None and bool((weights % 1).any()))
-        n_clusters = None if clusters is None else int(clusters.max()) + 1
         start = 0.0 if cohort.entry is None else float(cohort.entry.min())
-        times, events_before, tolerance = risk_sets.timeline()
         return cls(
-            risk_sets, cohort.schema, efron, bool(robust), len(cohort.duration), n_clusters,
-            summarise_weights(cohort),
-            (start, float(cohort.duration.max())), *risk_sets.spreads(), tolerance, times,
-            events_before,
-        )  # fmt: skip
+            risk_sets=risk_sets,
+            schema=cohort.schema,
+            clock=Clock(**risk_sets.timeline()),
+            spreads=Spreads(**risk_sets.spreads()),
+            efron=efron,
+            timefix=timefix,
+            robust=bool(robust),
+            n=len(cohort.duration),
+            n_clusters=None if clusters is None else int(clusters.max()) + 1,
+            weights=summarise_weights(cohort),
+            follow_up=FollowUp(start, float(cohort.duration.max())),
+        )
 
     @property
     def n_varying(self) -> int:
@@ -65,55 +102,90 @@ class Sample:
 
     @property
     def width(self) -> int:
-        return len(self.scale)
+        return len(self.spreads.scale)
 
     @property
     def n_events(self) -> int:
-        return int(self.events_before[-1])
+        return self.clock.n_events
+
+    def rows(self) -> Rows:
+        return Rows(**self.risk_sets.export())
 
     def outlying_terms(self) -> list[str]:
         """The varying terms that have a value far from the rest, with most of their variance."""
-        far = (self.range**2 > self.n / 2) & (self.range > 30 * self.typical)
+        spreads = self.spreads
+        far = (spreads.range**2 > self.n / 2) & (spreads.range > _FAR * spreads.typical)
         return [term for term, flag in zip(self.schema.varying, far, strict=False) if flag]
 
-    def bounds(self, cuts: Cuts) -> Cuts:
-        """Segment k holds the event times from `bounds[k]` up to `bounds[k + 1]`."""
-        return (0, *cuts, len(self.times))
+    def layout(self, cuts: Cuts = ()) -> Layout:
+        """The layout in which all varying columns share `cuts`."""
+        layout = Layout.constant([range(self.n_varying)], self.width, self.clock.end)
+        return layout.with_cuts(0, cuts) if cuts else layout
 
-    def cut_times(self, cuts: Cuts) -> Floats:
-        """The last event time before each cut."""
-        return np.array([self.times.item(cut - 1) for cut in cuts])
+    def resolution(self, log_likelihood: float) -> float:
+        """Log-likelihoods near this one that differ by less are tied."""
+        return self.risk_sets.resolution(log_likelihood)
 
-    def snapped(self, times: Floats) -> Floats:
-        """`times`, each moved to the nearest event time if it is tied with that."""
-        after = self.times.searchsorted(times).clip(max=len(self.times) - 1)
-        later, earlier = self.times[after], self.times[(after - 1).clip(min=0)]
-        nearest = np.where(np.abs(later - times) < np.abs(times - earlier), later, earlier)
-        return np.where(np.abs(nearest - times) <= self.tie_tolerance, nearest, times)
+    def refit(
+        self,
+        runner: Runner,
+        layout: Layout,
+        start: Floats,
+        *,
+        rough: bool = False,
+        held: int | None = None,
+    ) -> Estimate:
+        """A `rough` fit may skip the last sweep, which would only sharpen the covariance.
+        The parameter `held` stays at its start.
+        """
+        found = self.risk_sets.refit(runner, layout, start, rough=rough, held=held)
+        assert found is not None
+        return Estimate(layout, **found)
 
-    def passed(self, times: Floats) -> Any:
-        """The number of event times at or before each of `times`, rounding error aside."""
-        return self.times.searchsorted(self.snapped(times), "right")
+    def refit_above(
+        self, runner: Runner, layout: Layout, start: Floats, floor: float
+    ) -> Estimate | None:
+        """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
+        found = self.risk_sets.refit(runner, layout, start, floor=floor, rough=True)
+        return None if found is None else Estimate(layout, **found)
 
-    def per_parameter(self, values: Floats, n_cuts: int) -> Floats:
-        """One value a column as one value a parameter; a plain fit's `theta`, for instance."""
-        return np.concatenate([*[values[: self.n_varying]] * n_cuts, values])
+    def profile(
+        self,
+        runner: Runner,
+        layout: Layout,
+        theta: Floats,
+        cut: CutId,
+        candidates: range,
+        *,
+        keep_coefficients: bool = False,
+    ) -> AnchoredScan:
+        """The profile of one cut. `theta` is a guess at the parameters."""
+        if not candidates:
+            raise DataError(
+                "No time is admissible for this changepoint: the segments beside it hold too few "
+                "events. Lower min_segment."
+            )
+        return AnchoredScan(
+            self.risk_sets,
+            runner,
+            layout,
+            theta,
+            cut=cut,
+            candidates=candidates,
+            rows=self.n,
+            keep_coefficients=keep_coefficients,
+        )
 
-    def in_segment(self, theta: Floats, segment: int) -> Floats:
-        """The coefficient of each column during `segment`."""
-        if len(theta) == self.width:
-            return theta
-        q = self.n_varying
-        alpha = theta[len(theta) - self.width + q :]
-        return np.concatenate([theta[segment * q : (segment + 1) * q], alpha])
+    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
+        found = self.risk_sets.sandwich(runner, layout, theta)
+        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"risk_sets": self.risk_sets.export()}
+    def information(self, runner: Runner, layout: Layout, theta: Floats, edges: Cuts) -> Floats:
+        """A matrix of the columns' information for each stretch between the cuts `edges`."""
+        return self.risk_sets.information(runner, layout, theta, edges)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        duration, event, columns, entry, strata, weights, clusters = state["risk_sets"]
-        risk_sets = RiskSets(
-            Runner(1), duration, event, columns, entry, strata, weights, clusters,
-            len(state["schema"].varying), state["efron"], False,
-        )  # fmt: skip
-        vars(self).update(state, risk_sets=risk_sets)
+    def plain_information(self, runner: Runner, coefficients: Floats) -> Floats:
+        """The same for all of follow-up, with one coefficient for each column."""
+        layout = self.layout()
+        whole: Floats = self.information(runner, layout, coefficients, layout.bounds(0))[0]
+        return whole

@@ -6,6 +6,9 @@ import numpy as np
 
 from coxbreak._data.cohort import Cohort
 
+# Means that differ by this many standard errors do so by chance in under one sample in 1,000.
+_BEYOND_CHANCE = 4
+
 
 class WeightSummary(NamedTuple):
     """`effect` is Σw²/Σw, the design effect of independent rows. `drift` is the ratio between the
@@ -24,5 +27,5 @@ def summarise_weights(cohort: Cohort) -> WeightSummary:
     counts = np.bincount(thirds)
     means = np.bincount(thirds, weights)[counts > 0] / counts[counts > 0]
     error = weights.std() * (2 / counts[counts > 0].min()) ** 0.5
-    drift = float(means.max() / means.min()) if np.ptp(means) > 4 * error else 1.0
+    drift = float(means.max() / means.min()) if np.ptp(means) > _BEYOND_CHANCE * error else 1.0
     return WeightSummary(float(np.average(weights, weights=weights)), drift)

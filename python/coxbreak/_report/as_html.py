@@ -6,8 +6,10 @@ from html import escape
 from typing import Any
 
 from coxbreak._core import __version__
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report import tables
+from coxbreak._report.notes import notes
 from coxbreak._report.sections import Section, counts, sections, title
-from coxbreak._report.view import FitView
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _ALIGNMENTS = {"<": "left", ">": "right"}
@@ -33,14 +35,14 @@ footer { margin-top: 2rem; }
 """
 
 
-def fragment(fit: FitView) -> str:
+def fragment(fit: FittedModel) -> str:
     # The classes keep MathJax, in Jupyter, away from names that hold a dollar sign.
     return (
         f'<div class="coxbreak tex2jax_ignore mathjax_ignore">\n{_results(fit, "h3", "h4")}\n</div>'
     )
 
 
-def page(fit: FitView) -> str:
+def page(fit: FittedModel) -> str:
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -61,12 +63,12 @@ def page(fit: FitView) -> str:
 """
 
 
-def _results(fit: FitView, top: str, heading: str) -> str:
+def _results(fit: FittedModel, top: str, heading: str) -> str:
     parts = [
         _tag(top, title(fit)),
         _tag("p", counts(fit)),
         *(_table(section, heading) for section in sections(fit)),
-        _list("Notes", fit.notes, heading),
+        _list("Notes", notes(fit), heading),
         _list("Warnings", fit.warnings, heading),
     ]
     return "\n".join(filter(None, parts))
@@ -108,7 +110,7 @@ def _list(name: str, texts: Sequence[str], heading: str) -> str:
     return _section(name, heading, ["<ul>", *items, "</ul>"]) if items else ""
 
 
-def _plots(fit: FitView) -> str:
+def _plots(fit: FittedModel) -> str:
     from coxbreak._report import plots
 
     figures = [
@@ -119,8 +121,10 @@ def _plots(fit: FitView) -> str:
     return "\n".join(['<h2>Plots</h2><div class="plots">', *figures, "</div>"])
 
 
-def _settings(fit: FitView) -> Section:
-    rows: list[tuple[str, ...]] = [(name, _setting(value)) for name, value in fit.settings.items()]
+def _settings(fit: FittedModel) -> Section:
+    rows: list[tuple[str, ...]] = [
+        (name, _setting(value)) for name, value in tables.settings(fit).items()
+    ]
     return Section("Settings", ("option", "value"), "<<", rows)
 
 

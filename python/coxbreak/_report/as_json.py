@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from coxbreak._core import __version__
-from coxbreak._report.reading import regions
-from coxbreak._report.view import FitView
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report import tables
+from coxbreak._report.notes import notes
 
 FORMAT_VERSION = 1
 
@@ -26,23 +27,27 @@ _SUMMARY_KEYS = {
 }
 
 
-def to_json(fit: FitView) -> str:
-    test, selection, covariance = fit._reported_test(), fit.selection, fit.covariance
+def to_json(fit: FittedModel) -> str:
+    test, selection, covariance = (
+        fit.reported_test,
+        tables.selection(fit.analysis),
+        tables.covariance(fit.analysis),
+    )
     return document(
-        settings=fit.settings,
-        n=fit.n,
-        n_events=fit.n_events,
-        n_dropped=fit.n_dropped,
-        log_likelihood=fit.log_likelihood,
+        settings=tables.settings(fit),
+        n=fit.sample.n,
+        n_events=fit.sample.n_events,
+        n_dropped=fit.sample.schema.n_dropped,
+        log_likelihood=fit.analysis.estimate.log_likelihood,
         changepoints=fit.changepoints,
-        regions=[{"lower": r.lower, "upper": r.upper, **asdict(r)} for r in regions(fit)],
-        design_effects=fit._design_effects(),
+        regions=[{"lower": r.lower, "upper": r.upper, **asdict(r)} for r in fit.regions.values()],
+        design_effects=fit.design_effects,
         test=None if test is None else asdict(test),
-        summary=fit.summary.rename(columns=_summary_key),
-        wald_summary=fit.wald_summary.rename(columns=_summary_key),
+        summary=_summary(tables.rows(fit.analysis), fit),
+        wald_summary=_summary(tables.wald_rows(fit.analysis), fit),
         covariance={"names": list(covariance.index), "matrix": covariance.to_numpy()},
         selection=selection,
-        notes=fit.notes,
+        notes=notes(fit),
         warnings=fit.warnings,
     )
 
@@ -50,22 +55,26 @@ def to_json(fit: FitView) -> str:
 def document(**members: Any) -> str:
     """A versioned JSON object. A DataFrame becomes a list with an object for each row."""
     versions = {"format_version": FORMAT_VERSION, "coxbreak_version": __version__}
-    return json.dumps(_plain(versions | members), indent=2, allow_nan=False)
+    return json.dumps(_encodable(versions | members), indent=2, allow_nan=False)
+
+
+def _summary(rows: list[tables.Row], fit: FittedModel) -> pd.DataFrame:
+    return tables.summary(rows, fit.conf_level).rename(columns=_summary_key)
 
 
 def _summary_key(column: str) -> str:
     return next((key for start, key in _SUMMARY_KEYS.items() if column.startswith(start)), column)
 
 
-def _plain(value: Any) -> Any:
+def _encodable(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     elif isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _encodable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_encodable(item) for item in value]
     return _scalar(value)
 
 

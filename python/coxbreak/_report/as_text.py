@@ -4,17 +4,18 @@ import sys
 import textwrap
 from collections.abc import Sequence
 
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report.notes import notes
 from coxbreak._report.sections import Section, counts, sections, title
-from coxbreak._report.view import FitView
 
 _WIDTH = 100
 
 
-def to_text(fit: FitView, *, with_warnings: bool = True) -> str:
+def to_text(fit: FittedModel, *, with_warnings: bool = True) -> str:
     blocks = [
         f"{title(fit)}\n{counts(fit)}",
         *map(table, sections(fit)),
-        bullets("Notes", fit.notes),
+        bullets("Notes", notes(fit)),
         bullets("Warnings", fit.warnings if with_warnings else ()),
     ]
     return "\n\n".join(filter(None, blocks))

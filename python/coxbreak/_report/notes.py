@@ -1,27 +1,27 @@
 """What a reader should know before trusting a fit's figures."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
+from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.selection import stops
-from coxbreak._report import phrases
-from coxbreak._report.reading import interval_ends, regions
-from coxbreak._report.view import FitView
+from coxbreak._report import phrases, tables
 from coxbreak._wording import counted
 
+# A note with more names than this is not read.
 _MOST_NAMED = 4
 
 
-def notes(fit: FitView) -> tuple[str, ...]:
+def notes(fit: FittedModel) -> tuple[str, ...]:
     return (*_support(fit), *_limit(fit), *_regions(fit), *_unbounded(fit), *_design(fit))
 
 
-def _support(fit: FitView) -> Iterator[str]:
-    count, selection = len(fit.changepoints), fit.selection
+def _support(fit: FittedModel) -> Iterator[str]:
+    count, selection = len(fit.changepoints), tables.selection(fit.analysis)
     jumps = {} if selection is None else _jumps(selection)
     for reached, p_value in jumps.items():
         yield (
@@ -29,7 +29,7 @@ def _support(fit: FitView) -> Iterator[str]:
             f"not support adding one alone, but do support two ({phrases.p_clause(p_value)}), "
             "as when an effect rises and then falls back."
         )
-    test, level = fit._reported_test(), 1 - fit.settings["conf_level"]
+    test, level = fit.reported_test, 1 - fit.conf_level
     if test is None or count in jumps or not test.p_value >= level:
         return
     evidence = (
@@ -50,11 +50,11 @@ def _jumps(selection: pd.DataFrame) -> dict[int, float]:
     return {b: two[b] for a, b in pairwise(stops(one, two)) if b == a + 2}
 
 
-def _limit(fit: FitView) -> Iterator[str]:
-    count, selection = len(fit.changepoints), fit.selection
+def _limit(fit: FittedModel) -> Iterator[str]:
+    count, selection = len(fit.changepoints), tables.selection(fit.analysis)
     if selection is None or count < len(selection) - 1:
         return
-    if count == fit.settings["max_changepoints"]:
+    if count == tables.settings(fit)["max_changepoints"]:
         yield f'"auto" stopped at max_changepoints={count}; raise it to look for more.'
     else:
         yield (
@@ -63,9 +63,9 @@ def _limit(fit: FitView) -> Iterator[str]:
         )
 
 
-def _regions(fit: FitView) -> Iterator[str]:
-    times = fit.changepoints.tolist()
-    for index, region in enumerate(regions(fit)):
+def _regions(fit: FittedModel) -> Iterator[str]:
+    times = fit.changepoints
+    for index, region in enumerate(list(fit.regions.values())):
         name = f"the changepoint at {phrases.cut(times[index])}"
         if ends := _open_ends(region, index, len(times)):
             yield (
@@ -77,7 +77,7 @@ def _regions(fit: FitView) -> Iterator[str]:
                 f"The region of {name} is in {len(region.intervals):,} pieces: the profile "
                 "likelihood dips below the cut-off between them."
             )
-        if fit.settings["method"] == "least_squares" and times[index] not in region:
+        if tables.settings(fit)["method"] == "least_squares" and times[index] not in region:
             yield (
                 f"The least-squares estimate {phrases.cut(times[index])} lies outside its "
                 'likelihood region, so it is probably biased; prefer method="likelihood".'
@@ -95,13 +95,13 @@ def _open_ends(region: ConfidenceRegion, index: int, count: int) -> str:
     return f"from {' or '.join(sides)}, so it runs on to {' and to '.join(ends)}" if sides else ""
 
 
-def _unbounded(fit: FitView) -> Iterator[str]:
-    summary = fit.summary
-    rows = summary[np.isfinite(summary["coef"]) & np.isinf(interval_ends(summary)).any(axis=1)]
-    varying = fit.settings["varying"]
+def _unbounded(fit: FittedModel) -> Iterator[str]:
     names = [
-        f"{term} in {phrases.segment(start, stop)}" if term in varying else term
-        for term, start, stop in zip(rows["term"], rows["start"], rows["stop"], strict=True)
+        f"{row.term} in {phrases.segment(row.start, row.stop)}"
+        if fit.layout.blocks[row.slot.block].cuts
+        else row.term
+        for row in tables.rows(fit.analysis)
+        if math.isfinite(row.coef) and math.isinf(row.upper - row.lower)
     ]
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
@@ -112,13 +112,13 @@ def _unbounded(fit: FitView) -> Iterator[str]:
         )
 
 
-def _design(fit: FitView) -> Iterator[str]:
-    for term in fit._outlying_terms():
+def _design(fit: FittedModel) -> Iterator[str]:
+    for term in fit.sample.outlying_terms():
         yield (
             f"One value of {term} lies so far from the rest that its row alone can decide the "
             "result. Check that it is not a code for missing, or transform the term."
         )
-    settings = fit.settings
+    settings = tables.settings(fit)
     if settings["robust"]:
         yield _correction(fit)
     elif settings["weights_col"] is not None:
@@ -128,13 +128,15 @@ def _design(fit: FitView) -> Iterator[str]:
         )
 
 
-def _correction(fit: FitView) -> str:
+def _correction(fit: FittedModel) -> str:
     roles = {"weights_col": "the weights", "cluster_col": "the clusters"}
-    causes = " and ".join(name for role, name in roles.items() if fit.settings[role] is not None)
+    causes = " and ".join(
+        name for role, name in roles.items() if tables.settings(fit)[role] is not None
+    )
     text = f"Errors are robust, to allow for {causes}." if causes else "Errors are robust."
-    if effects := fit._design_effects():
+    if effects := fit.design_effects:
         sizes = ", ".join(phrases.number(effect, 3) for effect in effects)
         return f"{text} Regions, tests and intervals were corrected by a design effect ({sizes})."
-    if fit._reported_test() is not None:
+    if fit.reported_test is not None:
         return f"{text} Tests were corrected by a design effect."
     return text

@@ -5,7 +5,9 @@ from decimal import ROUND_CEILING, Context, Decimal
 
 from coxbreak._inference.regions import ConfidenceRegion
 
+# What fits on a line beside its changepoint.
 _LONGEST_REGION = 66
+# A little below where exp overflows.
 _LARGEST_LOG_RATIO = 700.0
 # Finer than the gap that `timefix` leaves between distinct times.
 _CUT_DIGITS = Context(prec=9, rounding=ROUND_CEILING)

@@ -12,6 +12,7 @@ from coxbreak._report.as_text import bullets, table
 from coxbreak._report.sections import Section
 from coxbreak._wording import counted
 
+# Together these fill about one screen.
 _MOST_ROWS = 20
 _MOST_FAILURES = 5
 _HEADER = ("exposure", "changepoint", "region", "HR before", "HR after", "p", "adjusted p", "")

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from coxbreak._report import phrases
-from coxbreak._report.reading import interval_ends, regions
-from coxbreak._report.view import FitView
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report import phrases, tables
 from coxbreak._wording import counted
 
 
@@ -18,71 +17,72 @@ class Section(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-def title(fit: FitView) -> str:
+def title(fit: FittedModel) -> str:
     count = len(fit.changepoints)
     if not count:
         return "Cox model with no changepoint"
-    if not fit.settings["estimated"]:
+    if not tables.settings(fit)["estimated"]:
         return f"Cox model with {counted(count, 'given changepoint')}"
-    method = fit.settings["method"].replace("_", " ")
+    method = tables.settings(fit)["method"].replace("_", " ")
     return f"Cox model with {counted(count, 'changepoint')}, estimated by {method}"
 
 
-def counts(fit: FitView) -> str:
-    dropped = f" ({fit.n_dropped:,} more dropped)" if fit.n_dropped else ""
+def counts(fit: FittedModel) -> str:
+    sample, log_likelihood = fit.sample, fit.analysis.estimate.log_likelihood
+    dropped = f" ({sample.schema.n_dropped:,} more dropped)" if sample.schema.n_dropped else ""
     return (
-        f"{counted(fit.n, 'row')}{dropped}, {counted(fit.n_events, 'event')}; "
-        f"{fit.settings['ties'].title()} ties; partial log-likelihood {fit.log_likelihood:.3f}"
+        f"{counted(sample.n, 'row')}{dropped}, {counted(sample.n_events, 'event')}; "
+        f"{'Efron' if sample.efron else 'Breslow'} ties; "
+        f"partial log-likelihood {log_likelihood:.3f}"
     )
 
 
-def sections(fit: FitView) -> list[Section]:
+def sections(fit: FittedModel) -> list[Section]:
     found = (_changepoints(fit), _hazard_ratios(fit), _selection(fit))
     return [section for section in found if section.rows]
 
 
-def _changepoints(fit: FitView) -> Section:
-    header: tuple[str, ...] = (fit._time_label(),)
+def _changepoints(fit: FittedModel) -> Section:
+    header: tuple[str, ...] = (fit.sample.schema.time_label,)
     columns = [[phrases.cut(time) for time in fit.changepoints]]
-    if found := regions(fit):
-        header += (f"{phrases.percent(fit.settings['conf_level'])} region",)
+    if found := list(fit.regions.values()):
+        header += (f"{phrases.percent(fit.conf_level)} region",)
         columns.append([phrases.region(region) for region in found])
     rows = list(zip(*columns, strict=True))
     return Section("Changepoints", header, "><"[: len(header)], rows, _test(fit) if rows else ())
 
 
-def _test(fit: FitView) -> tuple[str, ...]:
-    if (test := fit._reported_test()) is None:
+def _test(fit: FittedModel) -> tuple[str, ...]:
+    if (test := fit.reported_test) is None:
         return ()
     return (f"{test.name}: statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}",)
 
 
-def _hazard_ratios(fit: FitView) -> Section:
-    summary, settings = fit.summary, fit.settings
-    stepped = settings["varying"] if len(fit.changepoints) else ()
-    records = zip(summary.to_dict("records"), interval_ends(summary).tolist(), strict=True)
+def _hazard_ratios(fit: FittedModel) -> Section:
     rows: list[tuple[str, ...]] = [
         (
-            row["term"],
-            phrases.segment(row["start"], row["stop"]) if row["term"] in stepped else "all",
-            f"{row['events']:,}",
-            *phrases.ratios(row["coef"], *ends),
-            phrases.p_value(row["p"]),
-            phrases.number(row["coef"]),
-            phrases.number(row["se(coef)"], 3),
+            row.term,
+            phrases.segment(row.start, row.stop)
+            if fit.layout.blocks[row.slot.block].cuts
+            else "all",
+            f"{row.events:,}",
+            *phrases.ratios(row.coef, row.lower, row.upper),
+            phrases.p_value(row.p),
+            phrases.number(row.coef),
+            phrases.number(row.error, 3),
         )
-        for row, ends in records
+        for row in tables.rows(fit.analysis)
     ]
-    interval = f"{phrases.percent(settings['conf_level'])} interval"
+    interval = f"{phrases.percent(fit.conf_level)} interval"
     header = ("term", "segment", "events", "HR", interval, "p", "coef", "se")
     return Section("Hazard ratios", header, "<<>>>>>>", rows, (_kind_of_intervals(fit),))
 
 
-def _kind_of_intervals(fit: FitView) -> str:
-    errors = ", with robust errors" if fit.settings["robust"] else ""
+def _kind_of_intervals(fit: FittedModel) -> str:
+    errors = ", with robust errors" if tables.settings(fit)["robust"] else ""
     if not len(fit.changepoints):
         return f"Intervals and p are Wald's{errors}."
-    if not fit.settings["estimated"]:
+    if not tables.settings(fit)["estimated"]:
         return f"Intervals and p are Wald's{errors}; they hold if the cuts were chosen in advance."
     return (
         f"Intervals and p are averaged over the plausible changepoints{errors}; se takes them "
@@ -90,8 +90,8 @@ def _kind_of_intervals(fit: FitView) -> str:
     )
 
 
-def _selection(fit: FitView) -> Section:
-    selection = fit.selection
+def _selection(fit: FittedModel) -> Section:
+    selection = tables.selection(fit.analysis)
     rows: list[tuple[str, ...]] = [
         (
             str(row["n_changepoints"]),

@@ -1,30 +1,47 @@
-//! A sorted cohort and the sweeps over it. Matrices go out flat, row by row.
+//! A sorted cohort and the sweeps over it.
 
 use coxbreak_core::cohort::{Cohort, Input, Spread};
-use coxbreak_core::refit::Status;
-use coxbreak_core::{hazard, increments, process, refit, sandwich, sums};
-use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1, ToPyArray};
+use coxbreak_core::likelihood::Likelihood;
+use coxbreak_core::{hazard, increments, newton, process, refit, sandwich, sums};
+use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 
+use crate::arrays::{In, Matrix, shaped};
+use crate::layout::Layout;
+use crate::results::{Jumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline};
 use crate::runner::Runner;
 
-pub type Out<'py, T = f64> = Bound<'py, PyArray1<T>>;
-pub type In<'py, T = f64> = PyReadonlyArray1<'py, T>;
+/// Any object with these attributes.
+#[derive(FromPyObject)]
+struct Columns<'py> {
+    duration: In<'py>,
+    event: In<'py, bool>,
+    columns: Vec<In<'py>>,
+    entry: Option<In<'py>>,
+    strata: Option<In<'py, u32>>,
+    weights: Option<In<'py>>,
+    clusters: Option<In<'py, u32>>,
+}
 
-type Refitted<'py> = (Out<'py>, f64, Out<'py>, Out<'py, bool>, Out<'py, bool>, bool);
-type Stepped<'py> = (Out<'py, u32>, Out<'py>, f64, f64, Out<'py>, Out<'py>);
-type Exported<'py> = (
-    Out<'py>,
-    Out<'py, bool>,
-    Vec<Out<'py>>,
-    Option<Out<'py>>,
-    Out<'py, u32>,
-    Option<Out<'py>>,
-    Option<Out<'py, u32>>,
-);
+#[derive(FromPyObject)]
+struct KnownSpreads {
+    centre: Vec<f64>,
+    scale: Vec<f64>,
+    typical: Vec<f64>,
+    range: Vec<f64>,
+    reach: Vec<f64>,
+}
 
-fn optional<'a, T: Element>(array: &'a Option<In<T>>) -> PyResult<Option<&'a [T]>> {
-    Ok(array.as_ref().map(|array| array.as_slice()).transpose()?)
+impl KnownSpreads {
+    fn get(&self, j: usize) -> Option<Spread> {
+        Some(Spread {
+            centre: *self.centre.get(j)?,
+            scale: *self.scale.get(j)?,
+            typical: *self.typical.get(j)?,
+            range: *self.range.get(j)?,
+            reach: *self.reach.get(j)?,
+        })
+    }
 }
 
 #[pyclass(frozen, module = "coxbreak._core")]
@@ -33,140 +50,155 @@ pub struct RiskSets(pub Cohort);
 #[pymethods]
 impl RiskSets {
     #[new]
-    #[expect(clippy::too_many_arguments, reason = "one for each column of a cohort")]
+    #[pyo3(signature = (runner, rows, *, varying, efron, timefix, spreads=None))]
     fn new(
         runner: &Runner,
-        duration: In,
-        event: In<bool>,
-        columns: Vec<In>,
-        entry: Option<In>,
-        strata: Option<In<u32>>,
-        weights: Option<In>,
-        clusters: Option<In<u32>>,
+        rows: Columns,
         varying: usize,
         efron: bool,
         timefix: bool,
+        spreads: Option<KnownSpreads>,
     ) -> PyResult<Self> {
-        let slices = columns.iter().map(|c| c.as_slice()).collect::<Result<Vec<_>, _>>()?;
+        let spreads: Option<Vec<Spread>> = spreads.map(|s| (0..).map_while(|j| s.get(j)).collect());
         let input = Input {
-            duration: duration.as_slice()?,
-            event: event.as_slice()?,
-            entry: optional(&entry)?,
-            strata: optional(&strata)?,
-            weights: optional(&weights)?,
-            clusters: optional(&clusters)?,
-            columns: &slices,
+            duration: rows.duration.slice(),
+            event: rows.event.slice(),
+            entry: rows.entry.as_ref().map(In::slice),
+            strata: rows.strata.as_ref().map(In::slice),
+            weights: rows.weights.as_ref().map(In::slice),
+            clusters: rows.clusters.as_ref().map(In::slice),
+            columns: &rows.columns.iter().map(In::slice).collect::<Vec<_>>(),
+            spreads: spreads.as_deref(),
             varying,
             efron,
             timefix,
         };
-        runner.run(duration.py(), |control| Cohort::new(input, control)).map(Self)
+        runner.run(rows.duration.py(), |control| Cohort::new(input, control)).map(Self)
     }
 
-    fn timeline<'py>(&self, py: Python<'py>) -> (Out<'py>, Out<'py, u32>, f64) {
-        (self.0.times.to_pyarray(py), self.0.events_before.to_pyarray(py), self.0.tolerance)
+    fn timeline<'py>(&self, py: Python<'py>) -> Timeline<'py> {
+        Timeline {
+            times: self.0.times.to_pyarray(py),
+            events_before: self.0.events_before.to_pyarray(py),
+            tie_tolerance: self.0.tolerance,
+        }
     }
 
-    fn spreads<'py>(&self, py: Python<'py>) -> (Out<'py>, Out<'py>, Out<'py>, Out<'py>) {
+    fn spreads<'py>(&self, py: Python<'py>) -> Spreads<'py> {
         let field =
             |get: fn(&Spread) -> f64| PyArray1::from_iter(py, self.0.spreads().iter().map(get));
-        (field(|s| s.centre), field(|s| s.scale), field(|s| s.typical), field(|s| s.range))
+        Spreads {
+            centre: field(|s| s.centre),
+            scale: field(|s| s.scale),
+            typical: field(|s| s.typical),
+            range: field(|s| s.range),
+            reach: field(|s| s.reach),
+        }
     }
 
-    fn export<'py>(&self, py: Python<'py>) -> Exported<'py> {
+    fn resolution(&self, log_likelihood: f64) -> f64 {
+        self.0.resolution(log_likelihood)
+    }
+
+    fn export<'py>(&self, py: Python<'py>) -> Rows<'py> {
         let rows = py.detach(|| self.0.export());
-        (
-            rows.duration.into_pyarray(py),
-            rows.event.into_pyarray(py),
-            rows.columns.into_iter().map(|column| column.into_pyarray(py)).collect(),
-            rows.entry.map(|entry| entry.into_pyarray(py)),
-            rows.strata.into_pyarray(py),
-            rows.weights.map(|weights| weights.into_pyarray(py)),
-            rows.clusters.map(|clusters| clusters.into_pyarray(py)),
-        )
+        Rows {
+            duration: rows.duration.into_pyarray(py),
+            event: rows.event.into_pyarray(py),
+            columns: rows.columns.into_iter().map(|column| column.into_pyarray(py)).collect(),
+            entry: rows.entry.map(|entry| entry.into_pyarray(py)),
+            strata: rows.strata.into_pyarray(py),
+            weights: rows.weights.map(|weights| weights.into_pyarray(py)),
+            clusters: rows.clusters.map(|clusters| clusters.into_pyarray(py)),
+        }
     }
 
+    #[pyo3(signature = (runner, layout, start, *, floor=f64::MIN, rough=false, held=None))]
     fn refit<'py>(
         &self,
         runner: &Runner,
-        cuts: Vec<usize>,
+        layout: Layout,
         start: In<'py>,
         floor: f64,
         rough: bool,
+        held: Option<usize>,
     ) -> PyResult<Option<Refitted<'py>>> {
-        let (py, start) = (start.py(), start.as_slice()?);
-        let fit = runner
-            .run(py, |control| refit::refit(&self.0, &cuts, start, (floor, rough), control))?;
-        Ok(fit.map(|fit| {
-            let flags = |kind| PyArray1::from_iter(py, fit.status.iter().map(|&s| s == kind));
-            let (infinite, aliased) = (flags(Status::Infinite), flags(Status::Aliased));
-            let (theta, covariance) = (fit.theta.into_pyarray(py), fit.covariance.into_pyarray(py));
-            (theta, fit.log_likelihood, covariance, infinite, aliased, fit.converged)
-        }))
+        let (py, start, layout) = (start.py(), start.slice(), layout.checked()?);
+        let options = newton::Options { floor, rough, held };
+        let fit = runner.run(py, |c| refit::refit(&self.0, &layout, start, options, c))?;
+        fit.map(|fit| Refitted::new(py, fit)).transpose()
     }
 
     fn information<'py>(
         &self,
         runner: &Runner,
+        layout: Layout,
         theta: In<'py>,
         edges: Vec<usize>,
-    ) -> PyResult<Out<'py>> {
-        let (py, theta) = (theta.py(), theta.as_slice()?.to_vec());
-        Ok(runner.run(py, |c| sums::information(&self.0, theta, edges, c))?.into_pyarray(py))
+    ) -> PyResult<Matrix<'py>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let found = runner.run(py, |c| sums::information(&self.0, &layout, theta, &edges, c))?;
+        shaped(py, found, &[edges.len().saturating_sub(1), self.0.width(), self.0.width()])
     }
 
     fn increments<'py>(
         &self,
         runner: &Runner,
-        theta: In<'py>,
+        coefficients: In<'py>,
         columns: usize,
-    ) -> PyResult<Out<'py>> {
-        let (py, theta) = (theta.py(), theta.as_slice()?);
-        Ok(runner.run(py, |c| increments::increments(&self.0, theta, columns, c))?.into_pyarray(py))
+    ) -> PyResult<Matrix<'py>> {
+        let (py, coefficients) = (coefficients.py(), coefficients.slice());
+        let found =
+            runner.run(py, |c| increments::increments(&self.0, coefficients, columns, c))?;
+        shaped(py, found, &[self.0.times.len(), self.0.varying + columns])
     }
 
     fn process<'py>(
         &self,
         runner: &Runner,
-        theta: In<'py>,
+        coefficients: In<'py>,
         emphasis: In<'py>,
-    ) -> PyResult<Stepped<'py>> {
-        let (py, theta, emphasis) = (theta.py(), theta.as_slice()?, emphasis.as_slice()?);
-        let found =
-            runner.run(py, |control| process::process(&self.0, theta, emphasis, control))?;
-        Ok((
-            found.counts.into_pyarray(py),
-            found.sums.into_pyarray(py),
-            found.weight,
-            found.squared_weight,
-            found.variance.into_pyarray(py),
-            found.covariance.into_pyarray(py),
-        ))
+    ) -> PyResult<Process<'py>> {
+        let (py, coefficients, emphasis) = (emphasis.py(), coefficients.slice(), emphasis.slice());
+        let found = runner.run(py, |c| process::process(&self.0, coefficients, emphasis, c))?;
+        let q = self.0.varying;
+        Ok(Process {
+            counts: found.counts.into_pyarray(py),
+            sums: shaped(py, found.sums, &[self.0.times.len(), q])?,
+            weight: found.weight,
+            squared_weight: found.squared_weight,
+            variance: shaped(py, found.variance, &[q, q])?,
+            covariance: shaped(py, found.covariance, &[q, self.0.width()])?,
+        })
     }
 
     fn sandwich<'py>(
         &self,
         runner: &Runner,
-        cuts: Vec<usize>,
+        layout: Layout,
         theta: In<'py>,
-    ) -> PyResult<(Out<'py>, Out<'py>)> {
-        let (py, theta) = (theta.py(), theta.as_slice()?);
-        let (bread, meat) = runner.run(py, |c| sandwich::sandwich(&self.0, &cuts, theta, c))?;
-        Ok((bread.into_pyarray(py), meat.into_pyarray(py)))
+    ) -> PyResult<Sandwich<'py>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let found = runner.run(py, |c| sandwich::sandwich(&self.0, &layout, theta, c))?;
+        let square = [theta.len(); 2];
+        Ok(Sandwich {
+            bread: shaped(py, found.bread, &square)?,
+            meat: shaped(py, found.meat, &square)?,
+        })
     }
 
     fn baseline<'py>(
         &self,
         runner: &Runner,
-        cuts: Vec<usize>,
+        layout: Layout,
         theta: In<'py>,
-    ) -> PyResult<(Out<'py, u32>, Out<'py, u32>, Out<'py>)> {
-        let (py, theta) = (theta.py(), theta.as_slice()?);
-        let found = runner.run(py, |control| hazard::baseline(&self.0, &cuts, theta, control))?;
-        Ok((
-            found.starts.into_pyarray(py),
-            found.times.into_pyarray(py),
-            found.log_jumps.into_pyarray(py),
-        ))
+    ) -> PyResult<Jumps<'py>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let found = runner.run(py, |control| hazard::baseline(&self.0, &layout, theta, control))?;
+        Ok(Jumps {
+            starts: found.starts.into_pyarray(py),
+            times: found.times.into_pyarray(py),
+            log_jumps: found.log_jumps.into_pyarray(py),
+        })
     }
 }

@@ -4,7 +4,8 @@ use coxbreak_core::{normal, passage, rescale};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::cohort::{In, Out};
+use crate::arrays::{In, Vector};
+use crate::results::Interval;
 use crate::runner::Runner;
 
 #[pyfunction]
@@ -12,8 +13,8 @@ pub fn rescale_time<'py>(
     runner: &Runner,
     duration: In<'py>,
     event: In<'py, bool>,
-) -> PyResult<Out<'py>> {
-    let (py, duration, event) = (duration.py(), duration.as_slice()?, event.as_slice()?);
+) -> PyResult<Vector<'py>> {
+    let (py, duration, event) = (duration.py(), duration.slice(), event.slice());
     Ok(runner.run(py, |control| rescale::rescale(duration, event, control))?.into_pyarray(py))
 }
 
@@ -23,16 +24,9 @@ pub fn passage_factor(level: f64, terms: f64, span: f64) -> f64 {
 }
 
 #[pyfunction]
-pub fn mixture_interval(
-    weights: In,
-    means: In,
-    variances: In,
-    limit: f64,
-    tail: f64,
-) -> PyResult<(f64, f64, f64)> {
-    Ok(normal::interval(
-        [weights.as_slice()?, means.as_slice()?, variances.as_slice()?],
-        limit,
-        tail,
-    ))
+pub fn mixture_interval(weights: In, means: In, variances: In, limit: f64, tail: f64) -> Interval {
+    let (weights, means, variances) = (weights.slice(), means.slice(), variances.slice());
+    let normal::Interval { lower, upper, p } =
+        normal::interval(normal::Mixture { weights, means, variances }, limit, tail);
+    Interval { lower, upper, p }
 }

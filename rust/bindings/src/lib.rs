@@ -1,10 +1,13 @@
-//! Python bindings: arrays in, arrays out, no statistics.
+//! Python bindings: arrays in, named results out, no statistics.
 
 use pyo3::prelude::*;
 
+mod arrays;
 mod breakpoints;
 mod cohort;
 mod functions;
+mod layout;
+mod results;
 mod runner;
 mod search;
 

@@ -10,6 +10,14 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(coxbreak._errors, DataError);
 
+/// The exception for an error of the core.
+pub fn raised(error: Error) -> PyErr {
+    match error {
+        Error::Invalid(reason) => DataError::new_err(reason),
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+    }
+}
+
 /// A thread count, and a callable that is called about 20 times a second during long work.
 #[pyclass(frozen, module = "coxbreak._core")]
 pub struct Runner {
@@ -32,15 +40,13 @@ impl Runner {
         py: Python<'_>,
         work: impl FnOnce(&Control) -> Result<R> + Send,
     ) -> PyResult<R> {
-        let raised = OnceLock::new();
-        let poll = || Python::attach(|py| self.poll(py).map_err(|e| raised.set(e)).is_err());
+        let pending = OnceLock::new();
+        let poll = || Python::attach(|py| self.poll(py).map_err(|e| pending.set(e)).is_err());
         let guarded = AssertUnwindSafe(|| control::run(self.threads, &poll, work));
         let outcome = py.detach(|| catch_unwind(guarded).ok());
-        match (raised.into_inner(), outcome) {
+        match (pending.into_inner(), outcome) {
             (Some(error), _) => Err(error),
-            (None, Some(Ok(value))) => Ok(value),
-            (None, Some(Err(Error::Invalid(reason)))) => Err(DataError::new_err(reason)),
-            (None, Some(Err(Error::Interrupted))) => Err(PyKeyboardInterrupt::new_err(())),
+            (None, Some(result)) => result.map_err(raised),
             (None, None) => Err(PyRuntimeError::new_err("a fault in coxbreak; please report it")),
         }
     }

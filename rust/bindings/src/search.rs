@@ -1,11 +1,30 @@
 //! The scan over one cut, and the coarse grid for several.
 
 use coxbreak_core::{coarse, scan};
-use numpy::{IntoPyArray, ToPyArray};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::cohort::{In, Out, RiskSets};
+use crate::arrays::{In, Matrix, Vector, shaped};
+use crate::cohort::RiskSets;
+use crate::layout::{CutId, Layout, Range};
+use crate::results::{Fits, Peak, Proposal};
 use crate::runner::Runner;
+
+/// Any object with these attributes.
+#[derive(FromPyObject)]
+struct Goal {
+    floor: f64,
+    depth: Option<f64>,
+    tolerance: Option<f64>,
+    design_effect: f64,
+    everywhere: Option<Accuracy>,
+}
+
+#[derive(FromPyObject)]
+struct Accuracy {
+    absolute: f64,
+    share: f64,
+}
 
 #[pyclass(module = "coxbreak._core")]
 pub struct Scan {
@@ -16,75 +35,70 @@ pub struct Scan {
 #[pymethods]
 impl Scan {
     #[new]
+    #[pyo3(signature = (runner, data, layout, theta, *, cut, candidates, keep_coefficients))]
     fn new(
         runner: &Runner,
         data: Py<RiskSets>,
-        cuts: Vec<usize>,
-        index: usize,
+        layout: Layout,
         theta: In,
-        candidates: (usize, usize),
+        cut: CutId,
+        candidates: Range,
         keep_coefficients: bool,
     ) -> PyResult<Self> {
-        let (py, theta) = (theta.py(), theta.as_slice()?);
-        let wanted = (candidates.0..candidates.1, keep_coefficients);
-        let scan =
-            runner.run(py, |c| scan::Scan::new(&data.get().0, (&cuts, index), theta, wanted, c))?;
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let setup = scan::Setup {
+            layout,
+            cut: cut.into(),
+            candidates: candidates.into(),
+            keep_coefficients,
+        };
+        let scan = runner.run(py, |c| scan::Scan::new(&data.get().0, setup, theta, c))?;
         Ok(Self { data, scan })
     }
 
-    #[pyo3(signature = (runner, *, floor=f64::MIN, depth=None, tolerance=None, dispersion=1.0, everywhere=None))]
-    fn settle(
-        &mut self,
-        runner: &Bound<'_, Runner>,
-        floor: f64,
-        depth: Option<f64>,
-        tolerance: Option<f64>,
-        dispersion: f64,
-        everywhere: Option<(f64, f64)>,
-    ) -> PyResult<()> {
-        let goal = scan::Goal { floor, depth, tolerance, dispersion, everywhere };
-        runner
-            .get()
-            .run(runner.py(), |control| self.scan.settle(&self.data.get().0, &goal, control))
+    fn settle(&mut self, py: Python<'_>, runner: &Runner, goal: Goal) -> PyResult<()> {
+        let Goal { floor, depth, tolerance, design_effect, everywhere } = goal;
+        let everywhere =
+            everywhere.map(|Accuracy { absolute, share }| scan::Accuracy { absolute, share });
+        let goal = scan::Goal { floor, depth, tolerance, design_effect, everywhere };
+        runner.run(py, |control| self.scan.settle(&self.data.get().0, &goal, control))
     }
 
     fn sharpen(&mut self, runner: &Runner, cuts: In<u32>) -> PyResult<()> {
-        let (py, cuts) = (cuts.py(), cuts.as_slice()?);
+        let (py, cuts) = (cuts.py(), cuts.slice());
         runner.run(py, |control| self.scan.sharpen(&self.data.get().0, cuts, control))
     }
 
-    fn best<'py>(&self, py: Python<'py>) -> Option<(usize, f64, Out<'py>)> {
-        self.scan.best().map(|(cut, value, theta)| (cut, value, theta.to_pyarray(py)))
+    fn best<'py>(&self, py: Python<'py>) -> Option<Peak<'py>> {
+        self.scan.best().map(|peak| Peak::new(py, peak))
     }
 
-    fn guess<'py>(&self, py: Python<'py>) -> Option<(usize, Out<'py>)> {
-        self.scan.guess().map(|(cut, theta)| (cut, theta.to_pyarray(py)))
+    fn guess<'py>(&self, py: Python<'py>) -> Option<Peak<'py>> {
+        self.scan.guess().map(|peak| Peak::new(py, peak))
     }
 
     fn runs(&self, depth: f64) -> Vec<usize> {
         self.scan.runs(depth)
     }
 
-    fn values<'py>(&self, py: Python<'py>) -> Out<'py> {
+    fn values<'py>(&self, py: Python<'py>) -> Vector<'py> {
         self.scan.values().into_pyarray(py)
     }
 
-    fn coefficients<'py>(&self, py: Python<'py>) -> Out<'py> {
-        self.scan.coefficients.as_flattened().to_pyarray(py)
+    fn coefficients<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        let kept = &self.scan.coefficients;
+        shaped(py, kept.as_flattened().to_vec(), &[kept.len(), 3])
     }
 
-    fn mixture<'py>(
-        &self,
-        py: Python<'py>,
-        dispersion: f64,
-    ) -> (Out<'py, u32>, Out<'py>, Out<'py>, Out<'py>) {
-        let found = py.detach(|| self.scan.mixture(dispersion));
-        (
-            found.cuts.into_pyarray(py),
-            found.weights.into_pyarray(py),
-            found.means.into_pyarray(py),
-            found.variances.into_pyarray(py),
-        )
+    fn mixture<'py>(&self, py: Python<'py>, design_effect: f64) -> PyResult<Fits<'py>> {
+        let found = py.detach(|| self.scan.mixture(design_effect));
+        let shape = [found.means.len() / found.cuts.len().max(1), found.cuts.len()];
+        Ok(Fits {
+            cuts: found.cuts.into_pyarray(py),
+            weights: found.weights.into_pyarray(py),
+            means: shaped(py, found.means, &shape)?,
+            variances: shaped(py, found.variances, &shape)?,
+        })
     }
 
     #[getter]
@@ -93,35 +107,35 @@ impl Scan {
     }
 }
 
-#[pyclass(frozen, module = "coxbreak._core")]
-pub struct Grid {
-    data: Py<RiskSets>,
-    grid: coarse::Grid,
+/// Any object with these attributes.
+#[derive(FromPyObject)]
+struct GridSetup {
+    layout: Layout,
+    block: usize,
+    cuts: Vec<usize>,
+    earliest_next: Vec<usize>,
+    anchors: Vec<Vec<f64>>,
+    zero_first: bool,
+    zero_last: bool,
 }
+
+#[pyclass(frozen, module = "coxbreak._core")]
+pub struct Grid(coarse::Grid);
 
 #[pymethods]
 impl Grid {
     #[new]
-    fn new(
-        py: Python<'_>,
-        runner: &Runner,
-        data: Py<RiskSets>,
-        cuts: Vec<usize>,
-        anchors: Vec<Vec<f64>>,
-        min_events: u32,
-    ) -> PyResult<Self> {
-        let grid =
-            runner.run(py, |c| coarse::Grid::new(&data.get().0, &cuts, anchors, min_events, c))?;
-        Ok(Self { data, grid })
+    fn new(runner: &Runner, data: &RiskSets, setup: GridSetup, theta: In) -> PyResult<Self> {
+        let GridSetup { layout, block, cuts, earliest_next, anchors, zero_first, zero_last } =
+            setup;
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let setup =
+            coarse::Setup { layout, block, cuts, earliest_next, anchors, zero_first, zero_last };
+        runner.run(py, |control| coarse::Grid::new(&data.0, setup, theta, control)).map(Self)
     }
 
-    fn propose(
-        &self,
-        py: Python<'_>,
-        count: usize,
-        most: usize,
-    ) -> Vec<(Vec<usize>, Vec<f64>, f64)> {
-        let found = py.detach(|| self.grid.propose(&self.data.get().0, count, most));
-        found.into_iter().map(|proposal| (proposal.cuts, proposal.betas, proposal.value)).collect()
+    fn propose(&self, py: Python<'_>, count: usize, most: usize) -> Vec<Proposal> {
+        let named = |coarse::Proposal { cuts, betas, value }| Proposal { cuts, betas, value };
+        py.detach(|| self.0.propose(count, most)).into_iter().map(named).collect()
     }
 }

@@ -1,24 +1,54 @@
 //! Starting points for several cuts: a dynamic programme on an approximate likelihood.
 //!
-//! With α held fixed the likelihood is a sum over segments. A segment between two grid points is
-//! valued by one damped Newton step from whichever anchor suits it best.
+//! With all other coefficients held fixed, the likelihood is a sum over one block's segments. A
+//! segment between two grid points is valued by one damped Newton step from whichever anchor suits
+//! it best.
 
-use crate::cohort::Cohort;
+use std::ops::Range;
+
+use crate::cohort::{Cohort, Spread};
 use crate::control::Control;
 use crate::error::{Result, ensure};
+use crate::layout::{Layout, Piece};
+use crate::likelihood::Likelihood;
 use crate::linear::Factor;
-use crate::sums::{Bins, Request, sum};
+use crate::risk::Span;
+use crate::sums::{Bins, sum_over};
 
-/// A set of cuts, each segment's approximate β in turn, and the approximate log-likelihood.
+/// A step is cut back to change a typical log risk by at most this, beyond which the quadratic
+/// that values it is far too hopeful.
+const LONGEST_STEP: f64 = 1.5;
+
+/// Which block is cut anew, and where it may be.
+pub struct Setup {
+    pub layout: Layout,
+    pub block: usize,
+    /// The ascending positions to try. Each leaves room for the outer segments.
+    pub cuts: Vec<usize>,
+    /// For each of `cuts`, the earliest cut that may follow it.
+    pub earliest_next: Vec<usize>,
+    /// Values of the block's coefficients at which the sums are taken.
+    pub anchors: Vec<Vec<f64>>,
+    /// Whether the first segment has no effect, and whether the last has none.
+    pub zero_first: bool,
+    pub zero_last: bool,
+}
+
+/// A set of cuts, each segment's approximate β, and the approximate log-likelihood.
 pub struct Proposal {
     pub cuts: Vec<usize>,
-    pub betas: Vec<f64>,
+    pub betas: Vec<Vec<f64>>,
     pub value: f64,
 }
 
 pub struct Grid {
+    columns: Range<usize>,
+    spreads: Vec<Spread>,
     points: Vec<usize>,
+    /// If a segment has no effect, the last anchor is zero.
     anchors: Vec<Vec<f64>>,
+    zero_first: bool,
+    zero_last: bool,
     /// For each anchor, bin i sums the times before `points[i]`.
     totals: Vec<Bins>,
     /// The value of the segment from point i to point j, at `i × points + j`.
@@ -26,37 +56,47 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// `cuts` are the ascending positions to try. Each anchor has a coefficient for each column.
-    pub fn new(
-        cohort: &Cohort,
-        cuts: &[usize],
-        anchors: Vec<Vec<f64>>,
-        min_events: u32,
-        control: &Control,
-    ) -> Result<Self> {
-        ensure(!anchors.is_empty(), "The grid needs an anchor.")?;
-        let points = [&[0], cuts, &[cohort.times.len()]].concat();
-        let edges = [&[0], &points[..]].concat();
-        let request =
-            |a: &Vec<f64>| Request { coefficients: a.clone(), edges: edges.clone(), detail: 0..0 };
-        let mut totals = sum(cohort, &anchors.iter().map(request).collect::<Vec<_>>(), control)?;
-        totals.iter_mut().for_each(Bins::accumulate_forwards);
-        let mut grid = Self { points, anchors, totals, values: Vec::new() };
-        let rows = control.map((0..grid.points.len()).collect(), |i| {
-            let mut solver = Solver::new(cohort.varying);
-            let events = |i: usize| cohort.events_before[grid.points[i]];
-            let value = |j: usize| match j > i && events(j) - events(i) >= min_events {
-                true => solver.segment(cohort, &grid, i, j),
+    /// Other blocks keep the coefficients that `theta` gives them.
+    pub fn new(cohort: &Cohort, setup: Setup, theta: &[f64], control: &Control) -> Result<Self> {
+        let Setup { layout, block, cuts, earliest_next, mut anchors, zero_first, zero_last } =
+            setup;
+        layout.check(theta, cohort.width())?;
+        let columns = layout.block(block)?.columns.clone();
+        anchors.extend((zero_first || zero_last).then(|| vec![0.0; columns.len()]));
+        let fitting = anchors.iter().all(|anchor| anchor.len() == columns.len());
+        ensure(fitting && !anchors.is_empty(), "The grid needs anchors that fit the block.")?;
+        ensure(earliest_next.len() == cuts.len(), "Each cut needs its earliest successor.")?;
+        let points = [&[0], &cuts[..], &[cohort.times.len()]].concat();
+        let (edges, pieces) = ([&[0], &points[..]].concat(), layout.pieces_without(block));
+        let totals = control.map(anchors.iter().collect(), |anchor: &Vec<f64>| {
+            let span = |piece: &Piece| {
+                let mut coefficients = piece.coefficients(theta);
+                coefficients[columns.clone()].copy_from_slice(anchor);
+                Span { coefficients, times: piece.times.clone() }
+            };
+            let mut bins = sum_over(cohort, pieces.iter().map(span).collect(), &edges, control)?;
+            bins.accumulate_forwards();
+            Ok(bins)
+        })?;
+        let (spreads, values) = (cohort.spreads()[columns.clone()].to_vec(), Vec::new());
+        let mut grid =
+            Self { columns, spreads, points, anchors, zero_first, zero_last, totals, values };
+        let last = grid.points.len() - 1;
+        let rows = control.map((0..=last).collect(), |i| {
+            let mut solver = Solver::new(grid.columns.len());
+            let allowed = |j: usize| i == 0 || j == last || grid.points[j] >= earliest_next[i - 1];
+            let value = |j: usize| match j > i && allowed(j) {
+                true => solver.segment(&grid, i, j),
                 false => f64::NEG_INFINITY,
             };
-            Ok((0..grid.points.len()).map(value).collect::<Vec<f64>>())
+            Ok((0..=last).map(value).collect::<Vec<f64>>())
         })?;
         grid.values = rows.concat();
         Ok(grid)
     }
 
     /// Up to `most` sets of `count` cuts, best first, that lie on different peaks.
-    pub fn propose(&self, cohort: &Cohort, count: usize, most: usize) -> Vec<Proposal> {
+    pub fn propose(&self, count: usize, most: usize) -> Vec<Proposal> {
         let size = self.points.len();
         let forwards = best_paths(size, count, |i, j| self.values[i * size + j]);
         let flip = |i: usize| size - 1 - i;
@@ -81,14 +121,14 @@ impl Grid {
                 chosen.push(peak);
             }
         }
-        chosen.iter().map(|(value, path)| self.proposal(cohort, *value, path)).collect()
+        chosen.iter().map(|(value, path)| self.proposal(*value, path)).collect()
     }
 
-    fn proposal(&self, cohort: &Cohort, value: f64, path: &[usize]) -> Proposal {
-        let (mut solver, mut betas) = (Solver::new(cohort.varying), Vec::new());
+    fn proposal(&self, value: f64, path: &[usize]) -> Proposal {
+        let (mut solver, mut betas) = (Solver::new(self.columns.len()), Vec::new());
         for ends in path.windows(2) {
-            solver.segment(cohort, self, ends[0], ends[1]);
-            betas.extend(&solver.beta);
+            solver.segment(self, ends[0], ends[1]);
+            betas.push(solver.beta.clone());
         }
         let cuts = path[1..path.len() - 1].iter().map(|&i| self.points[i]).collect();
         Proposal { cuts, betas, value }
@@ -137,25 +177,29 @@ impl Solver {
     }
 
     /// The value of the segment from point `i` to point `j`. Leaves its β in `self.beta`.
-    fn segment(&mut self, cohort: &Cohort, grid: &Grid, i: usize, j: usize) -> f64 {
+    fn segment(&mut self, grid: &Grid, i: usize, j: usize) -> f64 {
         let rise = |bins: &Bins| bins.bin(j).log_likelihood() - bins.bin(i).log_likelihood();
+        if (grid.zero_first && i == 0) || (grid.zero_last && j == grid.points.len() - 1) {
+            self.beta.fill(0.0);
+            return rise(&grid.totals[grid.totals.len() - 1]);
+        }
         let options = grid.totals.iter().map(rise).enumerate();
         let (anchor, value) =
             options.fold((0, f64::MIN), |best, new| if new.1 > best.1 { new } else { best });
         let (from, to) = (grid.totals[anchor].bin(i), grid.totals[anchor].bin(j));
         let q = self.beta.len();
-        for a in 0..q {
-            self.beta[a] = to.score(a) - from.score(a);
-            self.sizes[a] = to.information(a, a).abs() + to.squared_mean(a) + to.weight();
-            for b in 0..=a {
-                self.information[a * q + b] = to.information(a, b) - from.information(a, b);
+        for (a, x) in grid.columns.clone().enumerate() {
+            self.beta[a] = to.score(x) - from.score(x);
+            self.sizes[a] = to.information(x, x).abs() + to.squared_mean(x) + to.weight();
+            for (b, y) in (grid.columns.start..=x).enumerate() {
+                self.information[a * q + b] = to.information(x, y) - from.information(x, y);
             }
         }
         self.factor.decompose(&self.information, &self.sizes, 1e-12);
         let gain = self.factor.solve(&mut self.beta) / 2.0;
-        let spreads = cohort.spreads().iter();
+        let spreads = &grid.spreads;
         let length: f64 = self.beta.iter().zip(spreads).map(|(s, x)| s.abs() * x.typical).sum();
-        let share = (1.5 / length).min(1.0);
+        let share = (LONGEST_STEP / length).min(1.0);
         for (beta, start) in self.beta.iter_mut().zip(&grid.anchors[anchor]) {
             *beta = start + share * *beta;
         }

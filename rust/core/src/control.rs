@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 
+/// Short enough for Ctrl-C to feel immediate.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Asks whether to stop. It is only ever called on the thread that called [`run`].

@@ -3,9 +3,9 @@
 use crate::cohort::Cohort;
 use crate::control::Control;
 use crate::error::Result;
+use crate::layout::Layout;
 use crate::risk::step::{Step, Visitor};
 use crate::risk::sweep;
-use crate::steps::Steps;
 
 /// The jumps of the cumulative hazard at standardized covariates of zero, by stratum and then time.
 pub struct Baseline {
@@ -19,20 +19,21 @@ pub struct Baseline {
 /// Breslow's estimator, or its Efron form under that tie rule.
 pub fn baseline(
     cohort: &Cohort,
-    cuts: &[usize],
+    layout: &Layout,
     theta: &[f64],
     control: &Control,
 ) -> Result<Baseline> {
-    let spans = Steps::new(cohort, cuts, theta)?.spans(theta);
-    let layout = &cohort.layout;
-    let mut log_jumps = vec![0.0; layout.groups.len()];
+    layout.check(theta, cohort.width())?;
+    let spans = layout.spans(theta);
+    let order = &cohort.order;
+    let mut log_jumps = vec![0.0; order.groups.len()];
     let parts = sweep(cohort, &spans, |_, _| Jumps(Vec::new()), control)?;
     for (group, log_jump) in parts.into_iter().flatten().flat_map(|part| part.0) {
         log_jumps[group] = log_jump;
     }
-    let mut times: Vec<u32> = layout.groups.iter().map(|group| group.time).collect();
+    let mut times: Vec<u32> = order.groups.iter().map(|group| group.time).collect();
     let mut starts = vec![0];
-    for stratum in &layout.strata {
+    for stratum in &order.strata {
         times[stratum.groups.clone()].reverse();
         log_jumps[stratum.groups.clone()].reverse();
         starts.push(stratum.groups.end as u32);

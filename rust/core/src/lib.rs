@@ -1,4 +1,4 @@
-//! The numerical core of coxbreak: every loop over rows or events.
+//! The numerical core of coxbreak: the sweeps, Newton's method and the scans.
 
 pub mod breakpoints;
 pub mod coarse;
@@ -7,9 +7,11 @@ pub mod control;
 pub mod error;
 pub mod hazard;
 pub mod increments;
+pub mod layout;
+pub mod likelihood;
 mod linear;
 mod memory;
-mod newton;
+pub mod newton;
 pub mod normal;
 pub mod passage;
 pub mod process;
@@ -18,7 +20,7 @@ pub mod rescale;
 mod risk;
 pub mod sandwich;
 pub mod scan;
-mod steps;
 pub mod sums;
+pub mod system;
 #[cfg(test)]
 mod testing;

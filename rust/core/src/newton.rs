@@ -1,87 +1,117 @@
-//! One Newton step on the partial likelihood, and how far it can be trusted.
+//! Newton's method with step halving: the one loop that maximises every likelihood.
 
-use crate::cohort::Cohort;
+use crate::control::Control;
+use crate::error::Result;
+use crate::layout::Layout;
+use crate::likelihood::Likelihood;
 use crate::linear::Factor;
-use crate::steps::Steps;
-use crate::sums::Sums;
+use crate::system::{System, excess};
 
-/// Information below this share of the sums behind it is rounding error.
-pub const ROUNDING: f64 = 1e-13;
+/// A finite maximum takes under ten steps, and an infinite coefficient about forty.
+const MOST_STEPS: usize = 200;
+/// After this many halvings a step is lost in rounding.
+const MOST_HALVINGS: usize = 60;
+/// A step that changes no log risk by more than this ends the iteration. The covariance is then
+/// right to this share, and the coefficients to its square.
+const SETTLED: f64 = 2e-6;
+/// The same for a rough fit, whose log-likelihood and coefficients are as good, but whose
+/// covariance may be wrong by this share.
+const ROUGHLY_SETTLED: f64 = 3e-3;
+/// A step is at first cut back to change a typical log risk by at most this. A longer one can
+/// land where the information has underflowed, with no way back.
+const BOLDEST: f64 = 4.0;
+/// Towards an infinite coefficient the steps never shrink, but the gain does. Below this it is a
+/// thousandth of what tells two log-likelihoods apart.
+const NO_GAIN: f64 = 1e-12;
 
-/// The log-likelihood, score and information of a whole model at one point.
-#[derive(Clone)]
-pub struct System {
-    pub log_likelihood: f64,
-    pub score: Vec<f64>,
-    /// Row-major; only the lower triangle is filled.
-    pub information: Vec<f64>,
-    /// For each parameter, the size of the sums behind its information.
-    pub sizes: Vec<f64>,
+#[derive(Clone, Copy)]
+pub struct Options {
+    /// Give up as soon as it is clear that the maximum lies below this.
+    pub floor: f64,
+    /// Skip a last sweep that would only sharpen the covariance.
+    pub rough: bool,
+    /// A parameter that stays at its start, as for a profile likelihood.
+    pub held: Option<usize>,
 }
 
-impl System {
-    pub fn new(dimension: usize) -> Self {
-        Self {
-            log_likelihood: 0.0,
-            score: vec![0.0; dimension],
-            information: vec![0.0; dimension * dimension],
-            sizes: vec![0.0; dimension],
+impl Default for Options {
+    fn default() -> Self {
+        Self { floor: f64::MIN, rough: false, held: None }
+    }
+}
+
+/// Where Newton's method ended.
+pub struct NewtonResult {
+    pub theta: Vec<f64>,
+    pub system: System,
+    /// The last Newton step, which was not taken or too small to matter.
+    pub step: Vec<f64>,
+    pub converged: bool,
+}
+
+/// The maximum from `start`, or `None` if it cannot reach the floor.
+pub fn maximize(
+    model: &dyn Likelihood,
+    layout: &Layout,
+    start: &[f64],
+    options: Options,
+    control: &Control,
+) -> Result<Option<NewtonResult>> {
+    let spread = |parameter: usize| model.spreads()[layout.column_of(parameter)];
+    let evaluate = |theta: Vec<f64>| {
+        let mut system = model.evaluate(layout, &theta, control)?;
+        options.held.into_iter().for_each(|parameter| system.hold(parameter));
+        Ok(NewtonResult { theta, system, step: Vec::new(), converged: false })
+    };
+    let mut at = evaluate(start.to_vec())?;
+    let (mut factor, mut step) = (Factor::new(start.len()), vec![0.0; start.len()]);
+    let (mut boldest, mut idle) = (BOLDEST, 0);
+    for _ in 0..MOST_STEPS {
+        let gain = at.system.solve(&mut factor, &mut step);
+        let stretch: f64 = step.iter().enumerate().map(|(i, s)| s.abs() * spread(i).range).sum();
+        if at.system.log_likelihood + gain * (1.0 + excess(stretch)) < options.floor {
+            return Ok(None);
         }
-    }
-
-    /// Becomes a copy of `other` without allocating.
-    pub fn reset(&mut self, other: &Self) {
-        self.log_likelihood = other.log_likelihood;
-        self.score.copy_from_slice(&other.score);
-        self.information.copy_from_slice(&other.information);
-        self.sizes.copy_from_slice(&other.sizes);
-    }
-
-    pub fn add(&mut self, cohort: &Cohort, steps: &Steps, segment: usize, sums: Sums) {
-        self.log_likelihood += sums.log_likelihood();
-        for (i, spread) in cohort.spreads().iter().enumerate() {
-            let row = steps.place(segment, i);
-            self.score[row] += sums.score(i);
-            let floor = sums.weight() * spread.typical.min(1.0).powi(2);
-            self.sizes[row] += sums.information(i, i).abs() + sums.squared_mean(i) + floor;
-            let information = &mut self.information[row * self.score.len()..];
-            for j in 0..=i {
-                information[steps.place(segment, j)] += sums.information(i, j);
+        let resolution = model.resolution(at.system.log_likelihood);
+        idle = if gain < NO_GAIN * model.unit() { idle + 1 } else { 0 };
+        let exact = gain * excess(stretch) < 1e2 * resolution;
+        let settled = stretch < SETTLED || (options.rough && exact && stretch < ROUGHLY_SETTLED);
+        if settled || idle > 1 {
+            if settled {
+                at.theta.iter_mut().zip(&step).for_each(|(theta, step)| *theta += step);
+                at.system.log_likelihood += gain;
             }
+            at.converged = true;
+            break;
         }
+        let typical = step.iter().enumerate().map(|(i, s)| s.abs() * spread(i).typical);
+        let share = (boldest / typical.fold(0.0, f64::max)).min(1.0);
+        let least = at.system.log_likelihood - resolution;
+        let Some((next, taken)) = halve(evaluate, &at.theta, &step, share, least)? else {
+            at.converged = gain < 1e3 * resolution;
+            break;
+        };
+        boldest = if taken == share && share < 1.0 { 2.0 * boldest } else { boldest };
+        at = next;
     }
-
-    /// Writes the Newton step, and returns the rise in log-likelihood that it predicts.
-    pub fn solve(&self, factor: &mut Factor, step: &mut [f64]) -> f64 {
-        factor.decompose(&self.information, &self.sizes, ROUNDING);
-        step.copy_from_slice(&self.score);
-        factor.solve(step) / 2.0
-    }
+    Ok(Some(NewtonResult { step, ..at }))
 }
 
-/// The share by which the true rise may exceed the predicted one, when the step changes no two
-/// log risks by more than `stretch`.
-///
-/// Along such a step the curvature changes by a factor of at most exp(stretch). From 1 upwards
-/// that leaves the maximum unbounded. The series of the exact bound starts s/3 + s²/6, and the
-/// shortfall is always smaller than the excess.
-pub fn excess(stretch: f64) -> f64 {
-    if stretch < 1.0 {
-        stretch * (1.0 + stretch * (0.5 + 1.5 * stretch)) / 3.0
-    } else {
-        f64::INFINITY
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn excess_covers_the_exact_bound() {
-        for s in (1..1000).map(|i| f64::from(i) / 1000.0) {
-            let exact = 2.0 * (s + (1.0 - s) * (-s).ln_1p()) / (s * s) - 1.0;
-            assert!(exact <= excess(s) && excess(s) < 1.5 * exact);
+/// Takes the largest of `share`, half of it, and so on of `step` whose log-likelihood is at
+/// `least`, and returns that share too.
+fn halve(
+    evaluate: impl Fn(Vec<f64>) -> Result<NewtonResult>,
+    theta: &[f64],
+    step: &[f64],
+    mut share: f64,
+    least: f64,
+) -> Result<Option<(NewtonResult, f64)>> {
+    for _ in 0..MOST_HALVINGS {
+        let next = evaluate(theta.iter().zip(step).map(|(t, s)| t + share * s).collect())?;
+        if next.system.log_likelihood >= least {
+            return Ok(Some((next, share)));
         }
+        share /= 2.0;
     }
+    Ok(None)
 }

@@ -12,15 +12,27 @@ struct Component {
     precision: f64,
 }
 
-/// The values that cut off `tail` on each side, and twice the smaller tail at zero.
+/// Normal laws, and the weight of each.
+#[derive(Clone, Copy)]
+pub struct Mixture<'a> {
+    pub weights: &'a [f64],
+    pub means: &'a [f64],
+    pub variances: &'a [f64],
+}
+
+pub struct Interval {
+    pub lower: f64,
+    pub upper: f64,
+    /// Twice the smaller tail at zero.
+    pub p: f64,
+}
+
+/// The values that cut off `tail` on each side.
 ///
 /// A component with a variance of `limit` or more is unbounded: half of it lies beyond any finite
 /// value on each side.
-pub fn interval(
-    [weights, means, variances]: [&[f64]; 3],
-    limit: f64,
-    tail: f64,
-) -> (f64, f64, f64) {
+pub fn interval(mixture: Mixture, limit: f64, tail: f64) -> Interval {
+    let Mixture { weights, means, variances } = mixture;
     let (total, mut unbounded) = (weights.iter().sum::<f64>(), 0.0);
     let mut components = Vec::with_capacity(weights.len());
     for ((weight, &mean), &variance) in weights.iter().zip(means).zip(variances) {
@@ -39,11 +51,12 @@ pub fn interval(
     let beyond = below(&components, 0.0, centre.signum())[0];
     let p = (2.0 * (unbounded + beyond.min(bounded - beyond))).clamp(0.0, 1.0);
     if unbounded >= tail || !centre.is_finite() {
-        return (f64::NEG_INFINITY, f64::INFINITY, if centre.is_finite() { p } else { 1.0 });
+        let p = if centre.is_finite() { p } else { 1.0 };
+        return Interval { lower: f64::NEG_INFINITY, upper: f64::INFINITY, p };
     }
     components.retain(|c| c.weight > NEGLIGIBLE * (tail - unbounded));
     let end = |side: f64| side * quantile(&components, tail - unbounded, side, side * centre);
-    (end(1.0), end(-1.0), p)
+    Interval { lower: end(1.0), upper: end(-1.0), p }
 }
 
 /// The mass below `x`, the density there and its slope, after multiplying every mean by `side`.
@@ -85,14 +98,22 @@ mod tests {
 
     #[test]
     fn one_component_gives_the_wald_interval() {
-        let (lower, upper, p) = interval([&[3.0], &[-2.0 * Z], &[4.0]], 9.0, 0.025);
+        let Interval { lower, upper, p } = interval(
+            Mixture { weights: &[3.0], means: &[-2.0 * Z], variances: &[4.0] },
+            9.0,
+            0.025,
+        );
         assert!((lower + 4.0 * Z).abs() < 1e-9 && upper.abs() < 1e-9 && (p - 0.05).abs() < 1e-12);
     }
 
     #[test]
     fn far_and_unbounded_components_take_their_share() {
-        let mixture: [&[f64]; 3] = [&[0.5, 0.48, 0.02], &[0.0, 1e3, 0.0], &[1.0, 1.0, 9.0]];
-        assert!((interval(mixture, 9.0, 0.0225).0 + Z).abs() < 1e-9);
-        assert_eq!(interval(mixture, 9.0, 0.01).0, f64::NEG_INFINITY);
+        let mixture = Mixture {
+            weights: &[0.5, 0.48, 0.02],
+            means: &[0.0, 1e3, 0.0],
+            variances: &[1.0, 1.0, 9.0],
+        };
+        assert!((interval(mixture, 9.0, 0.0225).lower + Z).abs() < 1e-9);
+        assert_eq!(interval(mixture, 9.0, 0.01).lower, f64::NEG_INFINITY);
     }
 }

@@ -3,12 +3,14 @@
 use crate::cohort::Cohort;
 use crate::control::Control;
 use crate::error::{Result, ensure};
+use crate::likelihood::Likelihood;
 use crate::linear::Factor;
 use crate::memory;
 use crate::risk::step::{Step, Visitor};
 use crate::risk::{Span, sweep};
 
-/// A variance below this share of the covariate's scale counts as none.
+/// A variance below this share of the covariate's scale counts as none: running sums keep
+/// eleven digits.
 const NO_VARIANCE: f64 = 1e-11;
 
 /// Totals for each event time, over the events that take a step.

@@ -6,58 +6,71 @@
 use std::ops::Range;
 
 use crate::cohort::Cohort;
-use crate::cohort::layout::Stratum;
+use crate::cohort::order::Stratum;
 use crate::control::Control;
 use crate::error::Result;
+use crate::layout::Layout;
+use crate::likelihood::Likelihood;
 use crate::linear::dot;
-use crate::newton::ROUNDING;
-use crate::refit::{evaluate, inverse};
 use crate::risk::step::{Step, Visitor};
 use crate::risk::{Span, sweep};
-use crate::steps::Steps;
+use crate::system::ROUNDING;
 
-/// A difference of cumulative hazards is trusted while risk × the larger one stays below this.
+/// A difference of cumulative hazards is trusted while risk × the larger one stays below this,
+/// which leaves eleven digits.
 const SAFE_EXPECTATION: f64 = 1e5;
 
-/// The inverse information at `theta`, and the robust variance of the score there; row-major.
+/// The covariance is bread × meat × bread (Lin and Wei, 1989). Both are row-major.
+pub struct Sandwich {
+    /// The inverse information.
+    pub bread: Vec<f64>,
+    /// The robust variance of the score.
+    pub meat: Vec<f64>,
+}
+
 pub fn sandwich(
     cohort: &Cohort,
-    cuts: &[usize],
+    layout: &Layout,
     theta: &[f64],
     control: &Control,
-) -> Result<(Vec<f64>, Vec<f64>)> {
-    let steps = Steps::new(cohort, cuts, theta)?;
-    let bread = inverse(&evaluate(cohort, &steps, theta, control)?, ROUNDING);
-    Ok((bread, meat(cohort, &steps, theta, control)?))
+) -> Result<Sandwich> {
+    layout.check(theta, cohort.width())?;
+    let bread = cohort.evaluate(layout, theta, control)?.inverse(ROUNDING);
+    Ok(Sandwich { bread, meat: meat(cohort, layout, theta, control)? })
 }
 
 /// Σ over clusters of the outer product of their weighted score residuals.
 /// Without clusters, each row is one.
-fn meat(cohort: &Cohort, steps: &Steps, theta: &[f64], control: &Control) -> Result<Vec<f64>> {
-    let n = steps.dimension();
-    let spans = steps.spans(theta);
+fn meat(cohort: &Cohort, layout: &Layout, theta: &[f64], control: &Control) -> Result<Vec<f64>> {
+    let n = layout.dimension();
+    if n == 0 {
+        return Ok(Vec::new());
+    }
+    let spans = layout.spans(theta);
     let hazards = Hazards::new(cohort, &spans, control)?;
     let last = cohort.clusters.iter().flatten().max();
     let mut clusters = vec![0.0; last.map_or(1, |&last| last as usize + 1) * n];
     let mut meat = vec![0.0; n * n];
     let mut residual = vec![0.0; cohort.width()];
-    for stratum in &cohort.layout.strata {
-        let edge = |time: &usize| cohort.layout.first_before(stratum, *time);
-        let edges: Vec<usize> = steps.bounds.iter().map(edge).collect();
+    for stratum in &cohort.order.strata {
+        let bounds = spans.iter().map(|span| span.times.start).chain([cohort.times.len()]);
+        let edges: Vec<usize> =
+            bounds.map(|time| cohort.order.first_before(stratum, time)).collect();
         for group in stratum.groups.clone() {
-            for row in cohort.layout.joining(stratum, group) {
+            for row in cohort.order.joining(stratum, group) {
                 if row % 256 == 0 {
                     control.check()?;
                 }
                 let cluster = cohort.clusters.as_ref().map_or(0, |codes| codes[row] as usize);
                 let total = &mut clusters[cluster * n..][..n];
-                let gone = cohort.layout.gone_at(stratum, row);
+                let gone = cohort.order.gone_at(stratum, row);
                 for (k, span) in spans.iter().enumerate() {
                     let groups = group.max(edges[k + 1])..gone.min(edges[k]);
                     if !groups.is_empty() {
                         hazards.residual(row, span, groups, edges[k], &mut residual);
-                        for (j, value) in residual.iter().enumerate() {
-                            total[steps.place(k, j)] += cohort.weight(row) * value;
+                        for link in &layout.pieces()[k].links {
+                            total[link.parameter] +=
+                                cohort.weight(row) * link.weight * residual[link.column];
                         }
                     }
                 }
@@ -96,7 +109,7 @@ struct Hazards<'a> {
 impl<'a> Hazards<'a> {
     fn new(cohort: &'a Cohort, spans: &[Span], control: &Control) -> Result<Self> {
         let each = 1 + cohort.width();
-        let jumps = vec![0.0; cohort.layout.groups.len() * each];
+        let jumps = vec![0.0; cohort.order.groups.len() * each];
         let mut hazards = Self { cohort, jumps, cumulative: Vec::new(), tied: Vec::new() };
         for part in sweep(cohort, spans, |_, _| Jumps::default(), control)?.into_iter().flatten() {
             control.check()?;
@@ -107,7 +120,7 @@ impl<'a> Hazards<'a> {
         }
         hazards.tied.sort_unstable_by_key(|tied| tied.0);
         hazards.cumulative = vec![0.0; hazards.jumps.len()];
-        for stratum in &cohort.layout.strata {
+        for stratum in &cohort.order.strata {
             for span in spans {
                 hazards.accumulate(stratum, span, control)?;
             }
@@ -116,9 +129,9 @@ impl<'a> Hazards<'a> {
     }
 
     fn accumulate(&mut self, stratum: &Stratum, span: &Span, control: &Control) -> Result<()> {
-        let (layout, each) = (&self.cohort.layout, 1 + self.cohort.width());
-        let end = layout.first_before(stratum, span.times.start);
-        for group in (layout.first_before(stratum, span.times.end)..end).rev() {
+        let (order, each) = (&self.cohort.order, 1 + self.cohort.width());
+        let end = order.first_before(stratum, span.times.start);
+        for group in (order.first_before(stratum, span.times.end)..end).rev() {
             if group % 4096 == 0 {
                 control.check()?;
             }
@@ -149,7 +162,7 @@ impl<'a> Hazards<'a> {
             out.iter_mut().zip(x).zip(&jump[1..]).for_each(|((o, x), e)| *o -= expected * (x - e));
         };
         out.fill(0.0);
-        if self.cohort.layout.groups[groups.start].events().contains(&row) {
+        if self.cohort.order.groups[groups.start].events().contains(&row) {
             let (own, mean) = match self.tied.binary_search_by_key(&groups.start, |tied| tied.0) {
                 Ok(at) => self.tied[at].1.split_at(each),
                 Err(_) => (jump(groups.start), &jump(groups.start)[1..]),

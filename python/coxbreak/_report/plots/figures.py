@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coxbreak._errors import DataError
+from coxbreak._inference.fitted import FittedModel
 from coxbreak._report.plots import curves, paths, profiles, ratios, style
-from coxbreak._report.view import FitView
 
 # Up to this many terms each have a panel of their own, as their scales differ and bands overlap.
 _MOST_APART = 6
+# Sharp in print and on dense screens.
 _DOTS_PER_INCH = 200
 
 
@@ -24,16 +25,16 @@ class Panel(NamedTuple):
     draw: Callable[[Axes], Axes]
 
 
-def overview(fit: FitView) -> Figure:
+def overview(fit: FittedModel) -> Figure:
     return _arrange(_panels(fit), style.new_figure)
 
 
-def overview_file(fit: FitView, kind: str) -> bytes:
+def overview_file(fit: FittedModel, kind: str) -> bytes:
     """The overview as a file of a `kind` such as "png", drawn without pyplot or a display."""
     return _saved(_arrange(_panels(fit), _detached), kind)
 
 
-def panel_files(fit: FitView, kind: str) -> list[tuple[str, bytes]]:
+def panel_files(fit: FittedModel, kind: str) -> list[tuple[str, bytes]]:
     """The title and file of each panel of the overview, and of the survival curves."""
     survival = Panel("Fitted survival and Kaplan–Meier", partial(curves.survival, fit))
     files = []
@@ -44,17 +45,17 @@ def panel_files(fit: FitView, kind: str) -> list[tuple[str, bytes]]:
     return files
 
 
-def _panels(fit: FitView) -> list[Panel]:
+def _panels(fit: FittedModel) -> list[Panel]:
     """Those that the data allow: a given cut, for one, may have no admissible time beside it."""
     panels = []
     with suppress(DataError):
-        panels.append(Panel("Score process", partial(paths.segmented, fit, fit._path())))
-    terms = ratios.steps_of(fit)
+        panels.append(Panel("Score process", partial(paths.segmented, fit, fit.score_path())))
+    terms = ratios.curves_of(fit)
     for group in [terms] if len(terms) > _MOST_APART else [[term] for term in terms]:
         panels.append(Panel("Hazard ratio over time", partial(ratios.draw, fit, group)))
-    for index in range(len(fit.changepoints)):
+    for cut in fit.layout.cut_ids:
         with suppress(DataError):
-            draw = partial(profiles.draw, fit, index, fit._sketched_profile(index))
+            draw = partial(profiles.draw, fit, cut, fit.profile(cut, sketch=True))
             panels.append(Panel("Profile likelihood", draw))
     return panels
 

@@ -6,19 +6,21 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from coxbreak._model.process import Path
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.process import ScorePath
 from coxbreak._report import phrases
 from coxbreak._report.plots import style
-from coxbreak._report.view import FitView
 from coxbreak._types import Floats
 
+# Shares of the axis: where ticks should be, how far a round time may be from there, and how far
+# apart labels must stay.
 _TICK_PLACES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.97)
 _TICK_SLACK = 0.03
 _TICK_GAP = 0.1
 
 
 def path(
-    path: Path,
+    path: ScorePath,
     time_label: str,
     standardized: bool,
     limits: tuple[Floats, Floats] | None,
@@ -35,16 +37,16 @@ def path(
     return ax
 
 
-def score_process(fit: FitView, ax: Axes | None) -> Axes:
-    return segmented(fit, fit._path(), ax)
+def score_process(fit: FittedModel, ax: Axes | None) -> Axes:
+    return segmented(fit, fit.score_path(), ax)
 
 
-def segmented(fit: FitView, path: Path, ax: Axes | None) -> Axes:
+def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
     """`path` with its least-squares line in each of the fit's segments."""
     ax = style.axes(ax)
-    series = _draw(ax, path, fit._time_label(), standardized=True)
+    series = _draw(ax, path, fit.sample.schema.time_label, standardized=True)
     k = len(path.time) - 1
-    breaks = [_steps_until(path.time, time) for time in fit.changepoints]
+    breaks = [_steps_until(path.time, fit.sample.clock.time_of(cut)) for cut in fit.layout.cuts]
     for start, stop in pairwise([0, *breaks, k]):
         if stop - start > 1:
             ends = _line_ends(path.values[start + 1 : stop + 1])
@@ -57,7 +59,9 @@ def segmented(fit: FitView, path: Path, ax: Axes | None) -> Axes:
     return ax
 
 
-def _draw(ax: Axes, path: Path, time_label: str, standardized: bool) -> list[tuple[Artist, str]]:
+def _draw(
+    ax: Axes, path: ScorePath, time_label: str, standardized: bool
+) -> list[tuple[Artist, str]]:
     ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     lines = _lines(ax, path.values, linewidth=1.2, linestyle="-")
     ticks = _ticks(path.time)
@@ -87,7 +91,7 @@ def _line_ends(points: Floats) -> Floats:
 
 
 def _steps_until(times: Floats, time: float) -> int:
-    return int(times.searchsorted(time * (1 + 1e-12), "right")) - 1
+    return int(times.searchsorted(time, "right")) - 1
 
 
 def _ticks(times: Floats) -> dict[float, str]:

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from coxbreak._inference.fitted import FittedModel, ProfileCurve
 from coxbreak._inference.regions import ConfidenceRegion
+from coxbreak._model.layout import CutId
 from coxbreak._report import phrases
 from coxbreak._report.plots import style
-from coxbreak._report.view import FitView
 from coxbreak._types import Flags, Floats
 
 # The view ends where the profile has fallen by this many times the cut-off's depth.
@@ -15,19 +16,16 @@ _DEPTHS_SHOWN = 10
 # The share of the height below the legend.
 _BODY = 0.89
 
-Sketch = tuple[Floats, Floats, float]
+
+def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
+    return draw(fit, cut, fit.profile(cut, sketch=True), ax)
 
 
-def profile(fit: FitView, index: int, ax: Axes | None) -> Axes:
-    return draw(fit, index, fit._sketched_profile(index), ax)
-
-
-def draw(fit: FitView, index: int, sketch: Sketch, ax: Axes | None) -> Axes:
+def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
     times, values, cutoff = sketch
     drops, cutoff = values - values.max(), cutoff - values.max()
-    changepoint, estimated = float(fit.changepoints[index]), fit.settings["estimated"]
-    region = fit.confidence_region(index) if estimated else None
+    changepoint, region = fit.time_of(cut), fit.regions.get(cut)
     if region is not None and not region.open_right:
         # The last member stands for the span up to the next event time.
         times, drops = np.append(times, max(region.upper, times[-1])), np.append(drops, drops[-1])
@@ -42,13 +40,15 @@ def draw(fit: FitView, index: int, sketch: Sketch, ax: Axes | None) -> Axes:
     lowest = min(drops[window].min(), cutoff)
     left, right = _frame(ax, [*times[window][[0, -1]], changepoint], lowest)
     entries: list[tuple[Artist, str]] = [
-        (line, f"{'estimate' if estimated else 'given'}: {phrases.time(changepoint)}")
+        (line, f"{'estimate' if region else 'given'}: {phrases.time(changepoint)}")
     ]
     if region is not None:
         entries += _shade(ax, region, cutoff, left, right)
     style.legend(ax, entries, loc="upper center", columns=3)
-    name = "changepoint" if len(fit.changepoints) == 1 else f"changepoint {index + 1}"
-    style.label_axes(ax, f"{name}: {style.short(fit._time_label())}", "Log-likelihood − maximum")
+    name = "changepoint" if len(fit.changepoints) == 1 else f"changepoint {cut.position + 1}"
+    style.label_axes(
+        ax, f"{name}: {style.short(fit.sample.schema.time_label)}", "Log-likelihood − maximum"
+    )
     return ax
 
 
@@ -75,8 +75,12 @@ def _shade(
     apart = starts[1:] - stops[:-1] > (right - left) / style.BINS
     starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
     shade = ax.broken_barh(
-        list(zip(starts, stops - starts, strict=True)), (0, _BODY),
-        transform=ax.get_xaxis_transform(), color=style.colour(0), alpha=0.15, linewidth=0,
-    )  # fmt: skip
+        list(zip(starts, stops - starts, strict=True)),
+        (0, _BODY),
+        transform=ax.get_xaxis_transform(),
+        color=style.colour(0),
+        alpha=0.15,
+        linewidth=0,
+    )
     line = ax.axhline(cutoff, color=style.colour(1), linewidth=0.9, linestyle="--")
     return [(shade, f"{phrases.percent(region.conf_level)} region"), (line, "cut-off")]

@@ -14,11 +14,13 @@ from coxbreak._types import Floats
 
 PANEL_SIZE = (4.8, 3.4)
 GREY = "#555555"
+# About the pixels across a panel.
 BINS = 800
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which fades on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# More than this, and a legend hides the plot.
 _LONGEST_LABEL = 44
 _MOST_ENTRIES = 10
 
@@ -69,9 +71,17 @@ def legend(
     handles, names = zip(*series, *keys, strict=True)
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     box = ax.legend(
-        handles, ["-"] * len(names), loc=loc, ncols=columns, fontsize="small", edgecolor="none",
-        framealpha=0.8, borderaxespad=0.2, columnspacing=1.0, handlelength=1.5,
-    )  # fmt: skip
+        handles,
+        ["-"] * len(names),
+        loc=loc,
+        ncols=columns,
+        fontsize="small",
+        edgecolor="none",
+        framealpha=0.8,
+        borderaxespad=0.2,
+        columnspacing=1.0,
+        handlelength=1.5,
+    )
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=short(name), **_PLAIN)
 

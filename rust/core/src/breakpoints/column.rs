@@ -4,8 +4,9 @@ use super::line::Line;
 use crate::control::Control;
 use crate::error::Result;
 
-/// Points under each leaf of the tree.
+/// Points under each leaf of the tree: summing so few afresh costs no more than a join.
 const LEAF: usize = 16;
+/// A task's points stay in the cache.
 const LEAVES_PER_TASK: usize = 2048;
 
 /// A column, scaled and with the chord from its first to its last point taken off.

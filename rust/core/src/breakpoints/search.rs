@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 const FIRST_BLOCKS_PER_SEGMENT: usize = 8;
 /// Blocks are split while their bound is within this share of the way up to the ceiling.
 const PROMISING_SHARE: f64 = 0.9;
+/// Well under a millisecond of work between checks for Ctrl-C.
 const CANDIDATES_PER_CHECK: usize = 1 << 14;
 
 /// A block, with lower bounds on the cost of the segments on either side of a break in it.

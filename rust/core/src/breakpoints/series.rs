@@ -4,6 +4,7 @@ use super::column::{Column, power_of_two};
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 
+/// A task's rows stay in the cache.
 const ROWS_PER_TASK: usize = 1 << 15;
 /// The usual rounding error of a fitted line, relative to the size of its points.
 const LINE_ERROR: f64 = 8.0 * f64::EPSILON;

@@ -7,9 +7,12 @@ use crate::error::{Error, Result};
 use crate::memory;
 use crate::risk::lanes::LANES;
 
+/// Medians of this many rows are near enough, since they only set scales.
 const SAMPLE: usize = 255;
+/// About a millisecond of copying.
 const CELLS_PER_TASK: usize = 1 << 18;
 /// A covariate's reach is capped at this many times the root of its fourth over its second moment.
+/// For a normal law that is ±2.2 standard deviations, which hold 97% of the rows.
 const REACH: f64 = 2.5;
 
 /// How a column was standardized, and how far it spreads afterwards.
@@ -35,8 +38,17 @@ pub struct Design {
 }
 
 impl Design {
-    pub fn new(columns: &[&[f64]], order: &[u32], control: &Control) -> Result<Self> {
-        let spreads = control.map(columns.to_vec(), |column| Spread::new(column, order))?;
+    /// Columns with `known` spreads are standardized already.
+    pub fn new(
+        columns: &[&[f64]],
+        known: Option<&[Spread]>,
+        order: &[u32],
+        control: &Control,
+    ) -> Result<Self> {
+        let spreads = match known {
+            Some(spreads) => spreads.to_vec(),
+            None => control.map(columns.to_vec(), |column| Spread::new(column, order))?,
+        };
         let width = columns.len();
         let mut values = memory::zeros(order.len() * width + LANES);
         let mut places = memory::filled(order.len(), 0);
@@ -46,7 +58,9 @@ impl Design {
         // Reading the columns in order and writing whole rows misses the cache once a row, where
         // the other way round misses it once a cell.
         let cells = memory::shared(&mut values);
-        let shrinks: Vec<f64> = spreads.iter().map(|spread| spread.scale.recip()).collect();
+        let shift =
+            |s: &Spread| if known.is_some() { (0.0, 1.0) } else { (s.centre, s.scale.recip()) };
+        let shifts: Vec<(f64, f64)> = spreads.iter().map(shift).collect();
         let tasks = places.chunks(CELLS_PER_TASK / width + 1).enumerate().collect();
         control.map(tasks, |(task, places): (usize, &[u32])| {
             for (k, &place) in places.iter().enumerate() {
@@ -54,13 +68,8 @@ impl Design {
                 let soon = places.get(k + 12).map_or(0, |&place| place as usize * width);
                 memory::prefetch(cells.as_ptr().wrapping_add(soon), width);
                 let target = &cells[place as usize * width..][..width];
-                for (((cell, column), spread), shrink) in
-                    target.iter().zip(columns).zip(&spreads).zip(&shrinks)
-                {
-                    cell.store(
-                        ((column[row] - spread.centre) * shrink).to_bits(),
-                        Ordering::Relaxed,
-                    );
+                for ((cell, column), (centre, shrink)) in target.iter().zip(columns).zip(&shifts) {
+                    cell.store(((column[row] - centre) * shrink).to_bits(), Ordering::Relaxed);
                 }
             }
             Ok(())

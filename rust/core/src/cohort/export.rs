@@ -12,20 +12,21 @@ pub struct Rows {
     pub strata: Vec<u32>,
     pub weights: Option<Vec<f64>>,
     pub clusters: Option<Vec<u32>>,
+    /// Standardized, as the cohort's spreads say.
     pub columns: Vec<Vec<f64>>,
 }
 
 impl Cohort {
     pub fn export(&self) -> Rows {
-        let layout = &self.layout;
+        let order = &self.order;
         let mut rows = Rows {
-            entry: layout.departures.as_ref().map(|_| Vec::new()),
+            entry: order.departures.as_ref().map(|_| Vec::new()),
             weights: self.weights.clone(),
             clusters: self.clusters.clone(),
             ..Rows::default()
         };
-        for (code, stratum) in layout.strata.iter().enumerate() {
-            let groups = &layout.groups[..stratum.groups.end];
+        for (code, stratum) in order.strata.iter().enumerate() {
+            let groups = &order.groups[..stratum.groups.end];
             let time = |group: usize| groups.get(group).map(|g| self.times[g.time as usize]);
             let mut group = stratum.groups.start;
             for row in stratum.rows.clone() {
@@ -34,15 +35,13 @@ impl Cohort {
                 rows.event.push(groups.get(group).is_some_and(|g| g.events().contains(&row)));
                 rows.strata.push(code as u32);
                 if let Some(entry) = &mut rows.entry {
-                    entry.push(time(layout.gone_at(stratum, row).max(group)).unwrap_or(-2.0));
+                    entry.push(time(order.gone_at(stratum, row).max(group)).unwrap_or(-2.0));
                 }
             }
         }
         let count = rows.duration.len();
-        for (j, spread) in self.spreads().iter().enumerate() {
-            let restore = |row| self.row(row)[j] * spread.scale + spread.centre;
-            rows.columns.push((0..count).map(restore).collect());
-        }
+        let column = |j: usize| (0..count).map(|row| self.row(row)[j]).collect();
+        rows.columns = (0..self.width()).map(column).collect();
         rows
     }
 }

@@ -2,7 +2,7 @@
 
 mod design;
 mod export;
-pub(crate) mod layout;
+pub(crate) mod order;
 pub(crate) mod sort;
 mod timeline;
 
@@ -13,7 +13,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::memory;
 use design::Design;
-use layout::Layout;
+use order::SweepOrder;
 use timeline::{Exit, Timeline};
 
 /// The columns of a table, in any row order.
@@ -27,6 +27,8 @@ pub struct Input<'a> {
     pub clusters: Option<&'a [u32]>,
     /// The varying terms, then the constant ones.
     pub columns: &'a [&'a [f64]],
+    /// If given, the columns are standardized already, and these describe how.
+    pub spreads: Option<&'a [Spread]>,
     pub varying: usize,
     pub efron: bool,
     pub timefix: bool,
@@ -42,7 +44,7 @@ pub struct Cohort {
     pub varying: usize,
     pub(crate) efron: bool,
     pub(crate) design: Design,
-    pub(crate) layout: Layout,
+    pub(crate) order: SweepOrder,
     pub(crate) weights: Option<Vec<f64>>,
     pub(crate) clusters: Option<Vec<u32>>,
     /// Shrinks tolerances on the log-likelihood when the weights shrink it.
@@ -59,30 +61,26 @@ impl Cohort {
         control.check()?;
         let entered =
             entered.map(|entered| input.entered_in_order(&entered, &exits)).transpose()?;
-        let layout = Layout::new(&exits, &sizes, entered.as_deref());
-        let order: Vec<u32> = exits.into_iter().map(|exit| exit.row).collect();
+        let order = SweepOrder::new(&exits, &sizes, entered.as_deref());
+        let rows: Vec<u32> = exits.into_iter().map(|exit| exit.row).collect();
         let mean = |weights: &[f64]| weights.iter().sum::<f64>() / weights.len() as f64;
         Ok(Self {
-            events_before: count_events(&layout, times.len()),
-            design: Design::new(input.columns, &order, control)?,
-            weights: input.weights.map(|weights| gather(weights, &order)),
-            clusters: input.clusters.map(|clusters| gather(clusters, &order)),
+            events_before: count_events(&order, times.len()),
+            design: Design::new(input.columns, input.spreads, &rows, control)?,
+            weights: input.weights.map(|weights| gather(weights, &rows)),
+            clusters: input.clusters.map(|clusters| gather(clusters, &rows)),
             unit: input.weights.map_or(1.0, mean).min(1.0),
             varying: input.varying,
             efron: input.efron,
             times,
             tolerance,
-            layout,
+            order,
         })
     }
 
     /// The number of model columns.
     pub fn width(&self) -> usize {
         self.design.spreads.len()
-    }
-
-    pub fn spreads(&self) -> &[Spread] {
-        &self.design.spreads
     }
 
     #[inline(always)]
@@ -106,6 +104,8 @@ impl Input<'_> {
         let mut lengths = floats.map(<[f64]>::len).chain(codes.clone().map(<[u32]>::len));
         ensure(self.event.len() == n && lengths.all(|l| l == n), "Columns differ in length.")?;
         ensure((1..=self.columns.len()).contains(&self.varying), "There is no varying term.")?;
+        let described = self.spreads.is_none_or(|spreads| spreads.len() == self.columns.len());
+        ensure(described, "One spread a column is needed.")?;
         let mut times = self.duration.iter().chain(self.entry.unwrap_or_default());
         ensure(times.all(|time| time.is_finite()), "A time is not finite.")?;
         let mut weights = self.weights.unwrap_or_default().iter();
@@ -160,9 +160,9 @@ fn gather<T: Copy>(values: &[T], order: &[u32]) -> Vec<T> {
     order.iter().map(|&row| values[row as usize]).collect()
 }
 
-fn count_events(layout: &Layout, times: usize) -> Vec<u32> {
+fn count_events(order: &SweepOrder, times: usize) -> Vec<u32> {
     let mut before = memory::filled(times + 1, 0);
-    for group in &layout.groups {
+    for group in &order.groups {
         before[group.time as usize + 1] += group.end - group.first_event;
     }
     for time in 0..times {

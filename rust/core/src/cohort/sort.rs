@@ -5,6 +5,7 @@ use crate::error::Result;
 
 /// Slices this short sort within a few milliseconds, and within the cache.
 const BUCKET: usize = 2048;
+/// Scattering to more places than this misses the cache.
 const MOST_BUCKETS: usize = 2048;
 
 /// A time and the row that it belongs to.

@@ -7,7 +7,7 @@ use super::lanes::{LANES, Lane, Shape};
 use super::moments::Moments;
 use super::step::{Step, Visitor};
 use crate::cohort::Cohort;
-use crate::cohort::layout::Group;
+use crate::cohort::order::Group;
 use crate::control::Control;
 use crate::error::Result;
 use crate::memory::prefetch;
@@ -76,7 +76,7 @@ impl<'a> Batch<'a> {
     #[inline(always)]
     pub fn load<S: Shape>(&mut self, shape: S) {
         let (rows, design) = (&self.rows[..self.len], &self.cohort.design.values[..]);
-        fetch(shape, (design, rows), &self.padded, &mut self.values, &mut self.products);
+        fetch(shape, design, rows, &self.padded, &mut self.values, &mut self.products);
         let whole = self.len.next_multiple_of(LANES).min(MOVES);
         for (predictor, Lane(product)) in self.predictors[..whole].iter_mut().zip(&self.products) {
             *predictor = (product[0] + product[2]) + (product[1] + product[3]);
@@ -103,7 +103,8 @@ impl<'a> Batch<'a> {
     pub fn sum<S: Shape>(
         &mut self,
         shape: S,
-        (mut rows, sign): (impl Iterator<Item = usize>, f64),
+        mut rows: impl Iterator<Item = usize>,
+        sign: f64,
         sums: &mut Moments,
         control: &Control,
     ) -> Result<()> {
@@ -126,7 +127,7 @@ impl<'a> Batch<'a> {
     /// Each group, with the moves that are its events.
     #[inline(always)]
     pub fn marks(&self) -> impl Iterator<Item = (Group, Range<usize>)> {
-        let groups = self.cohort.layout.groups[self.groups.clone()].iter().zip(&self.ends);
+        let groups = self.cohort.order.groups[self.groups.clone()].iter().zip(&self.ends);
         groups.map(|(&group, &end)| (group, end as usize - group.size()..end as usize))
     }
 
@@ -135,7 +136,8 @@ impl<'a> Batch<'a> {
     pub fn replay<S: Shape>(
         &self,
         shape: S,
-        [sums, tied]: [&mut Moments; 2],
+        sums: &mut Moments,
+        tied: &mut Moments,
         visitor: &mut impl Visitor,
     ) {
         let mut made = 0;
@@ -148,7 +150,7 @@ impl<'a> Batch<'a> {
                 self.apply(shape, events, tied);
             }
             let tied = several.then_some(&*tied);
-            visitor.visit(&Step::new(self.cohort, self.coefficients, index, (sums, tied), 0.0));
+            visitor.visit(&Step::new(self.cohort, self.coefficients, index, sums, tied, 0.0));
         }
     }
 }
@@ -156,7 +158,8 @@ impl<'a> Batch<'a> {
 #[inline(always)]
 fn fetch<S: Shape>(
     shape: S,
-    (design, rows): (&[f64], &[u32]),
+    design: &[f64],
+    rows: &[u32],
     coefficients: &[Lane],
     values: &mut [Lane],
     products: &mut [Lane],

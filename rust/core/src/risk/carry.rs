@@ -5,7 +5,7 @@ use super::lanes::Shape;
 use super::moments::Moments;
 use super::{Kernel, Span};
 use crate::cohort::Cohort;
-use crate::cohort::layout::Part;
+use crate::cohort::order::Part;
 use crate::control::Control;
 use crate::error::Result;
 
@@ -25,17 +25,17 @@ impl Kernel for Carry<'_> {
 
     #[inline(always)]
     fn run<S: Shape>(self, shape: S) -> Self::Output {
-        let layout = &self.cohort.layout;
-        let stratum = &layout.strata[self.part.strata.start];
-        let rows = layout.first_row(stratum, self.part.groups.start)
-            ..layout.first_row(stratum, self.part.groups.end);
+        let order = &self.cohort.order;
+        let stratum = &order.strata[self.part.strata.start];
+        let rows = order.first_row(stratum, self.part.groups.start)
+            ..order.first_row(stratum, self.part.groups.end);
         let mut batch = Batch::new(self.cohort, &self.span.coefficients);
         let mut sums = Moments::new(shape.width());
-        let Some(departures) = &layout.departures else {
-            batch.sum(shape, (rows, 1.0), &mut sums, self.control)?;
+        let Some(departures) = &order.departures else {
+            batch.sum(shape, rows, 1.0, &mut sums, self.control)?;
             return Ok(vec![sums; self.later.len()]);
         };
-        let start = |part| layout.groups_within(stratum, part, &self.span.times).start as u32;
+        let start = |part| order.groups_within(stratum, part, &self.span.times).start as u32;
         let starts: Vec<u32> = self.later.iter().map(start).collect();
         let mut by_reach = vec![Vec::new(); starts.len() + 1];
         for row in rows {
@@ -44,7 +44,7 @@ impl Kernel for Carry<'_> {
         }
         let mut gifts = Vec::new();
         for rows in by_reach.into_iter().skip(1).rev() {
-            batch.sum(shape, (rows.into_iter(), 1.0), &mut sums, self.control)?;
+            batch.sum(shape, rows.into_iter(), 1.0, &mut sums, self.control)?;
             gifts.push(sums.clone());
         }
         gifts.reverse();

@@ -19,7 +19,7 @@ use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
 use crate::cohort::Cohort;
-use crate::cohort::layout::Part;
+use crate::cohort::order::Part;
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use carry::Carry;
@@ -43,7 +43,7 @@ pub(crate) fn sweep<V: Visitor>(
     visitor: impl Fn(usize, Range<usize>) -> V + Sync,
     control: &Control,
 ) -> Result<Vec<Vec<V>>> {
-    let parts = &cohort.layout.parts;
+    let parts = &cohort.order.parts;
     let mut tasks = Vec::new();
     for (s, span) in spans.iter().enumerate() {
         ensure(span.coefficients.len() == cohort.width(), "One coefficient a column is needed.")?;
@@ -55,7 +55,7 @@ pub(crate) fn sweep<V: Visitor>(
     let done = control.map(tasks.iter().zip(carried).collect(), |(&(s, p), carried)| {
         let (span, part) = (&spans[s], &parts[p]);
         let mut own = visitor(s, times_of(cohort, part, span));
-        dispatch(Walk::new((cohort, span, part), carried, &mut own, control), cohort.width())?;
+        dispatch(Walk::new(cohort, span, part, carried, &mut own, control), cohort.width())?;
         Ok(own)
     })?;
     let mut visitors: Vec<Vec<V>> = spans.iter().map(|_| Vec::new()).collect();
@@ -70,7 +70,7 @@ fn times_of(cohort: &Cohort, part: &Part, span: &Span) -> Range<usize> {
     if part.strata.len() > 1 {
         return span.times.clone();
     }
-    let time = |group: usize| cohort.layout.groups[group].time as usize;
+    let time = |group: usize| cohort.order.groups[group].time as usize;
     time(part.groups.end - 1).max(span.times.start)..span.times.end.min(time(part.groups.start) + 1)
 }
 
@@ -81,7 +81,7 @@ fn carry(
     tasks: &[(usize, usize)],
     control: &Control,
 ) -> Result<Vec<Moments>> {
-    let parts = &cohort.layout.parts;
+    let parts = &cohort.order.parts;
     let mut donors = Vec::new();
     for run in tasks.chunk_by(|a, b| a.0 == b.0 && parts[a.1].strata == parts[b.1].strata) {
         let (s, last) = run[run.len() - 1];

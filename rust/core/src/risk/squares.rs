@@ -63,12 +63,12 @@ fn add_whole<const FUSED: bool, const WIDTH: usize>(
     let mut strips = [[Lane::default(); WIDTH]; BLOCK / LANES];
     for (vector, &weight) in vectors.chunks_exact(shape.lanes()).zip(weights) {
         let [first, second, third] = &mut strips;
-        add_to_strip::<FUSED>(&mut first[..], vector, (0, 0), weight);
+        add_to_strip::<FUSED>(&mut first[..], vector, 0, 0, weight);
         if WIDTH > LANES {
-            add_to_strip::<FUSED>(&mut second[..WIDTH - LANES], vector, (1, 1), weight);
+            add_to_strip::<FUSED>(&mut second[..WIDTH - LANES], vector, 1, 1, weight);
         }
         if WIDTH > 2 * LANES {
-            add_to_strip::<FUSED>(&mut third[..WIDTH - 2 * LANES], vector, (2, 2), weight);
+            add_to_strip::<FUSED>(&mut third[..WIDTH - 2 * LANES], vector, 2, 2, weight);
         }
     }
     let triangle = &mut triangle[..shape.triangle()];
@@ -96,7 +96,7 @@ fn add_strips<const FUSED: bool>(
                 sums.len(),
                 add_block,
                 FUSED,
-                ((lanes, lane, row / LANES), vectors, weights, sums)
+                (lanes, lane, row / LANES, vectors, weights, sums)
             );
             row += BLOCK;
         }
@@ -106,7 +106,9 @@ fn add_strips<const FUSED: bool>(
 /// Adds to `ROWS` rows of strip `lane`, the first of which starts lane `first` of a vector.
 #[inline(always)]
 fn add_block<const FUSED: bool, const ROWS: usize>(
-    (lanes, lane, first): (usize, usize, usize),
+    lanes: usize,
+    lane: usize,
+    first: usize,
     vectors: &[Lane],
     weights: &[f64],
     sums: &mut [Lane],
@@ -116,7 +118,7 @@ fn add_block<const FUSED: bool, const ROWS: usize>(
     let mut rest = vectors;
     for &weight in weights {
         let Some((vector, later)) = rest.split_at_checked(lanes) else { break };
-        add_to_strip::<FUSED>(&mut block, vector, (lane, first), weight);
+        add_to_strip::<FUSED>(&mut block, vector, lane, first, weight);
         rest = later;
     }
     for (sum, part) in sums[..ROWS].iter_mut().zip(block) {
@@ -128,7 +130,8 @@ fn add_block<const FUSED: bool, const ROWS: usize>(
 fn add_to_strip<const FUSED: bool>(
     sums: &mut [Lane],
     vector: &[Lane],
-    (lane, first): (usize, usize),
+    lane: usize,
+    first: usize,
     weight: f64,
 ) {
     let (weighted, rows) = (vector[lane].scaled(weight), &vector[first..]);

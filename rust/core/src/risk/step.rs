@@ -4,13 +4,13 @@ use super::batch::Batch;
 use super::lanes::Shape;
 use super::moments::Moments;
 use crate::cohort::Cohort;
-use crate::cohort::layout::Group;
+use crate::cohort::order::Group;
 use crate::linear::dot;
 
 /// The events of one stratum at one time, and their risk set.
 pub struct Step<'a> {
     pub cohort: &'a Cohort,
-    /// The group's index in the layout.
+    /// The group's index in the order.
     pub index: usize,
     pub group: Group,
     /// Sums over the risk set, the events included, divided by exp(`offset`).
@@ -30,11 +30,16 @@ pub trait Visitor: Send + Sized {
 
     fn visit(&mut self, step: &Step);
 
-    /// Receives several steps at once, and must leave the first of `sums` as it is after them.
-    /// The second is scratch.
+    /// Receives several steps at once, and must leave `sums` as they are after them.
     #[inline(always)]
-    fn visit_batch<S: Shape>(&mut self, shape: S, batch: &Batch, sums: [&mut Moments; 2]) {
-        batch.replay(shape, sums, self);
+    fn visit_batch<S: Shape>(
+        &mut self,
+        shape: S,
+        batch: &Batch,
+        sums: &mut Moments,
+        scratch: &mut Moments,
+    ) {
+        batch.replay(shape, sums, scratch, self);
     }
 }
 
@@ -58,10 +63,11 @@ impl<'a> Step<'a> {
         cohort: &'a Cohort,
         coefficients: &'a [f64],
         index: usize,
-        (at_risk, tied): (&'a Moments, Option<&'a Moments>),
+        at_risk: &'a Moments,
+        tied: Option<&'a Moments>,
         offset: f64,
     ) -> Self {
-        let group = cohort.layout.groups[index];
+        let group = cohort.order.groups[index];
         let weight = group.events().map(|row| cohort.weight(row)).sum();
         Self { cohort, index, group, at_risk, tied, offset, weight, coefficients }
     }

@@ -4,6 +4,7 @@ use super::Span;
 use super::step::{Step, Visitor};
 use crate::cohort::{Cohort, Input};
 use crate::control::run;
+use crate::likelihood::Likelihood;
 use crate::sums::{Request, sum};
 use crate::testing::{Random, serially};
 
@@ -46,6 +47,7 @@ impl Table {
             weights: self.weights.iter().any(|&weight| weight != 1.0).then_some(&self.weights),
             clusters: None,
             columns: &columns,
+            spreads: None,
             varying: 1,
             efron,
             timefix: false,
@@ -97,7 +99,7 @@ impl Table {
 }
 
 fn fast_sums(cohort: &Cohort, beta: &[f64], edges: &[usize], threads: usize) -> Vec<Vec<f64>> {
-    let request = Request { coefficients: beta.to_vec(), edges: edges.to_vec(), detail: 0..0 };
+    let request = Request::binned(beta.to_vec(), edges.to_vec());
     let bins = run(threads, &|| false, |control| sum(cohort, &[request], control)).unwrap();
     let p = beta.len();
     let list = |bin: usize| {
@@ -156,8 +158,8 @@ fn processors_without_fused_arithmetic_agree() {
     let totals = |fused: bool| {
         let mut visitor = Totals(Vec::new());
         serially(|control| {
-            let (part, carried) = (&cohort.layout.parts[0], super::Moments::new(5));
-            let walk = super::Walk::new((&cohort, &span, part), carried, &mut visitor, control);
+            let (part, carried) = (&cohort.order.parts[0], super::Moments::new(5));
+            let walk = super::Walk::new(&cohort, &span, part, carried, &mut visitor, control);
             if fused {
                 super::dispatch(walk, 5)
             } else {

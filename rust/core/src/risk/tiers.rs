@@ -12,11 +12,12 @@ use super::moments::Moments;
 use crate::cohort::Cohort;
 use crate::linear::dot;
 
-/// Log risks in one pool differ by less than this.
+/// Log risks in one pool differ by less than this, so a row that leaves costs under four digits.
 const SPAN: f64 = 8.0;
 /// Pools this far below the highest add nothing to a sum of doubles.
 const NEGLIGIBLE: i64 = 10;
-/// A pool is summed afresh when it has held this many times the rows that it holds now.
+/// A pool is summed afresh when it has held this many times the rows that it holds now, which
+/// bounds both the digits lost and the extra work for each row.
 const TURNOVER: usize = 8;
 
 struct Pool {

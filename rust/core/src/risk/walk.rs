@@ -9,11 +9,12 @@ use super::step::{Step, Visitor};
 use super::tiers::Tiers;
 use super::{Kernel, Span};
 use crate::cohort::Cohort;
-use crate::cohort::layout::{Part, Stratum};
+use crate::cohort::order::{Part, Stratum};
 use crate::control::Control;
 use crate::error::Result;
 
 /// Running sums are trusted within this range, and until they fall to this share of their peak.
+/// Their squares then stay finite, and eleven digits are left.
 const SAFE_TOTALS: Range<f64> = 1e-100..1e100;
 const SAFE_SHARE: f64 = 1e-5;
 
@@ -36,12 +37,12 @@ impl<V: Visitor> Kernel for Walk<'_, V> {
 
     #[inline(always)]
     fn run<S: Shape>(mut self, shape: S) -> Result<()> {
-        let layout = &self.cohort.layout;
-        for (count, stratum) in layout.strata[self.part.strata.clone()].iter().enumerate() {
+        let order = &self.cohort.order;
+        for (count, stratum) in order.strata[self.part.strata.clone()].iter().enumerate() {
             if count % 16 == 15 {
                 self.control.check()?;
             }
-            let groups = layout.groups_within(stratum, self.part, &self.span.times);
+            let groups = order.groups_within(stratum, self.part, &self.span.times);
             if !groups.is_empty() {
                 let reached = self.running(shape, stratum, groups.clone())?;
                 if reached < groups.end {
@@ -57,7 +58,9 @@ impl<V: Visitor> Kernel for Walk<'_, V> {
 impl<'a, V: Visitor> Walk<'a, V> {
     /// `carried` sums the rows of earlier parts that are at risk at the first group to visit.
     pub fn new(
-        (cohort, span, part): (&'a Cohort, &'a Span, &'a Part),
+        cohort: &'a Cohort,
+        span: &'a Span,
+        part: &'a Part,
         carried: Moments,
         visitor: &'a mut V,
         control: &'a Control<'a>,
@@ -75,11 +78,11 @@ impl<'a, V: Visitor> Walk<'a, V> {
         stratum: &Stratum,
         groups: Range<usize>,
     ) -> Result<usize> {
-        let layout = &self.cohort.layout;
-        let skipped = layout.first_row(stratum, self.part.groups.start.max(stratum.groups.start))
-            ..layout.first_row(stratum, groups.start);
-        let staying = skipped.filter(|&row| layout.gone_at(stratum, row) > groups.start);
-        self.batch.sum(shape, (staying, 1.0), &mut self.sums, self.control)?;
+        let order = &self.cohort.order;
+        let skipped = order.first_row(stratum, self.part.groups.start.max(stratum.groups.start))
+            ..order.first_row(stratum, groups.start);
+        let staying = skipped.filter(|&row| order.gone_at(stratum, row) > groups.start);
+        self.batch.sum(shape, staying, 1.0, &mut self.sums, self.control)?;
         self.peak = self.sums.total;
         let mut index = groups.start;
         for round in 1_usize.. {
@@ -99,7 +102,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
             }
             self.batch.load(shape);
             let whole = self.drop_unsafe_groups();
-            self.visitor.visit_batch(shape, &self.batch, [&mut self.sums, &mut self.tied]);
+            self.visitor.visit_batch(shape, &self.batch, &mut self.sums, &mut self.tied);
             index = self.batch.groups.end;
             if !whole {
                 break;
@@ -111,17 +114,17 @@ impl<'a, V: Visitor> Walk<'a, V> {
     /// The rows that leave at `group`. At the first group visited they were never added.
     #[inline(always)]
     fn leaving(&self, group: usize, first: bool) -> &'a [u32] {
-        let departures = self.cohort.layout.departures.as_ref();
+        let departures = self.cohort.order.departures.as_ref();
         departures.filter(|_| !first).map_or(&[], |departures| departures.at(group))
     }
 
     /// Fills the batch with the moves of as many of `groups` as fit.
     #[inline(always)]
     fn gather(&mut self, stratum: &Stratum, groups: Range<usize>, first: bool) {
-        let layout = &self.cohort.layout;
-        let (mut next, mut count) = (layout.first_row(stratum, groups.start), 0);
-        let ahead = &layout.groups[groups.start..groups.end.min(groups.start + MOVES)];
-        if let Some(departures) = &layout.departures {
+        let order = &self.cohort.order;
+        let (mut next, mut count) = (order.first_row(stratum, groups.start), 0);
+        let ahead = &order.groups[groups.start..groups.end.min(groups.start + MOVES)];
+        if let Some(departures) = &order.departures {
             self.batch.len = 0;
             for (index, group) in groups.clone().zip(ahead) {
                 let leaving = self.leaving(index, first && count == 0);
@@ -159,7 +162,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
         }
         // Totals only grow unless rows leave.
         let (mut lowest, mut peak) = (batch.totals[0], total.max(self.peak));
-        if self.cohort.layout.departures.is_some() {
+        if self.cohort.order.departures.is_some() {
             for &total in &batch.totals[..batch.len] {
                 peak = if total > peak { total } else { peak };
                 lowest = if total < lowest { total } else { lowest };
@@ -191,18 +194,19 @@ impl<'a, V: Visitor> Walk<'a, V> {
         index: usize,
         first: bool,
     ) -> Result<bool> {
-        let (layout, control) = (&self.cohort.layout, self.control);
-        let (leaving, events) = (self.leaving(index, first), layout.groups[index].events());
+        let (order, control) = (&self.cohort.order, self.control);
+        let (leaving, events) = (self.leaving(index, first), order.groups[index].events());
         let mut leaving = leaving.iter().map(|&row| row as usize);
-        let censored = layout.first_row(stratum, index)..events.start;
-        let mut joining = censored.filter(|&row| layout.gone_at(stratum, row) > index);
+        let censored = order.first_row(stratum, index)..events.start;
+        let mut joining = censored.filter(|&row| order.gone_at(stratum, row) > index);
         self.tied.clear();
         let moves: [(&mut dyn Iterator<Item = usize>, f64); 3] =
             [(&mut leaving, -1.0), (&mut joining, 1.0), (&mut events.clone(), 1.0)];
-        for (k, rows) in moves.into_iter().enumerate() {
+        for (k, (rows, sign)) in moves.into_iter().enumerate() {
             self.batch.sum(
                 shape,
                 rows,
+                sign,
                 if k < 2 { &mut self.sums } else { &mut self.tied },
                 control,
             )?;
@@ -217,31 +221,31 @@ impl<'a, V: Visitor> Walk<'a, V> {
     }
 
     fn visit(&mut self, index: usize, offset: f64) {
-        let several = self.cohort.efron && self.cohort.layout.groups[index].size() > 1;
-        let sums = (&self.sums, several.then_some(&self.tied));
-        self.visitor.visit(&Step::new(self.cohort, &self.span.coefficients, index, sums, offset));
+        let several = self.cohort.efron && self.cohort.order.groups[index].size() > 1;
+        let (coefficients, tied) = (&self.span.coefficients, several.then_some(&self.tied));
+        self.visitor.visit(&Step::new(self.cohort, coefficients, index, &self.sums, tied, offset));
     }
 
     /// Visits `groups` with sums that are kept by tier of risk.
     #[cold]
     fn tiered(&mut self, stratum: &Stratum, groups: Range<usize>) -> Result<()> {
-        let layout = &self.cohort.layout;
+        let order = &self.cohort.order;
         let mut tiers = Tiers::new(self.cohort, &self.span.coefficients);
         let mut next = stratum.rows.start;
         for index in groups.clone() {
-            if let Some(departures) = &layout.departures {
+            if let Some(departures) = &order.departures {
                 tiers.remove(
                     self.leaving(index, index == groups.start),
                     &departures.gone_at,
                     index,
                 );
             }
-            let events = layout.groups[index].events();
+            let events = order.groups[index].events();
             for row in next..events.end {
                 if row % 1024 == 0 {
                     self.control.check()?;
                 }
-                if layout.gone_at(stratum, row) > index {
+                if order.gone_at(stratum, row) > index {
                     tiers.insert(row);
                 }
             }

@@ -2,7 +2,8 @@
 
 use super::Scan;
 
-/// Candidates lighter than exp(−this) of the heaviest are left out.
+/// Candidates lighter than exp(−this) of the heaviest are left out: ten million of them would
+/// still weigh only 10⁻⁴.
 const LIGHTEST: f64 = 25.0;
 
 /// Normal components. `means` and `variances` run through all of them for each parameter in turn.
@@ -15,14 +16,14 @@ pub struct Mixture {
 }
 
 impl Scan {
-    /// Weighs each candidate by exp(ℓ / `dispersion`). One that was never solved in full gives its
+    /// Weighs each candidate by exp(ℓ / `design_effect`). One that was never solved in full gives its
     /// weight to the nearest on either side that were.
-    pub fn mixture(&self, dispersion: f64) -> Mixture {
+    pub fn mixture(&self, design_effect: f64) -> Mixture {
         let mut mixture = Mixture::default();
-        let Some((_, top, _)) = self.best() else { return mixture };
-        let drop = |at: usize| (top - self.estimates[at].value) / dispersion;
+        let Some(top) = self.best().map(|best| best.log_likelihood) else { return mixture };
+        let drop = |at: usize| (top - self.estimates[at].value) / design_effect;
         let weight = |at: usize| if drop(at) < LIGHTEST { (-drop(at)).exp() } else { 0.0 };
-        let places = self.atoms.places();
+        let places = self.fits.places();
         let mut weights = vec![0.0; places.len()];
         let mut next = 0;
         for at in 0..self.estimates.len() {
@@ -36,15 +37,15 @@ impl Scan {
             }
         }
         let total: f64 = weights.iter().sum();
-        let mut atoms = Vec::new();
+        let mut fits = Vec::new();
         for (weight, at) in weights.into_iter().zip(places).filter(|(weight, _)| *weight > 0.0) {
             mixture.cuts.push((self.cuts.start + at) as u32);
             mixture.weights.push(weight / total);
-            atoms.extend(self.atoms.get(at));
+            fits.extend(self.fits.get(at));
         }
-        for parameter in 0..self.steps.dimension() {
-            mixture.means.extend(atoms.iter().map(|atom| atom.theta[parameter]));
-            mixture.variances.extend(atoms.iter().map(|atom| atom.variance[parameter]));
+        for parameter in 0..self.layout.dimension() {
+            mixture.means.extend(fits.iter().map(|fit| fit.theta[parameter]));
+            mixture.variances.extend(fits.iter().map(|fit| fit.variance[parameter]));
         }
         mixture
     }

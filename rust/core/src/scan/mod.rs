@@ -4,45 +4,65 @@
 //! bound on the error, and anchors are added until the bounds answer the question asked.
 
 mod anchor;
-mod atoms;
 mod estimate;
+mod fits;
 mod goal;
 mod knots;
 mod mixture;
+mod sides;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-pub use goal::Goal;
+pub use goal::{Accuracy, Goal};
 pub use mixture::Mixture;
 
 use crate::cohort::Cohort;
 use crate::control::Control;
 use crate::error::{Result, ensure};
+use crate::layout::{CutId, Layout, MovingCut};
+use crate::likelihood::Likelihood;
 use crate::memory;
-use crate::newton::System;
-use crate::refit::{climb, noise};
-use crate::steps::Steps;
-use crate::sums::{Request, sum};
+use crate::newton::{Options, maximize};
+use crate::system::{ROUNDING, System};
 use anchor::Anchor;
-use atoms::{Atom, Atoms};
 use estimate::Estimate;
+use fits::{CandidateFit, CandidateFits};
+use sides::Sides;
 
 /// A candidate that is chosen more often than this, or is stretched further, is refitted.
+/// Plain Newton steps converge within five if they converge at all, and then from nearer by.
 const PLAIN_STEPS: u8 = 5;
 const LONGEST_STRETCH: f64 = 4.0;
 
+/// Which cut moves, and where to.
+pub struct Setup {
+    pub layout: Layout,
+    pub cut: CutId,
+    pub candidates: Range<usize>,
+    /// Whether to keep [`Scan::coefficients`].
+    pub keep_coefficients: bool,
+}
+
+/// A candidate, its log-likelihood and its parameters.
+pub struct Peak<'a> {
+    pub cut: usize,
+    pub log_likelihood: f64,
+    pub theta: &'a [f64],
+}
+
 pub struct Scan {
-    steps: Steps,
-    index: usize,
+    layout: Layout,
+    cut: CutId,
+    moving: MovingCut,
     cuts: Range<usize>,
     start: Vec<f64>,
     estimates: Vec<Estimate>,
-    atoms: Atoms,
-    /// For one varying term, if asked for: each candidate's two βs, and a bound on their error.
+    fits: CandidateFits,
+    /// For one moving column, if asked for: each candidate's two βs, and a bound on their error.
     pub coefficients: Vec<[f64; 3]>,
-    /// The sums of the segments that the cut does not touch, and the parameters they were taken at.
-    others: Option<(Vec<f64>, System)>,
+    /// The sums of the pieces that the cut cannot reach, and the parameters they were taken at.
+    outside: Option<(Vec<f64>, System)>,
     attempts: BTreeMap<usize, u8>,
     /// The candidate with the highest exact value; the earliest among equals.
     best: Option<usize>,
@@ -50,33 +70,30 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// Moves `cuts[index]` over `range`, from a first anchor at `theta`.
-    pub fn new(
-        cohort: &Cohort,
-        (cuts, index): (&[usize], usize),
-        theta: &[f64],
-        (range, keep_coefficients): (Range<usize>, bool),
-        control: &Control,
-    ) -> Result<Self> {
-        let steps = Steps::new(cohort, cuts, theta)?;
-        let inside = |k: usize| steps.bounds[k] < range.start && range.end <= steps.bounds[k + 2];
-        ensure(index < cuts.len() && !range.is_empty() && inside(index), "No cut is admissible.")?;
-        let count = range.len();
+    /// Estimates every candidate from a first anchor at `theta`.
+    pub fn new(cohort: &Cohort, setup: Setup, theta: &[f64], control: &Control) -> Result<Self> {
+        let Setup { layout, cut, candidates, keep_coefficients } = setup;
+        layout.check(theta, cohort.width())?;
+        let moving = layout.moving(cut)?;
+        let inside = moving.times.start < candidates.start && candidates.end <= moving.times.end;
+        ensure(inside && !candidates.is_empty(), "No cut is admissible.")?;
+        let all: Vec<u32> = (candidates.start as u32..candidates.end as u32).collect();
+        let place = layout.block(cut.block)?.cuts[cut.index];
+        let focus = place.clamp(candidates.start, candidates.end - 1);
         let mut scan = Self {
-            estimates: memory::filled(count, Estimate::UNKNOWN),
-            atoms: Atoms::new(count, theta.len()),
-            coefficients: vec![[0.0; 3]; if keep_coefficients { count } else { 0 }],
+            estimates: memory::filled(all.len(), Estimate::UNKNOWN),
+            fits: CandidateFits::new(all.len(), theta.len()),
+            coefficients: vec![[0.0; 3]; if keep_coefficients { all.len() } else { 0 }],
             start: theta.to_vec(),
-            others: None,
+            outside: None,
             attempts: BTreeMap::new(),
             best: None,
             converged: true,
-            cuts: range.clone(),
-            steps,
-            index,
+            cuts: candidates,
+            layout,
+            cut,
+            moving,
         };
-        let all: Vec<u32> = (range.start as u32..range.end as u32).collect();
-        let focus = cuts[index].clamp(range.start, range.end - 1);
         scan.anchor(cohort, theta, focus, &all, control)?;
         Ok(scan)
     }
@@ -88,8 +105,8 @@ impl Scan {
         let mut complete = true;
         loop {
             let best = self.best.map_or(f64::MIN, |cut| self.estimate(cut).value);
-            let noise = noise(cohort, self.best.map_or(0.0, |_| best));
-            open.retain(|&cut| !goal.accepts(self.estimate(cut as usize), best, noise));
+            let resolution = cohort.resolution(self.best.map_or(0.0, |_| best));
+            open.retain(|&cut| !goal.accepts(self.estimate(cut as usize), best, resolution));
             if open.is_empty() {
                 if complete {
                     return Ok(());
@@ -116,22 +133,23 @@ impl Scan {
     }
 
     /// The best cut and its parameters, unless every candidate fell below the floor.
-    pub fn best(&self) -> Option<(usize, f64, &[f64])> {
+    pub fn best(&self) -> Option<Peak<'_>> {
         let cut = self.best?;
-        let atom = self.atoms.get(cut - self.cuts.start)?;
-        Some((cut, self.estimate(cut).value, atom.theta))
+        let fit = self.fits.get(cut - self.cuts.start)?;
+        Some(Peak { cut, log_likelihood: self.estimate(cut).value, theta: fit.theta })
     }
 
     /// The cut with the highest estimate so far, and parameters near to its own.
-    pub fn guess(&self) -> Option<(usize, &[f64])> {
+    pub fn guess(&self) -> Option<Peak<'_>> {
         let bounded = self.estimates.iter().enumerate().filter(|(_, e)| e.error.is_finite());
-        let (at, _) = bounded.max_by(|a, b| a.1.value.total_cmp(&b.1.value))?;
-        Some((self.cuts.start + at, self.atoms.nearest(at)?.theta))
+        let (at, estimate) = bounded.max_by(|a, b| a.1.value.total_cmp(&b.1.value))?;
+        let theta = self.fits.nearest(at)?.theta;
+        Some(Peak { cut: self.cuts.start + at, log_likelihood: estimate.value, theta })
     }
 
     /// Where each run of cuts within `depth` of the best starts, and where it ends.
     pub fn runs(&self, depth: f64) -> Vec<usize> {
-        let least = self.best().map_or(f64::INFINITY, |(_, value, _)| value - depth);
+        let least = self.best().map_or(f64::INFINITY, |best| best.log_likelihood - depth);
         let mut edges = Vec::new();
         for (cut, estimate) in self.cuts.clone().zip(&self.estimates) {
             if (estimate.value >= least) != (edges.len() % 2 == 1) {
@@ -184,71 +202,55 @@ impl Scan {
         *attempts = attempts.saturating_add(1);
         let plain = *attempts <= PLAIN_STEPS;
         let at = focus - self.cuts.start;
-        let guess = self.atoms.nearest(at).filter(|atom| atom.stretch < LONGEST_STRETCH);
-        if let Some(atom) = guess.filter(|_| plain) {
-            let theta = self.sparing(atom, focus);
+        let guess = self.fits.nearest(at).filter(|fit| fit.stretch < LONGEST_STRETCH);
+        if let Some(fit) = guess.filter(|_| plain) {
+            let theta = self.sparing(fit, focus);
             return self.anchor(cohort, &theta, focus, open, control);
         }
-        let start = guess.map_or(&self.start[..], |atom| atom.theta);
-        let mut steps = self.steps.clone();
-        steps.bounds[self.index + 1] = focus;
-        let Some(summit) = climb(cohort, &steps, start, (f64::MIN, false), control)? else {
+        let start = guess.map_or(&self.start[..], |fit| fit.theta);
+        let layout = self.layout.with_cut(self.cut, focus)?;
+        let Some(result) = maximize(cohort, &layout, start, Options::default(), control)? else {
             return Ok(());
         };
-        self.converged &= summit.converged;
-        self.anchor(cohort, &summit.theta, focus, open, control)?;
-        let n = summit.theta.len();
-        let covariance = crate::refit::inverse(&summit.system, crate::newton::ROUNDING);
-        let variance = &covariance.into_iter().step_by(n + 1).collect::<Vec<f64>>();
+        self.converged &= result.converged;
+        let theta = &result.theta;
+        self.anchor(cohort, theta, focus, open, control)?;
+        let covariance = result.system.inverse(ROUNDING);
+        let variance = &covariance.into_iter().step_by(theta.len() + 1).collect::<Vec<f64>>();
+        let [before, after] = self.moving.first_coefficients(theta);
         if let Some(kept) = self.coefficients.get_mut(at) {
-            *kept = [summit.theta[self.index], summit.theta[self.index + 1], 0.0];
+            *kept = [before, after, 0.0];
         }
-        self.atoms.set(
-            at,
-            Some(Atom { theta: &summit.theta, variance, stretch: 0.0, other_stretch: 0.0 }),
-        );
+        self.fits.set(at, Some(CandidateFit { theta, variance, stretch: 0.0, other_stretch: 0.0 }));
         self.estimates[at] =
-            Estimate { value: summit.system.log_likelihood, error: 0.0, blur: 0.0 };
+            Estimate { value: result.system.log_likelihood, error: 0.0, blur: 0.0 };
         self.promote(cohort, focus);
         Ok(())
     }
 
-    /// The atom's parameters. Those of the untouched segments stay as they were while that costs
-    /// little accuracy, so that their sums need not be taken again.
-    fn sparing(&self, atom: Atom, focus: usize) -> Vec<f64> {
-        let mut theta = atom.theta.to_vec();
-        let spare = self.steps.segments() > 2 && self.attempts[&focus] == 1;
-        if let Some((kept, _)) = &self.others
-            && spare
-            && atom.other_stretch < 0.2 * atom.stretch
-        {
-            let moving = self.index * self.steps.varying..(self.index + 2) * self.steps.varying;
-            theta[..moving.start].copy_from_slice(&kept[..moving.start]);
-            theta[moving.end..].copy_from_slice(&kept[moving.end..]);
+    /// The fit's parameters. All but the moving ones stay as they were while that costs little
+    /// accuracy, so that the sums outside need not be taken again.
+    fn sparing(&self, fit: CandidateFit, focus: usize) -> Vec<f64> {
+        let spare = !self.moving.outside.is_empty() && self.attempts[&focus] == 1;
+        match &self.outside {
+            Some((kept, _)) if spare && fit.other_stretch < 0.2 * fit.stretch => {
+                let mut theta = kept.clone();
+                self.moving.parameters.iter().flatten().for_each(|&i| theta[i] = fit.theta[i]);
+                theta
+            }
+            _ => fit.theta.to_vec(),
         }
-        theta
     }
 
-    fn other_segments(
-        &mut self,
-        cohort: &Cohort,
-        theta: &[f64],
-        control: &Control,
-    ) -> Result<System> {
-        let steps = &self.steps;
-        let segments = (0..self.index).chain(self.index + 2..steps.segments());
-        let same = |kept: &[f64]| {
-            segments.clone().all(|k| steps.coefficients(kept, k) == steps.coefficients(theta, k))
-        };
-        if let Some((_, system)) = self.others.as_ref().filter(|(kept, _)| same(kept)) {
+    fn sum_outside(&mut self, cohort: &Cohort, theta: &[f64], control: &Control) -> Result<System> {
+        let pieces = &self.moving.outside;
+        let same =
+            |kept: &[f64]| pieces.iter().all(|p| p.coefficients(kept) == p.coefficients(theta));
+        if let Some((_, system)) = self.outside.as_ref().filter(|(kept, _)| same(kept)) {
             return Ok(system.clone());
         }
-        let requests: Vec<Request> = segments.clone().map(|k| steps.request(theta, k)).collect();
-        let mut system = System::new(theta.len());
-        for (segment, bins) in segments.zip(sum(cohort, &requests, control)?) {
-            system.add(cohort, steps, segment, bins.bin(0));
-        }
-        self.others = Some((theta.to_vec(), system.clone()));
+        let system = cohort.evaluate_pieces(pieces, theta, control)?;
+        self.outside = Some((theta.to_vec(), system.clone()));
         Ok(system)
     }
 
@@ -261,26 +263,30 @@ impl Scan {
         open: &[u32],
         control: &Control,
     ) -> Result<()> {
-        let others = self.other_segments(cohort, theta, control)?;
-        let knots = knots::choose(open, focus, knots::affordable(self.cuts.len(), theta.len()));
-        let detail = if knots.len() < open.len() { knots[0]..knots[knots.len() - 1] } else { 0..0 };
-        let (place, start) = ((&self.steps, self.index), detail.start);
-        let anchor = Anchor::new(cohort, place, (theta, &others), (&knots, detail), control)?;
-        let mut exact = Vec::new();
-        let listener = |cut: usize, new: Estimate, step: &[f64], atom: Option<Atom>| {
+        let outside = &self.sum_outside(cohort, theta, control)?;
+        let (layout, moving) = (&self.layout, &self.moving);
+        // Sums bend where another block has a cut, so no candidate may borrow across one.
+        let bends = moving.before.iter().skip(1).map(|piece| piece.times.start);
+        let most = knots::affordable(self.cuts.len(), theta.len());
+        let knots = &knots::choose(open, focus, most, bends);
+        let detail = if open.len() > most { knots[0]..knots[knots.len() - 1] } else { 0..0 };
+        let sides = Sides::new(cohort, moving, theta, knots, detail, control)?;
+        let anchor = Anchor { cohort, layout, moving, theta, knots, outside, sides };
+        let (mut exact, [before, after]) = (Vec::new(), moving.first_coefficients(theta));
+        let listener = |cut: usize, new: Estimate, step: &[f64], fit: Option<CandidateFit>| {
             let at = cut - self.cuts.start;
             let old = self.estimates[at];
             if (new.error, new.blur) <= (old.error, old.blur) {
                 self.estimates[at] = new;
-                self.atoms.set(at, atom);
+                self.fits.set(at, fit);
                 if let Some(kept) = self.coefficients.get_mut(at) {
                     let error = step[0].abs().max(step[1].abs()) * f64::from(new.blur);
-                    *kept = [theta[self.index] + step[0], theta[self.index + 1] + step[1], error];
+                    *kept = [before + step[0], after + step[1], error];
                 }
                 exact.extend((new.error == 0.0).then_some(cut));
             }
         };
-        anchor.estimate(open, start, listener, control)?;
+        anchor.estimate(open, listener, control)?;
         exact.into_iter().for_each(|cut| self.promote(cohort, cut));
         Ok(())
     }
@@ -289,7 +295,7 @@ impl Scan {
         let value = self.estimate(cut).value;
         let beats = |best: usize| {
             let lead = value - self.estimate(best).value;
-            lead > if cut < best { -noise(cohort, value) } else { noise(cohort, value) }
+            lead > if cut < best { -cohort.resolution(value) } else { cohort.resolution(value) }
         };
         if self.best.is_none_or(beats) {
             self.best = Some(cut);

@@ -9,7 +9,7 @@ pub struct Bins {
     shape: Plain,
     stride: usize,
     lanes: Vec<Lane>,
-    /// For each time of the request's detail, the log-likelihood and then each varying score.
+    /// For each time of the request's detail, the log-likelihood and then each score.
     pub detail: Vec<f64>,
 }
 

@@ -1,8 +1,8 @@
 //! The log-likelihood, score and information, summed over bins of event times.
 
 mod bins;
+mod likelihood;
 mod stages;
-mod summer;
 
 use std::ops::Range;
 
@@ -11,16 +11,30 @@ pub use bins::{Bins, Sums};
 use crate::cohort::Cohort;
 use crate::control::Control;
 use crate::error::{Result, ensure};
+use crate::layout::Layout;
 use crate::memory;
 use crate::risk::{Span, sweep};
-use summer::Summer;
+use likelihood::LikelihoodSums;
 
 /// What to sum: bin b holds the event times `edges[b]..edges[b + 1]`.
 pub struct Request {
     pub coefficients: Vec<f64>,
     pub edges: Vec<usize>,
-    /// Times at which the log-likelihood and the varying terms' score are also wanted singly.
-    pub detail: Range<usize>,
+    pub detail: Detail,
+}
+
+/// Times at which the log-likelihood and some columns' scores are also wanted singly.
+#[derive(Default)]
+pub struct Detail {
+    pub times: Range<usize>,
+    pub columns: Range<usize>,
+}
+
+impl Request {
+    /// Asks for the bins alone.
+    pub fn binned(coefficients: Vec<f64>, edges: Vec<usize>) -> Self {
+        Self { coefficients, edges, detail: Detail::default() }
+    }
 }
 
 /// Answers all requests in one sweep.
@@ -31,42 +45,61 @@ pub fn sum(cohort: &Cohort, requests: &[Request], control: &Control) -> Result<V
         let times = edges[0]..edges[edges.len() - 1];
         spans.push(Span { coefficients: coefficients.clone(), times });
     }
-    let visitor = |r: usize, times| Summer::new(cohort, &requests[r], times);
+    let visitor = |r: usize, times| LikelihoodSums::new(cohort, &requests[r], times);
     let parts = sweep(cohort, &spans, visitor, control)?;
     let tasks = requests.iter().zip(parts).collect();
     control.map(tasks, |(request, parts)| Ok(merge(cohort, request, parts)))
 }
 
-fn merge(cohort: &Cohort, request: &Request, parts: Vec<Summer>) -> Bins {
+fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins {
     let mut all = Bins::new(cohort.width(), request.edges.len() - 1);
-    let each = 1 + cohort.varying;
-    all.detail = memory::zeros(request.detail.len() * each);
+    let each = 1 + request.detail.columns.len();
+    all.detail = memory::zeros(request.detail.times.len() * each);
     for part in parts {
         all.absorb(&part.bins, part.first_bin);
         if each == 2 {
             let pairs = all.detail.as_chunks_mut::<2>().0;
             for (&time, [a, b]) in part.times.iter().zip(part.bins.detail.as_chunks().0) {
-                let sums = &mut pairs[time as usize - request.detail.start];
+                let sums = &mut pairs[time as usize - request.detail.times.start];
                 *sums = [sums[0] + a, sums[1] + b];
             }
             continue;
         }
         for (&time, values) in part.times.iter().zip(part.bins.detail.chunks_exact(each)) {
-            let sums = &mut all.detail[(time as usize - request.detail.start) * each..];
+            let sums = &mut all.detail[(time as usize - request.detail.times.start) * each..];
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
         }
     }
     all
 }
 
-/// The information of each bin between `edges` at one coefficient vector: whole matrices in turn.
+/// The sums of the bins between `edges`, each event time under the coefficients of its span.
+pub fn sum_over(
+    cohort: &Cohort,
+    spans: Vec<Span>,
+    edges: &[usize],
+    control: &Control,
+) -> Result<Bins> {
+    let request = |Span { coefficients, times }| {
+        let clamped = edges.iter().map(|&edge| edge.clamp(times.start, times.end));
+        Request::binned(coefficients, clamped.collect())
+    };
+    let requests: Vec<Request> = spans.into_iter().map(request).collect();
+    let mut all = Bins::new(cohort.width(), edges.len().saturating_sub(1));
+    sum(cohort, &requests, control)?.iter().for_each(|bins| all.absorb(bins, 0));
+    Ok(all)
+}
+
+/// The columns' information in each bin between `edges`: whole matrices in turn.
 pub fn information(
     cohort: &Cohort,
-    coefficients: Vec<f64>,
-    edges: Vec<usize>,
+    layout: &Layout,
+    theta: &[f64],
+    edges: &[usize],
     control: &Control,
 ) -> Result<Vec<f64>> {
     let (count, p) = (edges.len().saturating_sub(1), cohort.width());
-    let bins = sum(cohort, &[Request { coefficients, edges, detail: 0..0 }], control)?.remove(0);
+    layout.check(theta, p)?;
+    let bins = sum_over(cohort, layout.spans(theta), edges, control)?;
     Ok((0..count * p * p).map(|at| bins.bin(at / p / p).information(at / p % p, at % p)).collect())
 }

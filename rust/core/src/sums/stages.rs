@@ -65,7 +65,8 @@ impl Stages {
         self.running[..shape.lanes()].copy_from_slice(before);
         run_firsts(
             shape,
-            (&batch.values, &batch.risks[..batch.len]),
+            &batch.values,
+            &batch.risks[..batch.len],
             &is_event,
             &mut self.running,
             &mut self.firsts,
@@ -175,7 +176,8 @@ fn absent(batch: &Batch, tie: &Range<usize>, k: usize) -> f64 {
 #[inline(always)]
 fn run_firsts<S: Shape>(
     shape: S,
-    (values, risks): (&[Lane], &[f64]),
+    values: &[Lane],
+    risks: &[f64],
     is_event: &[bool],
     running: &mut [Lane],
     firsts: &mut [Lane],

@@ -3,7 +3,8 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from multiprocessing import parent_process
 from numbers import Integral
 from typing import Any
@@ -15,6 +16,17 @@ from coxbreak._errors import DataError
 _ROWS_PER_THREAD = 20_000
 # Work that ends sooner would only make the bar flicker.
 _SECONDS_BEFORE_BAR = 2.0
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a caller wants long work to be run."""
+
+    n_jobs: int | None
+    progress: bool | None
+
+    def working(self, rows: int) -> AbstractContextManager[Runner]:
+        return running(rows, self.n_jobs, self.progress, "coxbreak")
 
 
 def worker_count(n_jobs: int | None) -> int:

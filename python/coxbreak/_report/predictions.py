@@ -18,7 +18,7 @@ from coxbreak._model.baseline import Baseline
 from coxbreak._types import Floats
 
 
-def doubts(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
+def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
     found: list[CoxbreakWarning] = []
     if analysis.estimate.aliased.any():
         text = (
@@ -26,7 +26,7 @@ def doubts(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
             "are arbitrary for subjects unlike those at risk there."
         )
         found.append(InestimableCoefficientWarning(text))
-    if horizon > (end := analysis.sample.follow_up[1]):
+    if horizon > (end := analysis.sample.follow_up.end):
         text = (
             f"The horizon {horizon:g} lies past the end of follow-up at {end:g}, from where "
             "survival is taken to stay flat. Choose an earlier horizon."
@@ -43,8 +43,8 @@ def cumulative_hazard(baseline: Baseline, times: Any) -> pd.DataFrame:
 
 
 def survival(baseline: Baseline, table: Any, times: Any, conditional_after: Any) -> pd.DataFrame:
-    subjects = baseline.sample.schema.encode(table)
-    count = len(subjects[0])
+    subjects = prediction.Subjects.of(baseline.sample, table)
+    count = len(subjects.rows)
     after = read_origins(conditional_after, count)
     grid = _grid(baseline, times)
     if times is None and after is not None and len(after) == 1:
@@ -54,12 +54,15 @@ def survival(baseline: Baseline, table: Any, times: Any, conditional_after: Any)
 
 
 def restricted_mean(baseline: Baseline, table: Any, horizon: float) -> "pd.Series[float]":
-    means = prediction.restricted_mean(baseline, baseline.sample.schema.encode(table), horizon)
+    subjects = prediction.Subjects.of(baseline.sample, table)
+    means = prediction.restricted_mean(baseline, subjects, horizon)
     return pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
 
 
 def _grid(baseline: Baseline, times: Any) -> Floats:
-    return np.union1d(0.0, baseline.sample.times) if times is None else as_times(times, "times")
+    return (
+        np.union1d(0.0, baseline.sample.clock.times) if times is None else as_times(times, "times")
+    )
 
 
 def _labels(table: Any, count: int) -> "pd.Index[Any]":

@@ -5,7 +5,7 @@ use crate::memory;
 const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
-pub struct Atom<'a> {
+pub struct CandidateFit<'a> {
     pub theta: &'a [f64],
     pub variance: &'a [f64],
     /// The size of the Newton step that gave it, and the part of that outside the two moving βs.
@@ -13,45 +13,45 @@ pub struct Atom<'a> {
     pub other_stretch: f64,
 }
 
-pub struct Atoms {
+pub struct CandidateFits {
     dimension: usize,
     /// For each candidate, its record or `NONE`.
     slots: Vec<u32>,
     records: Vec<f64>,
 }
 
-impl Atoms {
+impl CandidateFits {
     pub fn new(candidates: usize, dimension: usize) -> Self {
         Self { dimension, slots: memory::filled(candidates, NONE), records: Vec::new() }
     }
 
-    pub fn get(&self, at: usize) -> Option<Atom<'_>> {
+    pub fn get(&self, at: usize) -> Option<CandidateFit<'_>> {
         let (slot, n) = (*self.slots.get(at).filter(|&&slot| slot != NONE)?, self.dimension);
         let record = &self.records[slot as usize * (2 * n + 2)..][..2 * n + 2];
         let (theta, variance) = record[2..].split_at(n);
-        Some(Atom { theta, variance, stretch: record[0], other_stretch: record[1] })
+        Some(CandidateFit { theta, variance, stretch: record[0], other_stretch: record[1] })
     }
 
     #[inline(always)]
-    pub fn set(&mut self, at: usize, atom: Option<Atom>) {
-        let Some(atom) = atom else { return self.slots[at] = NONE };
+    pub fn set(&mut self, at: usize, fit: Option<CandidateFit>) {
+        let Some(fit) = fit else { return self.slots[at] = NONE };
         let (n, size) = (self.dimension, 2 * self.dimension + 2);
         if self.slots[at] == NONE {
             self.slots[at] = (self.records.len() / size) as u32;
             self.records.resize(self.records.len() + size, 0.0);
         }
         let record = &mut self.records[self.slots[at] as usize * size..][..size];
-        (record[0], record[1]) = (atom.stretch, atom.other_stretch);
-        record[2..2 + n].copy_from_slice(atom.theta);
-        record[2 + n..].copy_from_slice(atom.variance);
+        (record[0], record[1]) = (fit.stretch, fit.other_stretch);
+        record[2..2 + n].copy_from_slice(fit.theta);
+        record[2 + n..].copy_from_slice(fit.variance);
     }
 
-    pub fn nearest(&self, at: usize) -> Option<Atom<'_>> {
+    pub fn nearest(&self, at: usize) -> Option<CandidateFit<'_>> {
         let before = |away: usize| self.get(at.checked_sub(away)?);
         (0..self.slots.len()).find_map(|away| before(away).or_else(|| self.get(at + away)))
     }
 
-    /// The candidates that have an atom.
+    /// The candidates that have a fit.
     pub fn places(&self) -> Vec<usize> {
         (0..self.slots.len()).filter(|&at| self.slots[at] != NONE).collect()
     }

@@ -5,8 +5,10 @@ use std::ops::Range;
 use super::timeline::Exit;
 use crate::memory;
 
-/// A sweep is cut into about this many parts, whatever the number of threads.
+/// A sweep is cut into about this many parts, whatever the number of threads: enough to
+/// keep a workstation busy, while the sums that parts hand on stay cheap.
 const PARTS: usize = 16;
+/// A shorter part is done before a thread could be woken for it.
 #[cfg(not(test))]
 const LEAST_PART_ROWS: usize = 1 << 16;
 #[cfg(test)]
@@ -60,14 +62,14 @@ impl Departures {
     }
 }
 
-pub struct Layout {
+pub struct SweepOrder {
     pub groups: Vec<Group>,
     pub strata: Vec<Stratum>,
     pub parts: Vec<Part>,
     pub departures: Option<Departures>,
 }
 
-impl Layout {
+impl SweepOrder {
     /// Lays out `exits`, which are sorted by stratum; `sizes` counts each stratum's rows.
     pub fn new(exits: &[Exit], sizes: &[usize], entered: Option<&[u32]>) -> Self {
         let mut groups = memory::reserved(exits.iter().filter(|exit| exit.event).count());
@@ -78,10 +80,10 @@ impl Layout {
             strata.push(Stratum { rows: start..start + size, groups: first_group..groups.len() });
             start += size;
         }
-        let mut layout = Self { groups, strata, parts: Vec::new(), departures: None };
-        layout.parts = layout.cut_into_parts((exits.len() / PARTS).max(LEAST_PART_ROWS));
-        layout.departures = entered.map(|entered| layout.find_departures(entered));
-        layout
+        let mut order = Self { groups, strata, parts: Vec::new(), departures: None };
+        order.parts = order.cut_into_parts((exits.len() / PARTS).max(LEAST_PART_ROWS));
+        order.departures = entered.map(|entered| order.find_departures(entered));
+        order
     }
 
     /// The first row to join the risk set at `group`, which belongs to `stratum`.

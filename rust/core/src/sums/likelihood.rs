@@ -7,17 +7,17 @@
 
 use std::ops::Range;
 
-use super::Request;
 use super::bins::Bins;
 use super::stages::Stages;
+use super::{Detail, Request};
 use crate::cohort::Cohort;
-use crate::cohort::layout::Group;
+use crate::cohort::order::Group;
 use crate::risk::batch::Batch;
 use crate::risk::lanes::{LANES, Plain, Shape, Width, total};
 use crate::risk::moments::{Moments, cubes};
 use crate::risk::step::{Step, Visitor};
 
-pub struct Summer<'a> {
+pub struct LikelihoodSums<'a> {
     request: &'a Request,
     pub bins: Bins,
     pub first_bin: usize,
@@ -27,16 +27,16 @@ pub struct Summer<'a> {
     stages: Box<Stages>,
 }
 
-impl<'a> Summer<'a> {
+impl<'a> LikelihoodSums<'a> {
     /// `times` holds every time that will be visited.
     pub fn new(cohort: &Cohort, request: &'a Request, times: Range<usize>) -> Self {
         let first_bin = bin_of(&request.edges, times.start);
         let last_used = bin_of(&request.edges, times.end - 1);
         let mut bins = Bins::new(cohort.width(), last_used + 1 - first_bin);
-        let detailed =
-            times.end.min(request.detail.end).saturating_sub(times.start.max(request.detail.start));
-        let room = if cohort.layout.strata.len() == 1 { detailed } else { 0 };
-        bins.detail.reserve(room * (1 + cohort.varying));
+        let Detail { times: wanted, columns } = &request.detail;
+        let detailed = times.end.min(wanted.end).saturating_sub(times.start.max(wanted.start));
+        let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
+        bins.detail.reserve(room * (1 + columns.len()));
         let stages = Box::new(Stages::new(cohort.width()));
         Self { request, bins, first_bin, last_used, times: Vec::with_capacity(room), stages }
     }
@@ -91,15 +91,16 @@ impl<'a> Summer<'a> {
     #[inline(always)]
     fn add_detail<S: Shape>(&mut self, shape: S, batch: &Batch) {
         let (all, mut stage) = (&self.stages, 0);
-        let groups = &batch.cohort.layout.groups[batch.groups.clone()];
-        let wanted = |group: &Group| self.request.detail.contains(&(group.time as usize));
+        let groups = &batch.cohort.order.groups[batch.groups.clone()];
+        let Detail { times, columns } = &self.request.detail;
+        let wanted = |group: &Group| times.contains(&(group.time as usize));
         let inside = groups.first().is_some_and(wanted) && groups.last().is_some_and(wanted);
-        if inside && groups.len() == all.count && batch.cohort.varying == 1 {
+        if inside && groups.len() == all.count && columns.len() == 1 {
             self.times.extend(groups.iter().map(|group| group.time));
             let start = self.bins.detail.len();
             self.bins.detail.resize(start + 2 * all.count, 0.0);
             for (k, pair) in self.bins.detail[start..].as_chunks_mut().0.iter_mut().enumerate() {
-                *pair = [all.terms[k], all.score(shape, batch, k, 0)];
+                *pair = [all.terms[k], all.score(shape, batch, k, columns.start)];
             }
             return;
         }
@@ -109,7 +110,7 @@ impl<'a> Summer<'a> {
             if wanted(&group) {
                 self.times.push(group.time);
                 self.bins.detail.push(all.terms[stages.clone()].iter().sum());
-                for j in 0..batch.cohort.varying {
+                for j in columns.clone() {
                     self.bins
                         .detail
                         .push(stages.clone().map(|k| all.score(shape, batch, k, j)).sum());
@@ -123,7 +124,7 @@ fn bin_of(edges: &[usize], time: usize) -> usize {
     edges.partition_point(|&edge| edge <= time) - 1
 }
 
-impl Visitor for Summer<'_> {
+impl Visitor for LikelihoodSums<'_> {
     const HOT: bool = true;
 
     fn visit(&mut self, step: &Step) {
@@ -132,14 +133,14 @@ impl Visitor for Summer<'_> {
         let mut bin = self.bins.open(shape, bin - self.first_bin);
         let log_likelihood = step.predictor() - stages.log_total - step.weight * step.offset;
         bin.add_events(log_likelihood, step.weight, step.at_risk.skew());
-        let detailed = self.request.detail.contains(&time);
+        let detailed = self.request.detail.times.contains(&time);
         let mut detail = Vec::from_iter(detailed.then_some(log_likelihood));
         for i in 0..shape.width() {
             let expected = step.expected(&stages, i);
             let score = step.observed(i) - expected;
             bin.shortfall[i / LANES].0[i % LANES] -= score;
             bin.squared_means[i / LANES].0[i % LANES] += expected * expected / step.weight;
-            detail.extend((detailed && i < step.cohort.varying).then_some(score));
+            detail.extend((detailed && self.request.detail.columns.contains(&i)).then_some(score));
             for j in 0..=i {
                 let (lane, place) = shape.locate(i, j);
                 bin.information[lane].0[place] += step.information(&stages, i, j);
@@ -150,8 +151,14 @@ impl Visitor for Summer<'_> {
     }
 
     #[inline(always)]
-    fn visit_batch<S: Shape>(&mut self, shape: S, batch: &Batch, [sums, _]: [&mut Moments; 2]) {
-        let groups = &batch.cohort.layout.groups[batch.groups.clone()];
+    fn visit_batch<S: Shape>(
+        &mut self,
+        shape: S,
+        batch: &Batch,
+        sums: &mut Moments,
+        _: &mut Moments,
+    ) {
+        let groups = &batch.cohort.order.groups[batch.groups.clone()];
         let (Some(latest), Some(earliest)) = (groups.first(), groups.last()) else { return };
         self.stages.fill(shape, batch, &sums.firsts);
         let (mut rest, mut stage) = (groups, 0);
@@ -166,7 +173,7 @@ impl Visitor for Summer<'_> {
             }
             self.add_to_bin(shape, batch, bin, start..stage, sums);
         }
-        let detail = &self.request.detail;
+        let detail = &self.request.detail.times;
         if detail.start <= latest.time as usize && (earliest.time as usize) < detail.end {
             self.add_detail(shape, batch);
         }

@@ -1,0 +1,70 @@
+"""How each public result is stored. Importing this makes them all picklable."""
+
+from dataclasses import asdict, replace
+
+from coxbreak._api.breakpoints import Breakpoints
+from coxbreak._api.result import ChangepointFit, fitted_of
+from coxbreak._api.score_process import ScoreProcess, State, state_of
+from coxbreak._inference.crossing import CrossingResult
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._inference.regions import ConfidenceRegion
+from coxbreak._inference.results import TestResult
+from coxbreak._model.execution import Execution
+from coxbreak._model.process import ScorePath
+from coxbreak._stored import analysis, model, stand_ins
+from coxbreak._stored.document import Content, load, storable
+
+__all__ = ["load"]
+
+
+def _dump_fit(result: ChangepointFit) -> Content:
+    fitted = fitted_of(result)
+    return {
+        "analysis": analysis.dump(replace(fitted.analysis, test=fitted.known_test)),
+        "execution": asdict(fitted.execution),
+        "roles": fitted.roles,
+        "warnings": fitted.warnings,
+    }
+
+
+def _restore_fit(content: Content) -> ChangepointFit:
+    fitted = FittedModel(
+        analysis=analysis.restore(content["analysis"]),
+        execution=Execution(**content["execution"]),
+        roles=content["roles"],
+        warnings=content["warnings"],
+    )
+    return ChangepointFit(fitted)
+
+
+def _dump_process(result: ScoreProcess) -> Content:
+    state = state_of(result)
+    return {
+        "path": vars(state.path),
+        "sample": model.dump_sample(state.sample),
+        "execution": asdict(state.execution),
+        "plain": model.dump_estimate(state.plain),
+        "coefficients": state.coefficients,
+        "standardized": state.standardized,
+    }
+
+
+def _restore_process(content: Content) -> ScoreProcess:
+    state = State(
+        path=ScorePath(**content["path"]),
+        sample=model.restore_sample(content["sample"]),
+        execution=Execution(**content["execution"]),
+        plain=model.restore_estimate(content["plain"]),
+        coefficients=content["coefficients"],
+        standardized=content["standardized"],
+    )
+    return ScoreProcess(state)
+
+
+storable(ChangepointFit, "fit", _dump_fit, _restore_fit)
+storable(ScoreProcess, "score_process", _dump_process, _restore_process)
+storable(Breakpoints, "breakpoints", asdict, lambda content: Breakpoints(**content))
+storable(ConfidenceRegion, "region", asdict, lambda content: ConfidenceRegion(**content))
+storable(TestResult, "test", asdict, lambda content: TestResult(**content))
+storable(CrossingResult, "crossing", asdict, lambda content: CrossingResult(**content))
+stand_ins.install()

@@ -1,0 +1,65 @@
+"""The times at which a cut can lie."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coxbreak._types import Codes, Cuts, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """The distinct event times, ascending. Cut c lies just after `times[c - 1]`.
+
+    `events_before[c]` counts the events before cut c. Two times that differ by at most
+    `tie_tolerance` are one; nothing else in the package decides that.
+    """
+
+    times: Floats
+    events_before: Codes
+    tie_tolerance: float
+
+    @property
+    def end(self) -> int:
+        """The cut after the last event."""
+        return len(self.times)
+
+    @property
+    def n_events(self) -> int:
+        return int(self.events_before[-1])
+
+    def events(self, start: int, stop: int) -> int:
+        """The events between two cuts."""
+        return int(self.events_before[stop]) - int(self.events_before[start])
+
+    def time_of(self, cut: int) -> float:
+        """The last event time before `cut`."""
+        return float(self.times[cut - 1])
+
+    def times_of(self, cuts: Cuts) -> tuple[float, ...]:
+        return tuple(map(self.time_of, cuts))
+
+    def snapped(self, times: Floats) -> Floats:
+        """`times`, each moved to the nearest event time if it is tied with that."""
+        after = self.times.searchsorted(times).clip(max=len(self.times) - 1)
+        later, earlier = self.times[after], self.times[(after - 1).clip(min=0)]
+        nearest = np.where(np.abs(later - times) < np.abs(times - earlier), later, earlier)
+        return np.where(np.abs(nearest - times) <= self.tie_tolerance, nearest, times)
+
+    def passed(self, times: Floats) -> Any:
+        """The number of event times at or before each of `times`."""
+        return self.times.searchsorted(self.snapped(times), "right")
+
+    def segments(self, changepoints: Floats, times: Floats) -> Any:
+        """The number of `changepoints` before each of `times`."""
+        return self.snapped(changepoints).searchsorted(self.snapped(times) - self.tie_tolerance)
+
+    def just_after(self, times: Floats) -> Floats:
+        """The earliest times that are safely too late to be tied with `times`."""
+        return np.nextafter(times + 2 * self.tie_tolerance, np.inf)
+
+    def quantiles(self, parts: int) -> Cuts:
+        """Distinct cuts that divide the events into about so many equal parts."""
+        cuts = self.events_before.searchsorted(np.arange(1, parts) * self.n_events / parts)
+        return tuple(sorted({min(cut, self.end - 1) for cut in cuts.tolist()} - {0}))

@@ -1,0 +1,67 @@
+"""What can go wrong with a fit at given cuts, in words."""
+
+from coxbreak._data.schema import Schema
+from coxbreak._errors import (
+    ConvergenceWarning,
+    CoxbreakWarning,
+    DataError,
+    InestimableCoefficientWarning,
+    InfiniteCoefficientWarning,
+)
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.layout import Layout
+from coxbreak._model.segments import segment_name
+from coxbreak._types import Changepoints, Flags
+
+# A message with more names than this is not read.
+_MOST_NAMED = 8
+
+
+def refuse_aliased(schema: Schema, estimate: Estimate, changepoints: Changepoints = ()) -> None:
+    if estimate.flawed and estimate.aliased.any():
+        advice = "Drop a term, or move a changepoint." if estimate.layout.cuts else "Drop a term."
+        raise DataError(f"{_aliasing(schema, estimate, changepoints)} {advice}")
+
+
+def fit_warnings(
+    schema: Schema, estimate: Estimate, changepoints: Changepoints = ()
+) -> list[CoxbreakWarning]:
+    found: list[CoxbreakWarning] = []
+    if estimate.flawed and estimate.aliased.any():
+        advice = "Such a coefficient is shown as NaN. Raise min_segment, or merge rare levels."
+        text = f"{_aliasing(schema, estimate, changepoints)} {advice}"
+        found.append(InestimableCoefficientWarning(text))
+    if estimate.flawed and estimate.infinite.any():
+        names = _named(schema, estimate.layout, estimate.infinite, changepoints)
+        text = (
+            f"The coefficient is infinite for {names}: the likelihood keeps rising with it, as "
+            "when all of one group's events come before the other's. Use longer segments, or "
+            "merge rare levels."
+        )
+        found.append(InfiniteCoefficientWarning(text))
+    if not estimate.converged:
+        text = (
+            "The fit did not converge, so its figures may be wrong. Look for extreme values "
+            "and nearly collinear terms."
+        )
+        found.append(ConvergenceWarning(text))
+    return found
+
+
+def _aliasing(schema: Schema, estimate: Estimate, changepoints: Changepoints) -> str:
+    return (
+        f"The effect of {_named(schema, estimate.layout, estimate.aliased, changepoints)} cannot "
+        "be estimated: among the rows at risk, the terms are constant or collinear."
+    )
+
+
+def _named(schema: Schema, layout: Layout, chosen: Flags, changepoints: Changepoints) -> str:
+    """The chosen parameters, each with its segment."""
+    terms, names = (*schema.varying, *schema.constant), []
+    for slot in layout.slots:
+        if slot.parameter is not None and chosen[slot.parameter]:
+            names.append(repr(terms[slot.column]))
+            if layout.blocks[slot.block].cuts:
+                names[-1] += f" in segment {segment_name(changepoints[slot.block], slot.segment)}"
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")

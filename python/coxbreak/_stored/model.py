@@ -1,0 +1,65 @@
+"""Samples and estimates as stored content."""
+
+from dataclasses import asdict, fields
+
+from coxbreak._core import RiskSets, Runner
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.layout import Block, Layout
+from coxbreak._model.sample import FollowUp, Rows, Sample, Spreads
+from coxbreak._model.weights import WeightSummary
+from coxbreak._stored import schema
+from coxbreak._stored.document import Content
+
+
+def dump_sample(sample: Sample) -> Content:
+    return {
+        "rows": sample.rows()._asdict(),
+        "spreads": sample.spreads._asdict(),
+        "schema": schema.dump(sample.schema),
+        "tie_tolerance": sample.clock.tie_tolerance,
+        "efron": sample.efron,
+        "timefix": sample.timefix,
+        "robust": sample.robust,
+        "n_clusters": sample.n_clusters,
+        "weights": sample.weights._asdict(),
+        "follow_up": sample.follow_up._asdict(),
+    }
+
+
+def restore_sample(content: Content) -> Sample:
+    """The rows are standardized and their times tied already, so neither is done again."""
+    rows, spreads = Rows(**content["rows"]), Spreads(**content["spreads"])
+    names, efron = schema.restore(content["schema"]), content["efron"]
+    risk_sets = RiskSets(
+        Runner(1), rows, varying=len(names.varying), efron=efron, timefix=False, spreads=spreads
+    )
+    timeline = risk_sets.timeline()
+    return Sample(
+        risk_sets=risk_sets,
+        schema=names,
+        clock=Clock(timeline["times"], timeline["events_before"], content["tie_tolerance"]),
+        spreads=spreads,
+        efron=efron,
+        timefix=content["timefix"],
+        robust=content["robust"],
+        n=len(rows.duration),
+        n_clusters=content["n_clusters"],
+        weights=WeightSummary(**content["weights"]),
+        follow_up=FollowUp(**content["follow_up"]),
+    )
+
+
+def dump_estimate(estimate: Estimate) -> Content:
+    blocks = [asdict(block) | {"columns": len(block.columns)} for block in estimate.layout.blocks]
+    content = {field.name: getattr(estimate, field.name) for field in fields(estimate)}
+    return content | {"layout": {"blocks": blocks, "end": estimate.layout.end}}
+
+
+def restore_estimate(content: Content) -> Estimate:
+    blocks: list[Block] = []
+    for block in content["layout"]["blocks"]:
+        first = blocks[-1].columns.stop if blocks else 0
+        blocks.append(Block(**block | {"columns": range(first, first + block["columns"])}))
+    layout: Content = {"layout": Layout(tuple(blocks), content["layout"]["end"])}
+    return Estimate(**content | layout)

@@ -1,0 +1,127 @@
+//! What calls give back. Each becomes a dict with these keys.
+
+use coxbreak_core::refit::{Refit, Status};
+use coxbreak_core::scan;
+use numpy::{IntoPyArray, PyArray1, ToPyArray};
+use pyo3::prelude::*;
+
+use crate::arrays::{Matrix, Vector, shaped};
+
+#[derive(IntoPyObject)]
+pub struct Timeline<'py> {
+    pub times: Vector<'py>,
+    pub events_before: Vector<'py, u32>,
+    pub tie_tolerance: f64,
+}
+
+#[derive(IntoPyObject)]
+pub struct Spreads<'py> {
+    pub centre: Vector<'py>,
+    pub scale: Vector<'py>,
+    pub typical: Vector<'py>,
+    pub range: Vector<'py>,
+    pub reach: Vector<'py>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Rows<'py> {
+    pub duration: Vector<'py>,
+    pub event: Vector<'py, bool>,
+    pub columns: Vec<Vector<'py>>,
+    pub entry: Option<Vector<'py>>,
+    pub strata: Vector<'py, u32>,
+    pub weights: Option<Vector<'py>>,
+    pub clusters: Option<Vector<'py, u32>>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Refitted<'py> {
+    theta: Vector<'py>,
+    log_likelihood: f64,
+    covariance: Matrix<'py>,
+    infinite: Vector<'py, bool>,
+    aliased: Vector<'py, bool>,
+    converged: bool,
+}
+
+impl<'py> Refitted<'py> {
+    pub fn new(py: Python<'py>, fit: Refit) -> PyResult<Self> {
+        let flags = |kind| PyArray1::from_iter(py, fit.status.iter().map(|&status| status == kind));
+        Ok(Self {
+            infinite: flags(Status::Infinite),
+            aliased: flags(Status::Aliased),
+            covariance: shaped(py, fit.covariance, &[fit.theta.len(); 2])?,
+            theta: fit.theta.into_pyarray(py),
+            log_likelihood: fit.log_likelihood,
+            converged: fit.converged,
+        })
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct Process<'py> {
+    pub counts: Vector<'py, u32>,
+    pub sums: Matrix<'py>,
+    pub weight: f64,
+    pub squared_weight: f64,
+    pub variance: Matrix<'py>,
+    pub covariance: Matrix<'py>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Sandwich<'py> {
+    pub bread: Matrix<'py>,
+    pub meat: Matrix<'py>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Jumps<'py> {
+    pub starts: Vector<'py, u32>,
+    pub times: Vector<'py, u32>,
+    pub log_jumps: Vector<'py>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Peak<'py> {
+    cut: usize,
+    log_likelihood: f64,
+    theta: Vector<'py>,
+}
+
+impl<'py> Peak<'py> {
+    pub fn new(py: Python<'py>, peak: scan::Peak) -> Self {
+        Self {
+            cut: peak.cut,
+            log_likelihood: peak.log_likelihood,
+            theta: peak.theta.to_pyarray(py),
+        }
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct Fits<'py> {
+    pub cuts: Vector<'py, u32>,
+    pub weights: Vector<'py>,
+    pub means: Matrix<'py>,
+    pub variances: Matrix<'py>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Proposal {
+    pub cuts: Vec<usize>,
+    pub betas: Vec<Vec<f64>>,
+    pub value: f64,
+}
+
+#[derive(IntoPyObject)]
+pub struct Interval {
+    pub lower: f64,
+    pub upper: f64,
+    pub p: f64,
+}
+
+#[derive(IntoPyObject)]
+pub struct Breaks {
+    pub indices: Vec<usize>,
+    pub rss: f64,
+}

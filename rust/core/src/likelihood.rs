@@ -1,0 +1,63 @@
+//! What Newton's method needs of a model, and the partial likelihood of a cohort.
+
+use crate::cohort::{Cohort, Spread};
+use crate::control::Control;
+use crate::error::Result;
+use crate::layout::{Layout, Piece};
+use crate::sums::{Request, sum};
+use crate::system::System;
+
+pub trait Likelihood: Sync {
+    /// The log-likelihood, score and information at `theta`.
+    fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System>;
+
+    /// How far each standardized column spreads.
+    fn spreads(&self) -> &[Spread];
+
+    /// The mean weight of a row, if that is below 1. It scales tolerances on the log-likelihood.
+    fn unit(&self) -> f64;
+
+    /// Log-likelihoods near `log_likelihood` that differ by less than this are tied.
+    ///
+    /// The first term is what Newton's method leaves, and the second some twenty roundings.
+    #[inline(always)]
+    fn resolution(&self, log_likelihood: f64) -> f64 {
+        1e-9 * self.unit() + 4e-15 * log_likelihood.abs()
+    }
+}
+
+impl Likelihood for Cohort {
+    fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System> {
+        self.evaluate_pieces(layout.pieces(), theta, control)
+    }
+
+    #[inline(always)]
+    fn spreads(&self) -> &[Spread] {
+        &self.design.spreads
+    }
+
+    #[inline(always)]
+    fn unit(&self) -> f64 {
+        self.unit
+    }
+}
+
+impl Cohort {
+    /// The part of the system that comes from the events in `pieces`.
+    pub(crate) fn evaluate_pieces(
+        &self,
+        pieces: &[Piece],
+        theta: &[f64],
+        control: &Control,
+    ) -> Result<System> {
+        let request = |piece: &Piece| {
+            Request::binned(piece.coefficients(theta), vec![piece.times.start, piece.times.end])
+        };
+        let requests: Vec<Request> = pieces.iter().map(request).collect();
+        let mut system = System::new(theta.len());
+        for (piece, bins) in pieces.iter().zip(sum(self, &requests, control)?) {
+            system.add(self.spreads(), piece, bins.bin(0));
+        }
+        Ok(system)
+    }
+}

@@ -1,0 +1,105 @@
+"""Four layouts under one sweep and one Newton loop, against the slow twin."""
+
+import numpy as np
+import pytest
+import slow
+from numpy.testing import assert_allclose
+
+import coxbreak as cb
+from coxbreak._core import Runner
+from coxbreak._data.cohort import build_cohort
+from coxbreak._model.layout import Block, CutId, Layout
+from coxbreak._model.profile import Accuracy
+from coxbreak._model.sample import Sample
+
+RUNNER = Runner(1)
+TERMS = {"varying": ["z", "w"], "constant": "x", "strata": "site", "entry_col": "entry"}
+CONSTANT = Block(range(2, 3))
+
+# Each with, for every piece, the parameters that make up the coefficients of z, w and x.
+LAYOUTS = {
+    "shared cuts": (
+        (Block(range(2), (150,)), CONSTANT),
+        [[{0: 1}, {1: 1}, {4: 1}], [{2: 1}, {3: 1}, {4: 1}]],
+    ),
+    "own cuts": (
+        (Block(range(1), (150,)), Block(range(1, 2), (70,)), CONSTANT),
+        [[{0: 1}, {2: 1}, {4: 1}], [{0: 1}, {3: 1}, {4: 1}], [{1: 1}, {3: 1}, {4: 1}]],
+    ),
+    "no effect": (
+        (Block(range(1), (150,), "after"), Block(range(1, 2), (70,), "before"), CONSTANT),
+        [[{0: 1}, {}, {2: 1}], [{0: 1}, {1: 1}, {2: 1}], [{}, {1: 1}, {2: 1}]],
+    ),
+    "a line": (
+        (Block(range(2), (70, 150), curve=((1, -1), (1, 0), (1, 0.5))), CONSTANT),
+        [[{0: 1, 2: x}, {1: 1, 3: x}, {4: 1}] for x in (-1, 0, 0.5)],
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def table():
+    rng = np.random.default_rng(0)
+    table = cb.simulate(400, (1.0, 0.0), 0.4, seed=rng)
+    w, x = rng.normal(table["z"], size=(2, 400))
+    entry = table["time"] * rng.uniform(-1, 0.5, 400)
+    return table.assign(w=w, x=x, site=rng.integers(0, 3, 400), entry=entry)
+
+
+@pytest.fixture(scope="module")
+def sample(table):
+    cohort = build_cohort(table, "time", "event", **TERMS)
+    return Sample.of(cohort, RUNNER, ties="efron", timefix=False, robust=False)
+
+
+def matrices(pieces):
+    dimension = 1 + max(parameter for piece in pieces for column in piece for parameter in column)
+    return np.array([[[c.get(k, 0) for k in range(dimension)] for c in piece] for piece in pieces])
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_fit_is_the_slow_twins(table, sample, name):
+    layout, maps = Layout(LAYOUTS[name][0], sample.clock.end), matrices(LAYOUTS[name][1])
+    fit = sample.refit(RUNNER, layout, np.zeros(layout.dimension))
+    times = sample.clock.times_of(layout.piece_bounds[1:-1])
+    expected = slow.refit(slow.Model(table, "time", "event", **TERMS), times, maps)
+    scales = sample.spreads.scale[layout.columns]
+    assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-8)
+    assert_allclose(fit.theta / scales, expected.coef, atol=1e-7)
+    assert_allclose(fit.covariance / np.outer(scales, scales), expected.covariance, atol=1e-6)
+    assert_allclose([layout.in_piece(k) for k in range(len(maps))], maps)
+    assert_allclose(layout.coefficients(fit.theta), maps @ fit.theta)
+    betas = [layout.betas(fit.theta, block) for block in range(len(layout.blocks))]
+    assert_allclose(layout.from_betas(betas), fit.theta)
+
+
+@pytest.mark.parametrize(
+    ("name", "block"),
+    [("shared cuts", 0), *((n, b) for n in ("own cuts", "no effect") for b in (0, 1))],
+)
+def test_the_profile_is_one_refit_for_each_candidate(sample, name, block):
+    layout, cut = Layout(LAYOUTS[name][0], sample.clock.end), CutId(block, 0)
+    over, zeros = range(20, sample.clock.end - 20), np.zeros(layout.dimension)
+    refits = [sample.refit(RUNNER, layout.moved(cut, place), zeros) for place in over]
+    exact = np.array([fit.log_likelihood for fit in refits])
+    profile = sample.profile(RUNNER, layout, zeros, cut, over)
+    assert profile.peak().layout == refits[exact.argmax()].layout
+    edges = np.flatnonzero(np.diff(exact >= exact.max() - 3, prepend=False, append=False))
+    assert profile.runs(3.0) == (edges + over.start).tolist()
+    assert_allclose(profile.log_likelihoods(Accuracy(1e-7, 0), 3.0), exact, rtol=0, atol=1e-6)
+
+
+def test_a_held_parameter_stays_and_the_others_are_refitted(table, sample):
+    layout = sample.layout()
+    fit = sample.refit(RUNNER, layout, np.zeros(3), held=1)
+    without = slow.refit(slow.Model(table, "time", "event", **TERMS | {"varying": "z"}))
+    assert fit.theta[1] == 0
+    assert fit.log_likelihood == pytest.approx(without.log_likelihood, abs=1e-8)
+
+
+def test_arrays_may_be_strided_unaligned_or_byte_swapped(sample):
+    start = np.array([0.1, -0.2, 0.3])
+    unaligned = np.frombuffer(b"\0" + start.tobytes(), offset=1)
+    expected = sample.information(RUNNER, sample.layout(), start, (0, 50))
+    for variant in (np.repeat(start, 2)[::2], unaligned, start.astype(">f8")):
+        assert (sample.information(RUNNER, sample.layout(), variant, (0, 50)) == expected).all()

@@ -1,0 +1,87 @@
+"""Store the installed release's pickles, and what its results reported before they were pickled.
+
+    python tests/stored/store.py
+
+Run it once at each release. Never run it again for a release that has its files.
+"""
+
+import gzip
+import json
+import pickle
+import warnings
+from functools import partial
+from pathlib import Path
+
+import members
+
+import coxbreak as cb
+
+HERE = Path(__file__).parent
+# A release may word these differently from the one that stored them.
+WORDING = ("notes", "to_html", "to_json")
+
+
+def table_of(name):
+    """The table that a result was fitted to, with the outcome as `time` and `status`."""
+    if name.startswith("rotterdam"):
+        return cb.datasets.load_rotterdam().rename(columns={"dtime": "time", "death": "status"})
+    trial = cb.datasets.load_veteran()
+    return trial.assign(entry=trial["time"] // 4 - 1, weight=1 + trial["age"] / 100)
+
+
+def reading(name, result):
+    table = table_of(name)
+    times = table["time"].quantile([0.05, 0.3, 0.6, 0.9]).tolist()
+    return members.read(result, table.iloc[:: len(table) // 3], times, leave_out=WORDING)
+
+
+DESIGN = {"entry_col": "entry", "strata": "trt", "weights_col": "weight", "cluster_col": "age"}
+SPLINES = "bs(age, df=4) + poly(diagtime, 2) + C(celltype, contr.sum) + scale(prior)"
+CALLS = {
+    "rotterdam": partial(cb.fit, varying="pgr", constant=["age", "nodes"]),
+    "rotterdam, two cuts": partial(
+        cb.fit, varying="log(pgr + 1) + size", strata=["meno", "grade"], n_changepoints=2
+    ),
+    "rotterdam, process": partial(cb.score_process, varying="pgr", constant="nodes"),
+    "splines": partial(cb.fit, varying="log(karno)", constant=SPLINES, conf_level=0.9),
+    "interaction": partial(cb.fit, varying="karno:C(trt)", strata="celltype", ties="breslow"),
+    "everything": partial(
+        cb.fit,
+        varying="karno",
+        constant="C(celltype) + center(diagtime)",
+        n_changepoints="auto",
+        **DESIGN,
+    ),
+    "given": partial(cb.fit, varying=["karno", "age"], constant="trt", changepoints=[30, 90.5]),
+    "no changepoint": partial(cb.fit, varying="karno", entry_col="entry", n_changepoints=0),
+    "least squares": partial(cb.fit, varying="karno", method="least_squares"),
+    "infinite": partial(cb.fit, varying="I(karno < 40)", min_segment=2, n_changepoints=2),
+    "process": partial(cb.score_process, varying="karno", constant="age"),
+    "raw process": partial(
+        cb.score_process, varying=["karno", "diagtime"], beta="fit", standardized=False, **DESIGN
+    ),
+    "crossing": partial(cb.crossing_test, varying="karno"),
+}
+
+
+def results():
+    found = {name: call(table_of(name), "time", "status") for name, call in CALLS.items()}
+    return found | {
+        "test": found["everything"].test(),
+        "region": found["everything"].confidence_region(),
+        "breakpoints": cb.breakpoints(table_of("veteran")["age"], 2),
+    }
+
+
+def main():
+    warnings.simplefilter("ignore", cb.CoxbreakWarning)
+    found = results()
+    readings = {name: reading(name, result) for name, result in found.items()}
+    contents = {"pickle": pickle.dumps(found, protocol=4), "json": json.dumps(readings).encode()}
+    for suffix, content in contents.items():
+        with (HERE / f"designs_{cb.__version__}.{suffix}.gz").open("xb") as file:
+            file.write(gzip.compress(content, mtime=0))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""What a release pickled opens, and reports the numbers that it reported then."""
+
+import copy
+import gzip
+import json
+import pickle
+from pathlib import Path
+
+import members
+import pytest
+import store
+
+import coxbreak as cb
+
+HERE = Path(__file__).parent
+RELEASES = [path.name.split("_")[1].removesuffix(".json.gz") for path in HERE.glob("*.json.gz")]
+# Within what Newton's method leaves, where a member is computed anew from the stored rows.
+RTOL = 1e-6
+
+
+def stored(release, suffix):
+    return gzip.decompress((HERE / f"designs_{release}.{suffix}.gz").read_bytes())
+
+
+def expected(release):
+    return json.loads(stored(release, "json"))
+
+
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASES for n in expected(r)])
+def test_a_stored_result_reports_what_it_did(release, name):
+    result = pickle.loads(stored(release, "pickle"))[name]
+    assert type(result) is getattr(cb, type(result).__name__)
+    for opened in (result, pickle.loads(pickle.dumps(result))):
+        members.assert_matches(store.reading(name, opened), expected(release)[name], RTOL)
+    assert str(result)
+
+
+def test_the_first_stored_pickle_opens_whole():
+    old = pickle.loads((HERE / "results_0.1.0.pickle").read_bytes())
+    results = dict(zip(("test", "region", "crossing"), old["values"], strict=True))
+    results |= {"everything": old["fit"], "process": old["process"]}
+    for name, result in (results | {"breakpoints": old["breakpoints"]}).items():
+        members.assert_matches(store.reading(name, result), expected("0.1.0")[name], RTOL)
+    assert "<img" in old["fit"].to_html()
+
+
+def test_an_old_fit_predicts_with_the_centres_that_it_was_fitted_with():
+    fit = pickle.loads(stored("0.1.0", "pickle"))["rotterdam"]
+    for opened in (fit, copy.deepcopy(fit)):
+        survival = opened.predict_survival_function({"pgr": 50, "age": 55, "nodes": 2}, 3000)
+        assert survival.iloc[0, 0] == pytest.approx(0.6248, abs=5e-5)
+
+
+@pytest.mark.parametrize(("field", "other"), [(b"centre", b"centro"), (b"efron", b"Efron")])
+def test_an_old_pickle_that_lacks_a_field_is_refused(field, other):
+    damaged = (HERE / "results_0.1.0.pickle").read_bytes().replace(field, other)
+    with pytest.raises(cb.DataError, match=r"damaged.*run the analysis again"):
+        pickle.loads(damaged)
+
+
+def test_an_old_pickle_with_two_fields_swapped_is_refused():
+    content = (HERE / "results_0.1.0.pickle").read_bytes()
+    swapped = content.replace(b"\x05scale", b"\x05#####").replace(b"\x05range", b"\x05scale")
+    with pytest.raises(cb.DataError, match="its rows do not give its estimates"):
+        pickle.loads(swapped.replace(b"\x05#####", b"\x05range"))

@@ -1,13 +1,18 @@
-"""On any table, every public function gives a sound result, a named warning or a DataError."""
+"""On any table, every public function gives a sound result, a named warning or a DataError.
+
+Most of the tables are usable, so each test also counts how often it was given a result.
+"""
 
 import json
 import os
 import pickle
 import warnings
+from collections import Counter
 from contextlib import contextmanager, suppress
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -44,9 +49,9 @@ COLUMNS = {
 
 
 @st.composite
-def tables(draw):
+def tables(draw, sizes=(0, 1, 2, 3, 5, 8, 12, 16, 20, 25, 30)):
     """Mostly usable, so that the numerics are reached; now and then with a wild cell."""
-    n = draw(st.sampled_from([0, 1, 2, 3, 5, 8, 12, 16, 20, 25, 30]))
+    n = draw(st.sampled_from(sizes))
     columns = {
         name: draw(st.lists(draw(st.sampled_from(kinds)), min_size=n, max_size=n))
         for name, kinds in COLUMNS.items()
@@ -78,13 +83,32 @@ NUMBER_OF_CUTS = st.sampled_from(
 )
 
 
+# About half the usual share of calls that get a result. Those not named need an eighth.
+LEAST_ANSWERED = {"profile": 0.5, "test": 0.5, "prediction": 0.5, "baseline": 0.5, "region": 0.3}
+TRIED, ANSWERED = Counter(), Counter()
+
+
 @contextmanager
-def politely():
+def politely(name):
     """Lets a DataError pass and collects named warnings. Any other warning is an error."""
+    TRIED[name] += 1
     with warnings.catch_warnings(record=True) as caught, suppress(cb.DataError):
         warnings.simplefilter("error")
         warnings.simplefilter("always", cb.CoxbreakWarning)
         yield caught
+        ANSWERED[name] += 1
+
+
+@pytest.fixture(autouse=True)
+def refusals_are_not_the_rule():
+    TRIED.clear()
+    ANSWERED.clear()
+    yield
+    shares = {name: ANSWERED[name] / count for name, count in TRIED.items()}
+    print(shares)
+    assert shares and all(
+        share >= LEAST_ANSWERED.get(name, 1 / 8) for name, share in shares.items()
+    ), shares
 
 
 def check_test(test):
@@ -103,39 +127,39 @@ def check_summary(fit, caught):
 
 
 def check_changepoint(fit, index):
-    with politely():
+    with politely("profile"):
         profile = fit.profile(index)["log_likelihood"]
         assert np.isfinite(profile).all()
         if fit.settings["estimated"] and fit.settings["method"] == "likelihood":
             assert fit.changepoints[index] in fit.confidence_region(index, 0.8)
     for method in ("likelihood", "davies"):
-        with politely():
+        with politely("region"):
             region = fit.confidence_region(index, method=method)
             assert region.lower < region.upper
 
 
 def check_predictions(fit, table):
     subjects = {name: values[:2] for name, values in table.items()}
-    with politely():
+    with politely("prediction"):
         curves = fit.predict_survival_function(subjects).to_numpy()
         assert ((curves >= 0) & (curves <= 1)).all() and (np.diff(curves, axis=0) <= 0).all()
         assert (
             fit.predict_survival_function(subjects, [1], conditional_after=2).notna().all(axis=None)
         )
         assert fit.predict_restricted_mean(subjects, 4).between(0, 4 + 1e-12).all()
-    with politely():
+    with politely("baseline"):
         assert (fit.baseline_cumulative_hazard() >= 0).all(axis=None)
 
 
 @examples(300)
 @given(tables(), DESIGNS, SEARCHES, NUMBER_OF_CUTS, st.sampled_from(["z", "z", "z + z:w"]))
 def test_fit(table, design, search, cuts, varying):
-    with politely() as caught:
+    with politely("fit") as caught:
         fit = cb.fit(table, "time", "event", varying=varying, **design, **search, **cuts)
         check_summary(fit, caught)
         for index in range(len(fit.changepoints)):
             check_changepoint(fit, index)
-        with politely():
+        with politely("test"):
             check_test(fit.test())
         band = fit.hazard_ratio([0, 1, 2.5, np.inf])
         assert (band["lower"] <= band["upper"]).all()
@@ -145,10 +169,24 @@ def test_fit(table, design, search, cuts, varying):
         assert fit._repr_html_()
 
 
-@examples(15)
-@given(tables(), DESIGNS, NUMBER_OF_CUTS)
+@examples(60)
+@given(st.integers(0, 2**32), DESIGNS, SEARCHES, st.sampled_from([0, 1, 2, "auto"]))
+def test_an_ordinary_table_is_never_refused(seed, design, search, count):
+    rng = np.random.default_rng(seed)
+    table = cb.simulate(90, (0.5, 0.0), 0.5, covariate="normal", censoring=0.1, seed=rng)
+    table["w"], table["weight"] = rng.normal(size=90), rng.uniform(0.5, 2, 90)
+    table["entry"], table["group"] = table["time"] / 5 - 0.1, np.arange(90) % 4
+    with politely("ordinary") as caught:
+        fit = cb.fit(table, "time", "event", varying="z", n_changepoints=count, **design, **search)
+        check_summary(fit, caught)
+        check_test(fit.test())
+    assert ANSWERED == TRIED
+
+
+@examples(20)
+@given(tables(sizes=(16, 25, 30)), DESIGNS, NUMBER_OF_CUTS)
 def test_plots(table, design, cuts):
-    with politely():
+    with politely("plots"):
         fit = cb.fit(table, "time", "event", varying="z", min_segment=2, **design, **cuts)
         for draw in (fit.plot_hazard_ratio, fit.plot_survival, fit.plot_score_process):
             assert draw(ax=Figure().subplots()).has_data()
@@ -158,13 +196,13 @@ def test_plots(table, design, cuts):
 @examples(200)
 @given(tables(), DESIGNS, st.sampled_from([0, "fit", 0.5]), st.booleans())
 def test_score_process(table, design, beta, standardized):
-    with politely():
+    with politely("process"):
         process = cb.score_process(
             table, "time", "event", varying="z", beta=beta, standardized=standardized, **design
         )
         assert np.isfinite(process.values).all() and not process.values[0].any()
         for test in (process.distance_test, process.area_test, process.bridge_test):
-            with politely():
+            with politely("process test"):
                 check_test(test())
         lower, upper = process.bridge_band()
         assert (lower <= upper).all()
@@ -173,7 +211,7 @@ def test_score_process(table, design, beta, standardized):
 @examples(150)
 @given(tables(), DESIGNS)
 def test_crossing_test(table, design):
-    with politely():
+    with politely("crossing"):
         result = cb.crossing_test(table, "time", "event", varying="z", **design)
         check_test(result)
         assert 0 <= result.davies_bound <= 1
@@ -182,7 +220,7 @@ def test_crossing_test(table, design):
 @examples(60)
 @given(tables(), DESIGNS)
 def test_screen(table, design):
-    with politely():
+    with politely("screen"):
         found = cb.screen(table, "time", "event", min_segment=2, n_jobs=1, **design)
         assert (found["error"].isna() == found["p_adjusted"].between(0, 1)).all()
         assert (
@@ -191,25 +229,29 @@ def test_screen(table, design):
 
 
 @examples(100)
-@given(tables(), st.integers(-1, 4), st.one_of(st.integers(0, 5), st.floats()))
+@given(
+    tables(), st.integers(-1, 4), st.sampled_from([2, 3, 0.2, 0, 1, 5, -0.5, 2.5, np.inf, np.nan])
+)
 def test_array_functions(table, n_breaks, min_size):
-    with politely():
+    with politely("rescale"):
         scaled = cb.rescale_time(table["time"], table["event"])
         assert ((scaled > 0) & (scaled < 2)).all()
-    with politely():
+    with politely("breakpoints"):
         found = cb.breakpoints(table["z"], n_breaks, min_size)
         assert len(found.indices) == n_breaks and found.rss >= 0
 
 
-@examples(60)
-@given(
-    st.integers(-1, 20),
-    st.lists(st.floats(), max_size=3),
-    st.lists(st.floats(), max_size=2),
-    st.floats(-0.1, 1),
+STEPS = st.one_of(
+    st.tuples(st.lists(st.floats(), max_size=3), st.lists(st.floats(), max_size=2)),
+    st.tuples(st.lists(st.floats(-1e3, 1e3), min_size=2, max_size=2), st.floats(1e-9, 1e9)),
 )
-def test_simulate(n, beta, changepoints, censoring):
-    with politely():
+
+
+@examples(100)
+@given(st.integers(-1, 20), STEPS, st.floats(-0.1, 1))
+def test_simulate(n, steps, censoring):
+    beta, changepoints = steps
+    with politely("simulate"):
         table = cb.simulate(n, beta, changepoints, censoring=censoring, seed=0)
         assert len(table) == n and np.isfinite(table).all(axis=None) and (table["time"] >= 0).all()
 
@@ -219,5 +261,5 @@ def test_simulate(n, beta, changepoints, censoring):
 def test_read_table(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "arbitrary.csv"
     path.write_bytes(content)
-    with politely():
+    with politely("read"):
         assert isinstance(cb.read_table(path), pd.DataFrame)

@@ -1,6 +1,7 @@
 """Small, seeded versions of the calibration study.
 
-Each bound is the study's target, widened by three Monte Carlo errors of so few samples.
+Each bound is the nominal level or the study's target, widened by three Monte Carlo errors of so
+few samples.
 """
 
 import numpy as np
@@ -18,11 +19,18 @@ def shares(measure, design, samples):
     return Study(samples, n_jobs=1).run(measure, design).mean()
 
 
-@pytest.mark.parametrize("design", calibration.COVERAGE, ids=str)
-def test_regions_and_intervals_cover(design):
-    found = shares(measures.coverage, design, samples := 100)
-    assert found.filter(like="miss 95").max() <= 0.08 + margin(0.08, samples)
-    assert found.filter(like="averaged").min() >= 0.92 - margin(0.92, samples)
+def test_regions_and_intervals_cover():
+    """One design's few samples cannot tell 95% from 90%. All of them together can."""
+    samples = 100
+    found = [shares(measures.coverage, design, samples) for design in calibration.COVERAGE]
+    misses, averaged, wald = (
+        np.concatenate([row.filter(like=name) for row in found])
+        for name in ("miss 95", "averaged", "wald")
+    )
+    assert misses.max() <= 0.07 + margin(0.07, samples)
+    assert averaged.min() >= 0.92 - margin(0.92, samples)
+    assert misses.mean() <= 0.05 + margin(0.05, samples * len(found))
+    assert wald.mean() < 0.95 - margin(0.95, samples * len(found)) <= averaged.mean()
 
 
 def test_tests_hold_their_size():

@@ -222,3 +222,23 @@ def test_a_screen_of_named_exposures(run):
         VETERAN, "time", "status", exposures=["karno", "age"], constant="trt", n_jobs=1
     )
     np.testing.assert_allclose(pd.read_csv(io.StringIO(text))["p_value"], table["p_value"])
+
+
+def test_where_and_na_value(run):
+    expected = run(FIT)
+    unknown = VETERAN[:3].assign(karno=["?", "-9", "?"], part="a")
+    stacked = [VETERAN[:70].assign(part="a"), VETERAN[70:].assign(part="b=1"), unknown]
+    pd.concat([*stacked, VETERAN.assign(part="c")]).to_csv("v.csv", index=False)
+    flags = "--where part=a --where part=b=1 --where start=0.5 --na-value ? --na-value -9"
+    status, text, errors = run(f"{FIT} {flags}")
+    assert status == 0 and "Dropped 3 rows (data row 138, 139, 140)" in errors
+    assert text.partition("Changepoint")[2] == expected[1].partition("Changepoint")[2] != ""
+    assert run(f"{FIT} --where part")[0] == 2
+
+
+def test_a_plot_under_a_notebooks_backend():
+    environment = os.environ | {"MPLBACKEND": "inline-of-a-notebook"}
+    command = [sys.executable, "-m", "coxbreak", *FIT.split(), "--plot", "f.png"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")

@@ -208,3 +208,47 @@ def test_times_as_arguments(times, expected):
 def test_bad_times_as_arguments(times):
     with pytest.raises(DataError, match=r"^horizon "):
         as_times(times, "horizon")
+
+
+def unaligned(values):
+    moved = np.zeros(values.nbytes + 1, dtype=np.uint8)[1:].view(values.dtype)
+    moved[:] = values
+    return moved
+
+
+LAYOUTS = {
+    "unaligned": unaligned,
+    "strided": lambda values: np.repeat(values, 2)[::2],
+    "read-only": lambda values: np.frombuffer(values.tobytes(), values.dtype),
+    "byte-swapped": lambda values: values.astype(values.dtype.newbyteorder()),
+}
+EVERY_ROLE = {"entry_col": "entry", "weights_col": "age", "strata": "trt", "cluster_col": "prior"}
+
+
+def arrays_of(found):
+    roles = ("duration", "event", "entry", "weights", "strata", "clusters")
+    return [*(getattr(found, role) for role in roles), *found.columns]
+
+
+def assert_native(found, expected):
+    for values, wanted in zip(arrays_of(found), arrays_of(expected), strict=True):
+        assert values.flags.aligned and values.flags.c_contiguous and values.dtype.isnative
+        np.testing.assert_array_equal(values, wanted)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", ["f8", "i4", "m8[s]"])
+def test_the_core_gets_native_arrays(data, layout, dtype):
+    data = data.drop(columns="celltype").assign(entry=0)
+    table = {
+        name: data[name].to_numpy("i8").astype(dtype if name != "status" else "f8") for name in data
+    }
+    odd = {name: LAYOUTS[layout](values) for name, values in table.items()}
+    assert_native(cohort(odd, **EVERY_ROLE), cohort(table, **EVERY_ROLE))
+
+
+def test_a_cohort_from_an_unaligned_message_is_aligned_again(data):
+    sent, buffers = cohort(data.assign(entry=0), **EVERY_ROLE), []
+    message = pickle.dumps(sent, protocol=5, buffer_callback=buffers.append)
+    moved = [memoryview(b"\0" + bytes(buffer.raw()))[1:] for buffer in buffers]
+    assert_native(pickle.loads(message, buffers=moved), sent)

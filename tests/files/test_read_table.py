@@ -9,7 +9,6 @@ import pyreadstat
 import pytest
 
 import coxbreak as cb
-from coxbreak._files import delimited
 
 pytestmark = [
     pytest.mark.filterwarnings("error::coxbreak._errors.CodingWarning"),
@@ -22,20 +21,6 @@ pytestmark = [
 def data():
     table = cb.datasets.load_veteran().astype({"celltype": str})
     return table.assign(time=table.time / 7, age=table.age / 10)
-
-
-@pytest.fixture(params=["pandas", "arrow"])
-def write(request, tmp_path, monkeypatch):
-    """Writes text to a file, which each of the two parsers then reads."""
-    if request.param == "arrow":
-        monkeypatch.setattr(delimited, "_LARGE_BYTES", 0)
-
-    def write(text, encoding="utf-8"):
-        path = tmp_path / "data.csv"
-        path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
-        return path
-
-    return write
 
 
 def fit(data, **options):

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from reference.inputs import R, assert_as_r
 
-from coxbreak import DataError
+from coxbreak import DataError, fit
 from coxbreak._data.cohort import build_cohort
 from coxbreak.datasets import load_veteran
 
@@ -123,6 +124,10 @@ def test_transforms_learn_from_the_kept_rows_only(data):
         ("age / 10", r"inside I\(\)"),
         ("factor(trt)", r"cannot use factor\(\)"),
         ("lag(karno)", r"cannot use lag\(\)"),
+        ("I(age^2)", "cannot be computed"),
+        ("I(~age)", "cannot be computed"),
+        ("ns(prior, 3)", "knots must lie strictly between 0 and 10"),
+        ("ns(age, 3, knots=[50])", "either knots, or a df"),
         ("I(2)", "uses no column"),
         ("C(celltype, contr.treatment('tiny'))", "the levels are 'squamous', 'smallcell'"),
         ("C(celltype, levels=['large', 'adeno'])", "lacks 'squamous', 'smallcell'"),
@@ -176,3 +181,38 @@ def test_new_subjects_that_cannot_be_encoded(data, formula, subject, message):
     schema = cohort(data, formula).schema
     with pytest.raises(DataError, match=message):
         schema.encode(subject)
+
+
+def plain_fit(data, formula):
+    return fit(data, "time", "status", varying=formula, n_changepoints=0)
+
+
+@pytest.mark.parametrize("formula", R["formulas"])
+def test_booleans_and_natural_splines_give_rs_fit(data, formula):
+    assert_as_r(plain_fit(data, formula), R["formulas"][formula])
+
+
+def test_boolean_columns_add_up(data):
+    found = plain_fit(data.assign(fit=data.karno > 50, old=data.age > 60), "I(fit + old)")
+    assert_as_r(found, R["formulas"]["I((karno > 50) + (age > 60))"])
+
+
+def test_ns_goes_on_in_a_line_as_in_r(data):
+    schema = pickle.loads(pickle.dumps(cohort(data, "ns(age, 3)").schema))
+    np.testing.assert_allclose(schema.encode({"age": R["ns_ages"]})[0], R["ns_basis"], atol=1e-12)
+
+
+@pytest.mark.parametrize("basis", ["cr", "cs"])
+def test_cr_is_a_natural_spline_with_knots_among_the_distinct_values(data, basis):
+    found = plain_fit(data, f"{basis}(age, df=3)")
+    assert found.log_likelihood == pytest.approx(R["cr"]["loglik"], rel=1e-9)
+
+
+@pytest.mark.parametrize("basis", ["cr", "cc"])
+def test_splines_leave_the_baseline_alone(data, basis):
+    built = cohort(data, f"{basis}(age, df=3)")
+    columns = np.column_stack(built.columns)
+    assert np.linalg.matrix_rank(np.column_stack([np.ones(137), columns])) == 4
+    np.testing.assert_allclose(built.schema.encode(data[5:6])[0], columns[5:6], atol=1e-12)
+    unconstrained = cohort(data, f"{basis}(age, df=3, constraints=None)").columns
+    np.testing.assert_allclose(np.sum(unconstrained, axis=0), 1)

@@ -1,11 +1,13 @@
 """`coxbreak.read_table`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from coxbreak._errors import emit
+from coxbreak._files.foreign import UNNAMED_INDEX
 from coxbreak._files.reader import FileTable
 from coxbreak._terms.arguments import as_names
 
@@ -21,6 +23,9 @@ def read_table(
     skip_rows: int | None = None,
     sheet: str | int | None = None,
     value_labels: bool = True,
+    where: Mapping[str, Any] | None = None,
+    na_values: Any = None,
+    date_format: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV or TSV (also gzipped), Parquet, Excel, Stata, SAS or SPSS file.
 
@@ -30,8 +35,8 @@ def read_table(
     Parameters
     ----------
     path
-        A local file. Parquet needs the extra `arrow`, Excel needs `excel`, and Stata, SAS and
-        SPSS need `stats`.
+        A local file, or a folder of Parquet files. Parquet needs the extra `arrow`, Excel needs
+        `excel`, and Stata, SAS and SPSS need `stats`.
     columns
         Read only these columns.
     sep, decimal, thousands
@@ -44,6 +49,14 @@ def read_table(
         A sheet's name, or its position from 0. By default the first that holds a table.
     value_labels
         Whether a Stata or SPSS column whose values all have labels becomes categorical.
+    where
+        Keep only the rows that have these values, as in {"PARAMCD": "OS"}. A list means any of
+        its values, and None means missing.
+    na_values
+        More values that mean missing, such as ["[Not Available]"]; or a dict of them by column.
+    date_format
+        How dates are written, in the codes of `strptime`, such as "%d/%m/%Y". Columns that are
+        written so become dates.
 
     Raises
     ------
@@ -59,12 +72,19 @@ def read_table(
         skip_rows=skip_rows,
         sheet=sheet,
         value_labels=value_labels,
+        where=where,
+        na_values=na_values,
+        date_format=date_format,
     )
     if columns is None:
         positions = list(range(len(table.names)))
     else:
-        names = dict.fromkeys(as_names(columns, table, "columns"))
-        positions = [table.names.index(table.require(name)) for name in names]
-    frame, warnings = table.read(positions)
-    emit(warnings)
+        names = dict.fromkeys(map(table.require, as_names(columns, table, "columns")))
+        positions = [table.names.index(name) for name in names]
+    contents = table.read(positions)
+    emit(contents.warnings)
+    if columns is not None or not table.index_names:
+        return contents.frame
+    frame = contents.frame.set_index(list(table.index_names))
+    frame.index.names = [None if n.startswith(UNNAMED_INDEX) else n for n in table.index_names]
     return frame

@@ -3,8 +3,8 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from coxbreak._cli.arguments import build_parser
 from coxbreak._cli.commands import COMMANDS
@@ -43,7 +43,7 @@ def _run(argv: Sequence[str] | None) -> int:
         options = vars(build_parser().parse_args(argv))
     except SystemExit as stop:
         return int(stop.code or 0)
-    with warnings.catch_warnings(record=True) as caught:
+    with _without_plot_backend(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CoxbreakWarning)
         warnings.simplefilter("ignore", DeprecationWarning)
         outputs = COMMANDS[options.pop("command")](options)
@@ -54,6 +54,20 @@ def _run(argv: Sequence[str] | None) -> int:
         for text in dict.fromkeys(str(warning.message) for warning in caught):
             _say("warning", text)
     return 0
+
+
+@contextmanager
+def _without_plot_backend() -> Iterator[None]:
+    """A notebook passes on its own backend, and matplotlib will not load if that is not installed.
+
+    Figures go straight to files, which needs none.
+    """
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def _say(kind: str, text: str) -> None:

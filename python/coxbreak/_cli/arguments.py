@@ -123,6 +123,22 @@ def _reading(parser: ArgumentParser) -> None:
     add("--skip-rows", type=int, metavar="N", help="the rows above the header")
     add("--sheet", metavar="NAME", help="a sheet's name, or its position from 0")
     add("--value-labels", action=BooleanOptionalAction, help="use Stata's and SPSS's labels")
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        metavar="COL=VALUE",
+        help="keep only these rows; repeatable",
+    )
+    add(
+        "--na-value",
+        "--na-values",
+        dest="na_values",
+        action="append",
+        metavar="VALUE",
+        help="another value that means missing; repeatable",
+    )
+    add("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
 
 
 def _exports(parser: ArgumentParser, table: str) -> Any:
@@ -136,6 +152,13 @@ def _count(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise ArgumentTypeError(f"give a whole number or auto, not {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise ArgumentTypeError(f"give a column and a value, such as PARAMCD=OS, not {text!r}")
+    return name.strip(), value
 
 
 def _times(text: str) -> list[float]:

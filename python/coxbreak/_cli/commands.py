@@ -10,7 +10,7 @@ from coxbreak._api.screen import screen
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
 from coxbreak._errors import DataError
-from coxbreak._files.cells import ReadOptions
+from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
 from coxbreak._report import screens
 from coxbreak._report.as_csv import to_csv
@@ -66,6 +66,9 @@ def _take_outputs(options: dict[str, Any]) -> Outputs:
 def _take_table(options: dict[str, Any]) -> Table:
     """A `--sheet` in digits is a position, unless a sheet has that name."""
     path, reading = options.pop("file"), _take(options, ReadOptions._fields)
+    if "where" in reading:
+        pairs = reading["where"]
+        reading["where"] = {name: [v for other, v in pairs if other == name] for name, _ in pairs}
     if reading.get("sheet", "").isdecimal():
         with suppress(DataError):
             return open_table(path, **reading)

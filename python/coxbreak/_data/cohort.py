@@ -7,13 +7,22 @@ from typing import Any
 import numpy as np
 
 from coxbreak._data.containers import open_table
-from coxbreak._data.groups import read_clusters, read_strata
+from coxbreak._data.groups import read_clusters, read_strata, refuse_constant_within
+from coxbreak._data.loading import load
+from coxbreak._data.origin import days_since
 from coxbreak._data.outcome import read_duration, read_entry, read_event, read_weights
 from coxbreak._data.roles import Roles, read_roles
 from coxbreak._data.schema import Schema
-from coxbreak._data.warnings import coding_warnings, level_warnings, number_warnings
+from coxbreak._data.warnings import (
+    coding_warnings,
+    identifier_warnings,
+    number_warnings,
+    placeholder_warnings,
+    strata_warnings,
+)
 from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
-from coxbreak._files.columns import Column, Positions, without_marks
+from coxbreak._files.columns import Column, Positions
+from coxbreak._files.numbers import native
 from coxbreak._terms.design import learn_design
 from coxbreak._types import Codes, Flags, Floats
 
@@ -37,10 +46,19 @@ class Cohort:
     schema: Schema
     warnings: tuple[CoxbreakWarning, ...]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays reach another process as views of a message, at any offset within it."""
+        vars(self).update({name: _realigned(value) for name, value in state.items()})
+        vars(self).update(columns=tuple(map(_realigned, state["columns"])))
+
     def constants_alone(self) -> "Cohort":
         """The cohort of a plain Cox model of the constant terms, which stand in for the varying."""
         schema = replace(self.schema, varying=self.schema.constant, constant=())
         return replace(self, columns=self.columns[len(self.schema.varying) :], schema=schema)
+
+
+def _realigned(value: Any) -> Any:
+    return native(value, value.dtype.type) if isinstance(value, np.ndarray) else value
 
 
 def build_cohort(
@@ -55,6 +73,7 @@ def build_cohort(
     strata: Any = None,
     weights_col: Any = None,
     cluster_col: Any = None,
+    origin: Any = None,
 ) -> Cohort:
     """Check the used columns of `data`, drop incomplete rows, and encode the terms."""
     table = open_table(data)
@@ -68,12 +87,12 @@ def build_cohort(
         strata=strata,
         weights_col=weights_col,
         cluster_col=cluster_col,
+        origin=origin,
     )
     if not roles.varying:
         raise DataError("varying has no terms; name at least one column whose effect may change.")
-    names = roles.columns()
-    table = table.select(names)
-    return cohort_of(table.columns(names), roles, event_value, table.warnings)
+    loaded = load(table, roles)
+    return cohort_of(loaded.columns, roles, event_value, loaded.warnings)
 
 
 def cohort_of(
@@ -82,8 +101,7 @@ def cohort_of(
     event_value: Any,
     found: Iterable[CoxbreakWarning] = (),
 ) -> Cohort:
-    """The cohort in equally long `columns`. `found` are the warnings from reading them."""
-    columns[roles.event] = without_marks(columns[roles.event])
+    """The cohort in `columns` from `load`. `found` are the warnings from reading them."""
     n_rows = len(columns[roles.duration].values)
     rows, warnings = _usable_rows(columns, roles, n_rows)
     if rows is not None:
@@ -99,27 +117,35 @@ def _assemble(
     n_rows: int,
     warnings: list[CoxbreakWarning],
 ) -> Cohort:
-    exits = columns[roles.duration]
-    duration = read_duration(exits)
+    origin = columns[roles.origin] if isinstance(roles.origin, str) else roles.origin
+    exits = _on_clock(columns[roles.duration], origin)
+    entries = None if roles.entry is None else _on_clock(columns[roles.entry], origin)
+    duration = read_duration(exits, origin)
     event, status_warnings = read_event(columns[roles.event], event_value)
-    entry = None if roles.entry is None else read_entry(columns[roles.entry], exits, duration)
+    entry = None if entries is None else read_entry(entries, exits, duration)
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
     codes, strata = (
         read_strata([columns[name] for name in roles.strata]) if roles.strata else (None, None)
     )
     design, model = learn_design(roles.varying, roles.constant, columns, roles.strata)
+    if codes is not None and strata is not None:
+        names = [column.name for column in design.varying + design.constant]
+        refuse_constant_within(strata, codes, names, model)
     warnings += status_warnings
-    warnings += number_warnings(exits)
+    for times in (exits,) if entries is None else (exits, entries):
+        warnings += number_warnings(times) if origin is None else placeholder_warnings(times)
     for coding in design.codings:
         warnings += coding_warnings(coding, columns)
     for name in roles.strata:
-        warnings += level_warnings(columns[name])
+        warnings += strata_warnings(columns[name])
+    if roles.cluster is not None and roles.cluster not in roles.strata:
+        warnings += identifier_warnings(columns[roles.cluster])
     schema = Schema(
         varying=tuple([column.name for column in design.varying]),
         constant=tuple([column.name for column in design.constant]),
         strata_cols=roles.strata,
-        time_label=exits.name + (" (days)" if exits.kind == "timedelta" else ""),
+        time_label=_time_label(exits, origin),
         n_dropped=n_rows - len(duration),
         design=design,
         strata=strata,
@@ -136,6 +162,16 @@ def _assemble(
         schema=schema,
         warnings=tuple(warnings),
     )
+
+
+def _on_clock(column: Column, origin: Column | None) -> Column:
+    return column if origin is None else days_since(column, origin)
+
+
+def _time_label(exits: Column, origin: Column | None) -> str:
+    if origin is not None:
+        return f"days since {origin.name}"
+    return f"{exits.name} (days)" if exits.kind == "timedelta" else exits.name
 
 
 def _usable_rows(

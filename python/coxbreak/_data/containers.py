@@ -1,14 +1,17 @@
-"""One view of pandas, Polars and Arrow tables, dicts of arrays, and files."""
+"""One view of pandas, Polars, Arrow and Dask tables, dicts of arrays, and files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from coxbreak._errors import DataError
-from coxbreak._files.columns import Column, Rows, as_column
+from coxbreak._files.classify import as_column, reading_column
+from coxbreak._files.columns import Column, RawColumn, Rows
+from coxbreak._files.foreign import from_arrow, library_of, pandas_index
 from coxbreak._files.reader import FileTable
 from coxbreak._files.tables import PandasTable, Table
 from coxbreak._wording import reason
@@ -19,7 +22,7 @@ class MappingTable(Table):
         super().__init__(arrays, Rows())
         self._arrays = list(arrays.values())
 
-    def _load(self, names: list[str]) -> Table:
+    def _load(self, names: list[str], as_labels: Collection[str]) -> Table:
         chosen = {name: self._arrays[self._positions[name]] for name in names}
         indexes = [(name, raw.index) for name, raw in chosen.items() if isinstance(raw, pd.Series)]
         for name, index in indexes[1:]:
@@ -34,6 +37,37 @@ class MappingTable(Table):
         return as_column(self._arrays[self._positions[name]], name, self.rows)
 
 
+class ArrowTable(Table):
+    """A table or a record batch, whose schema tells how to read its dictionaries."""
+
+    def __init__(self, table: Any) -> None:
+        super().__init__(table.schema.names, Rows())
+        self.index_names = tuple(pandas_index(table.schema))
+        self._table = table
+
+    def _fetch(self, name: str) -> Column:
+        at = self._positions[name]
+        with reading_column(name):
+            raw = from_arrow(self._table.column(at), self._table.schema, at)
+        return as_column(raw, name, self.rows)
+
+
+class DaskTable(Table):
+    """Only the selected columns are computed."""
+
+    def __init__(self, frame: Any) -> None:
+        super().__init__(frame.columns, Rows())
+        self._frame = frame
+
+    def _load(self, names: list[str], as_labels: Collection[str]) -> Table:
+        keys = {name: self._frame.columns[self._positions[name]] for name in names}
+        with _collecting():
+            found = self._frame[list(keys.values())].compute()
+        return MappingTable(
+            {name: _from_dask(found[k], self._frame[k]) for name, k in keys.items()}
+        )
+
+
 class ForeignTable(Table):
     """Any table that narwhals knows. A lazy one is collected for the selected columns only."""
 
@@ -41,21 +75,20 @@ class ForeignTable(Table):
         super().__init__(_wrap(native).collect_schema().names(), Rows())
         self._native = native
 
-    def _load(self, names: list[str]) -> Table:
+    def _load(self, names: list[str], as_labels: Collection[str]) -> Table:
         frame = _wrap(self._native)
         if not hasattr(frame, "collect"):
             return self
         import narwhals as nw
 
-        try:
+        with _collecting():
             # Positions, because Polars takes a name such as "^a$" or "*" for a pattern.
             chosen = nw.nth([self._positions[name] for name in names])
-            return ForeignTable(frame.select(chosen).collect().to_native())
-        except Exception as error:
-            raise DataError(f"The lazy table cannot be collected: {reason(error)}.") from error
+            collected = frame.select(chosen).collect().to_native()
+        return open_table(collected)
 
     def _fetch(self, name: str) -> Column:
-        return as_column(_foreign_values(_wrap(self._native).get_column(name)), name, self.rows)
+        return as_column(_wrap(self._native).get_column(name).to_native(), name, self.rows)
 
 
 def open_table(data: Any, **options: Any) -> Table:
@@ -70,9 +103,10 @@ def open_table(data: Any, **options: Any) -> Table:
         return MappingTable(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return MappingTable({name: data[name] for name in data.dtype.names})
-    arrow_names = getattr(data, "column_names", ())
-    if len(set(arrow_names)) < len(arrow_names):
-        return PandasTable(data.to_pandas(), Rows())  # narwhals refuses repeated names
+    if library_of(data) == "pyarrow" and hasattr(data, "column_names"):
+        return ArrowTable(data)
+    if library_of(data) in ("dask", "dask_expr") and type(data).__name__ == "DataFrame":
+        return DaskTable(data)
     try:
         return ForeignTable(data)
     except Exception as error:
@@ -107,16 +141,17 @@ def _wrap(native: Any) -> Any:
     return frame
 
 
-def _foreign_values(series: Any) -> Any:
-    """A narwhals series as something `as_column` reads, without needing pyarrow for Polars."""
-    import narwhals as nw
+@contextmanager
+def _collecting() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise DataError(f"The lazy table cannot be collected: {reason(error)}.") from error
 
-    if series.dtype == nw.Enum:
-        return pd.Categorical(series.cast(nw.String).to_numpy(), list(series.dtype.categories))
-    if series.dtype == nw.Categorical:
-        if series.implementation.is_pyarrow():
-            return series.to_native().to_pandas()
-        return pd.Categorical(series.cast(nw.String).to_numpy())
-    if series.dtype.is_integer() and series.null_count():
-        return np.ma.masked_array(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
-    return series.to_numpy()
+
+def _from_dask(collected: "pd.Series[Any]", lazy: Any) -> RawColumn:
+    """Dask joins categories that it does not know in the order of the partitions."""
+    if not isinstance(collected.dtype, pd.CategoricalDtype):
+        return RawColumn(collected)
+    in_order = collected.cat.categories.is_monotonic_increasing
+    return RawColumn(collected, order_known=in_order or lazy.cat.known)

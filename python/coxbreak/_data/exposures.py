@@ -6,10 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from coxbreak._data.cohort import Cohort, cohort_of
+from coxbreak._data.groups import refuse_constant_within
+from coxbreak._data.loading import load
 from coxbreak._data.roles import Roles
 from coxbreak._data.warnings import coding_warnings
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column, Positions, Rows
+from coxbreak._files.foreign import UNNAMED_INDEX
 from coxbreak._files.tables import Table
 from coxbreak._terms.arguments import as_names
 from coxbreak._terms.design import learn_design
@@ -19,13 +22,18 @@ from coxbreak._terms.terms import Factor
 def exposure_names(table: Table, roles: Roles, exposures: Any) -> list[str]:
     """The columns asked for; by default, all that play no other part."""
     if exposures is None:
-        used = set(roles.columns())
-        names = [name for name in table.names if name not in used]
+        used = {*roles.columns(), *table.index_names}
+        names = [name for name in table.names if name not in used and not _labels_rows(name)]
     else:
         names = as_names(exposures, table, "exposures")
     if not names:
         raise DataError("There are no exposures to screen; name at least one column.")
-    return [table.require(name) for name in dict.fromkeys(names)]
+    return list(dict.fromkeys(map(table.require, names)))
+
+
+def _labels_rows(name: str) -> bool:
+    """Whether it is what becomes of R's row names or a pandas index in a file."""
+    return name == "Unnamed: 0" or name.startswith(UNNAMED_INDEX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +53,14 @@ class Background:
 
     @classmethod
     def of(cls, table: Table, roles: Roles, event_value: Any) -> Self:
-        columns = table.columns(roles.columns())
-        unsorted = cohort_of(dict(columns), roles, event_value, table.warnings)
+        loaded = load(table, roles)
+        columns = loaded.columns
+        unsorted = cohort_of(columns, roles, event_value, loaded.warnings)
         order = np.argsort(unsorted.duration, kind="stable")
         order = order if unsorted.rows is None else unsorted.rows[order]
         n_rows = len(columns[roles.duration].values)
         columns = {name: column.take(order) for name, column in columns.items()}
-        cohort = replace(cohort_of(dict(columns), roles, event_value), warnings=unsorted.warnings)
+        cohort = replace(cohort_of(columns, roles, event_value), warnings=unsorted.warnings)
         return cls(
             cohort=cohort,
             columns=columns,
@@ -78,6 +87,8 @@ class Background:
             design, model = learn_design([term], [], exposure, ())
             schema = replace(self.cohort.schema, varying=tuple(c.name for c in design.varying))
             cohort = replace(self.cohort, columns=model + self.cohort.columns, schema=schema)
+            if schema.strata is not None and cohort.strata is not None:
+                refuse_constant_within(schema.strata, cohort.strata, schema.varying, model)
         if len(design.varying) > 1:
             raise DataError(
                 f"Column {column.name!r} has {len(design.varying) + 1} levels, and an exposure "

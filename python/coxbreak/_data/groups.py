@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column, Positions, observed
 from coxbreak._terms.levels import recode
-from coxbreak._types import Codes
+from coxbreak._types import Codes, Floats
 from coxbreak._wording import listed, plain
+
+# Nearly every column varies within a stratum among so many rows, which spares a pass over all.
+_FIRST_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,23 @@ def read_strata(columns: Sequence[Column]) -> tuple[Codes, Strata]:
     for index, part in enumerate(parts):
         members[codes, index] = part
     return codes.astype(np.uint32), Strata(tuple(c.name for c in columns), levels, members)
+
+
+def refuse_constant_within(
+    strata: Strata, codes: Codes, names: Sequence[str], columns: Sequence[Floats]
+) -> None:
+    """Refuse a model column that has one value in each stratum, which its baseline absorbs."""
+    some_row = np.empty(len(strata.members), dtype=np.intp)
+    some_row[codes] = np.arange(len(codes))
+    for name, values in zip(names, columns, strict=True):
+        if all(
+            (values[rows] == values[some_row[codes[rows]]]).all()
+            for rows in (slice(_FIRST_ROWS), slice(None))
+        ):
+            raise DataError(
+                f"Term {name!r} is constant within the strata of {listed(strata.columns)}, so its "
+                "effect cannot be estimated; remove the term, or use coarser strata."
+            )
 
 
 def read_clusters(column: Column) -> Codes:

@@ -14,12 +14,20 @@ from coxbreak._wording import listed, plain, shown
 _SPELLINGS = dict.fromkeys(("true", "t", "yes", "y"), 1) | dict.fromkeys(
     ("false", "f", "no", "n"), 0
 )
-_CENSORING_NAME = re.compile(r"(?<![a-z])(?:is)?(?:cnsr|censor|censored)(?![a-z])|cnsr$", re.I)
-_CENSORING_LABEL = re.compile(r"(?:right.?)?censor|alive|living", re.I)
+# In a name or a label whose words are set apart by spaces. A negated word marks events after all.
+_CENSORING = re.compile(r"censor|cnsr|\b(?:is|os|still)?(?:cens|alive|living|survived|survivor)\b")
+_NEGATED = re.compile(r"\b(?:is ?)?(?:un|non|not|no) ?(?:censor|cnsr|cens|alive|living|surviv)")
 
 
-def read_duration(column: Column) -> Floats:
+def read_duration(column: Column, origin: Column | None = None) -> Floats:
+    """`column` holds the days since `origin`, if there is one."""
     duration = _times(column)
+    if duration.min() < 0 and origin is not None:
+        raise DataError(
+            f"Column {column.name!r} is before the origin {origin.name!r} in "
+            f"{column.rows.describe(duration < 0)}; follow-up cannot end before it starts, so "
+            "correct or drop those rows, or choose an earlier origin."
+        )
     if duration.min() < 0:
         raise DataError(
             f"Column {column.name!r} is negative in {column.rows.describe(duration < 0)}; "
@@ -151,11 +159,17 @@ def _refuse_other_spellings(column: Column, levels: Any, hits: Flags) -> None:
         )
 
 
+def _suggests_censoring(text: str) -> bool:
+    # Words end at any sign or digit, and where the case changes, as in "OSCensorFlag".
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)).lower()
+    return bool(_CENSORING.search(_NEGATED.sub("", words)))
+
+
 def _coding_warnings(column: Column) -> list[CoxbreakWarning]:
     label = (column.labels or {}).get(1, "")
-    if _CENSORING_LABEL.match(label):
+    if _suggests_censoring(label):
         clue = f"labels 1 as {label!r}"
-    elif _CENSORING_NAME.search(column.name):
+    elif _suggests_censoring(column.name):
         clue = "is named like a censoring flag"
     else:
         return []

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from coxbreak._data.origin import read_origin
 from coxbreak._errors import DataError
+from coxbreak._files.columns import Column
 from coxbreak._files.tables import Table
 from coxbreak._terms.arguments import as_names, read_terms
 from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_count
@@ -17,6 +19,8 @@ class Use(NamedTuple):
 
 
 class Roles(NamedTuple):
+    """`origin` is a column's name, or one date for all rows."""
+
     duration: str
     event: str
     varying: list[Term]
@@ -25,6 +29,7 @@ class Roles(NamedTuple):
     strata: tuple[str, ...]
     weights: str | None
     cluster: str | None
+    origin: str | Column | None = None
 
     def uses(self) -> list[Use]:
         """Each use of a column, the duration and the event first."""
@@ -36,11 +41,22 @@ class Roles(NamedTuple):
             ("entry_col", self.entry),
             ("weights_col", self.weights),
             ("cluster_col", self.cluster),
+            ("origin", self.origin if isinstance(self.origin, str) else None),
         )
         return [Use(argument, name) for argument, name in (*uses, *optional) if name is not None]
 
     def columns(self) -> list[str]:
         return list(dict.fromkeys([use.column for use in self.uses()]))
+
+    def label_columns(self) -> list[str]:
+        """The columns whose values tell groups apart, even if they look like numbers."""
+        factors = [factor for term in self.varying + self.constant for factor in term]
+        marked = [f.columns[0] for f in factors if f.contrast is not None and f.code is None]
+        return [*self.strata, *marked, *([] if self.cluster is None else [self.cluster])]
+
+    def time_columns(self) -> list[str]:
+        """The columns that may hold dates."""
+        return [name for name in (self.duration, self.entry, self.origin) if isinstance(name, str)]
 
 
 def read_roles(
@@ -53,6 +69,7 @@ def read_roles(
     strata: Any,
     weights_col: Any,
     cluster_col: Any,
+    origin: Any = None,
 ) -> Roles:
     roles = Roles(
         duration=_one_name(duration_col, table, "duration_col"),
@@ -63,6 +80,7 @@ def read_roles(
         strata=tuple(dict.fromkeys(map(table.require, as_names(strata, table, "strata")))),
         weights=None if weights_col is None else _one_name(weights_col, table, "weights_col"),
         cluster=None if cluster_col is None else _one_name(cluster_col, table, "cluster_col"),
+        origin=None if origin is None else read_origin(origin, table),
     )
     check_count(len(roles.varying), MAX_VARYING, "varying terms")
     check_count(len(roles.varying) + len(roles.constant), MAX_COLUMNS, "terms")

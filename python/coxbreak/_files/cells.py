@@ -1,133 +1,199 @@
-"""What delimited text and spreadsheets share: finding the header, and tidying text cells."""
+"""The cells of a text file or a sheet become a typed column.
+
+A column's type follows from all of its cells, by the rules here. Faster parsers may stand in for
+them only where they give the same result.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from coxbreak._errors import DataError
-from coxbreak._files.columns import MISSING_MARKS, as_text, parse_numbers
-from coxbreak._wording import listed
+from coxbreak._files.columns import INEXACT_INTEGER, MISSING_MARKS, as_text, parse_numbers
+from coxbreak._files.options import ReadOptions, Request
+from coxbreak._types import Flags, Floats
 
 NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+INTEGER = re.compile(r"[-+]?\d+")
 
-# Whole numbers this long can be identifiers that doubles would merge.
-LONG_INTEGER = re.compile(r"\d{16,}")
+# "1.234" and "1,234" can be read in two ways; "1.23", "0.123" and "1234.567" in only one.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FRACTION = re.compile(r"[-+−]?(?:\d*|\d{1,3}(?:[.,\s]\d{3})+)([.,])\d+(?:[eE][-+]?\d+)?")
 
-_SUMMARY = re.compile(r"(?:grand )?totals?:?|sum:?|mean:?|average:?", re.I)
-
-
-class ReadOptions(NamedTuple):
-    """The options of `read_table`; None means that the file decides."""
-
-    sep: str | None = None
-    decimal: str | None = None
-    thousands: str | None = None
-    encoding: str | None = None
-    skip_rows: int | None = None
-    sheet: str | int | None = None
-    value_labels: bool = True
+# As C libraries print it. It is missing among numbers, but "Nan" among words is a name.
+_NOT_A_NUMBER = re.compile(r"[-+]?nan(?:\(\w*\))?", re.IGNORECASE)
 
 
-def find_header(rows: Sequence[Sequence[str]], file: str, skip_rows: int | None) -> int:
-    """The position of the row of names among the first rows, below any title or blank rows."""
-    filled = [[cell.strip() for cell in row if cell.strip() not in MISSING_MARKS] for row in rows]
-    if not any(filled[skip_rows:]):
-        raise DataError(f"File {file!r} has no header or data; check that it was saved in full.")
-    if skip_rows is not None:
-        return next(at for at in range(skip_rows, len(rows)) if filled[at])
-    widths = sorted(len(cells) for cells in filled if cells)
-    typical = widths[len(widths) // 2]
-    wide = [at for at, cells in enumerate(filled) if 2 * len(cells) > typical]
-    worded = [at for at in wide if not any(map(NUMBER.fullmatch, filled[at]))]
-    data = [at for at in wide if at not in worded and len(filled[at]) >= typical]
-    above = [at for at in worded if not data or at < data[0]]
-    if above:
-        # A table written with its index has no name in the first cell.
-        return max(above, key=lambda at: len(filled[at]) + (not rows[at][0].strip()))
-    first = data[0]
-    if not _names_columns(rows[first], rows[first + 1 : first + 3]):
-        raise DataError(
-            f"File {file!r} seems to have no header, since row {first + 1} holds "
-            f"{listed(filled[first], 3)}; add a row of names, or set skip_rows={first} to use it."
-        )
-    return first
+class Notation(NamedTuple):
+    """How a file writes numbers, from the user's `options` and the decimal `marks` seen in it.
+
+    Files with `semicolons` mostly come from countries where a point groups thousands.
+    """
+
+    options: ReadOptions
+    marks: frozenset[str]
+    semicolons: bool = False
+
+    @property
+    def given(self) -> bool:
+        return bool(self.options.decimal or self.options.thousands)
+
+    @property
+    def settled(self) -> bool:
+        return self.given or bool(self.marks)
+
+    @property
+    def decimal(self) -> str:
+        commas = self.marks == {","} and self.options.thousands != ","
+        return self.options.decimal or ("," if commas or self.options.thousands == "." else ".")
 
 
-def _names_columns(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether a row with numbers in it is a header: it counts from 0, or has words over numbers."""
-    cells = [cell.strip() for cell in row]
-    if [cell for cell in cells if cell] == list(map(str, range(len(cells) - cells.count("")))):
-        return True
-    return any(
-        cell not in MISSING_MARKS and not NUMBER.fullmatch(cell) and NUMBER.fullmatch(under.strip())
-        for other in below
-        for cell, under in zip(cells, other, strict=False)
-    )
+class Cells(NamedTuple):
+    """A column's distinct cells, without those that mean missing, and each row's code or -1.
+
+    `stored` are the cells as the file has them, of which a sheet may have typed some already.
+    """
+
+    name: str
+    codes: NDArray[np.intp]
+    text: "pd.Index[Any]"
+    stored: NDArray[Any]
+    as_labels: bool
+
+    @property
+    def is_text(self) -> Flags:
+        return np.array([isinstance(cell, str) for cell in self.stored], dtype=bool)
+
+    def without(self, dropped: Flags) -> "Cells":
+        codes = np.append(np.where(dropped, -1, np.cumsum(~dropped) - 1), -1)[self.codes]
+        return self._replace(codes=codes, text=self.text[~dropped], stored=self.stored[~dropped])
 
 
-def header_names(row: Sequence[str]) -> list[str]:
-    return [cell.strip() or f"Unnamed: {at}" for at, cell in enumerate(row)]
-
-
-def refuse_summary_row(first_cells: Sequence[str], file: str) -> None:
-    """Refuse a last row of totals, given the first cells of the last few rows."""
-    labels = [cell.strip() for cell in first_cells if cell.strip()]
-    if labels and _SUMMARY.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
-        raise DataError(
-            f"The last row of {file!r} starts with {labels[-1]!r}, so it is a summary and not a "
-            "subject; delete it."
-        )
-
-
-def tidy(cells: "pd.Series[Any]", name: str, decimal: str, thousands: str | None) -> Any:
-    """Trim text and blank its missing marks; make it numbers or booleans if all of it is."""
-    if cells.dtype.kind != "O":
-        return cells
-    codes, found = pd.factorize(cells)
+def distinct_cells(column: "pd.Series[Any]", name: str, request: Request) -> Cells:
+    codes, found = pd.factorize(column)
     text = pd.Index(as_text(found), dtype=object).str.strip()
-    present = ~text.isin(MISSING_MARKS)
-    codes = np.where(
-        np.append(present, False)[codes], np.append(present.cumsum(), 0)[codes] - 1, -1
-    )
-    typed = np.array([not isinstance(cell, str) for cell in found[present]], dtype=bool)
-    values = _typed(text[present], typed, name, decimal, thousands)
+    cells = Cells(name, codes, text, found.to_numpy(dtype=object), request.as_labels)
+    return cells.without(text.isin([*MISSING_MARKS, *request.marks]))
+
+
+def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
+    """The decimal marks that `cells` prove to be in use."""
+    found = (_FRACTION.fullmatch(cell) for cell in cells if not _GROUPED.fullmatch(cell))
+    # A mark that comes twice, as in "1.234.567", groups thousands.
+    return frozenset(match[1] for match in found if match and match[0].count(match[1]) == 1)
+
+
+def settle(notation: Notation, columns: Iterable[Cells]) -> Notation:
+    """Look for the decimal mark in whole columns, if the first rows did not show it."""
+    if notation.settled:
+        return notation
+    numeric = [cells for cells in columns if _may_be_numbers(cells)]
+    text = (cell for cells in numeric for cell in cells.text[cells.is_text])
+    return notation._replace(marks=decimal_marks(text))
+
+
+def typed(cells: Cells, notation: Notation) -> "pd.Series[Any]":
+    """Numbers, booleans, dates or timedeltas if all the cells are; else trimmed text."""
+    if _may_be_numbers(cells) and (numbers := _as_numbers(cells, notation)) is not None:
+        return numbers
+    if all(cell.lower() in ("true", "false") for cell in cells.text):
+        return _spread(np.asarray(cells.text.str.lower() == "true"), cells.codes)
+    if any(all(isinstance(cell, kind) for cell in cells.stored) for kind in (date, timedelta)):
+        return _spread(cells.stored, cells.codes).infer_objects()
+    return _spread(cells.text.to_numpy(dtype=object), cells.codes)
+
+
+def with_gaps(values: NDArray[Any], missing: Flags) -> "pd.Series[Any]":
+    """Integers of which some are `missing`: as floats like pandas, unless that would round them."""
+    if not missing.any():
+        return pd.Series(values, copy=False)
+    if max(int(values.max()), -int(values.min())) < INEXACT_INTEGER:
+        return pd.Series(np.where(missing, np.nan, values))
+    return pd.Series(pd.arrays.IntegerArray(values, missing))
+
+
+def _spread(values: NDArray[Any], codes: NDArray[np.intp]) -> "pd.Series[Any]":
+    """Each row's value, given the distinct ones."""
+    if values.dtype.kind in "iu":
+        return with_gaps(values[codes], codes < 0)
     if values.dtype == bool and (codes < 0).any():
-        return pd.Series(pd.array(values, dtype="boolean").take(codes, allow_fill=True))
+        return pd.Series(pd.arrays.BooleanArray(values[codes], codes < 0))
     return pd.Series(pd.api.extensions.take(values, codes, allow_fill=True))
 
 
-def _typed(
-    text: "pd.Index[Any]", typed: Any, name: str, decimal: str, thousands: str | None
-) -> Any:
-    """The values of distinct cells. Those marked `typed` were numbers already, not text."""
-    cells = text.to_numpy(dtype=object)
-    if not len(cells):
-        return np.empty(0)
-    if len(cells) <= 6 and text.str.lower().isin(["true", "false"]).all():
-        return np.asarray(text.str.lower() == "true")
-    if not any(sign.isdigit() for sign in cells[0]) and cells[0].lower().lstrip("+-") != "inf":
-        return cells
-    digits = text.str.replace("−", "-")
-    if thousands:
-        digits = digits.str.replace(
-            r"\s" if thousands == " " else re.escape(thousands), "", regex=True
-        )
-    if decimal != ".":
-        digits = digits.str.replace(".", "?").str.replace(decimal, ".")
-    numbers = parse_numbers(np.where(typed, cells, digits.to_numpy(dtype=object)))
-    if np.isnan(numbers).any():
-        if not np.isnan(parse_numbers(cells)).any():
-            raise ambiguous_point(name, cells[np.isnan(numbers)][0])
-        return cells
-    if np.abs(numbers).max() < 2**53:
-        return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
-    return cells if text.str.fullmatch(r"\d+").all() else numbers
+def _may_be_numbers(cells: Cells) -> bool:
+    """A quick look at the first cell, which spares most text a full parse."""
+    return all(re.match(r"[-+−]?(?:[.,]?\d|inf|nan)", cell, re.I) for cell in cells.text[:1])
 
 
-def ambiguous_point(name: str, cell: str) -> DataError:
+def _as_numbers(cells: Cells, notation: Notation) -> "pd.Series[Any] | None":
+    _refuse_ambiguous_points(cells, notation)
+    text = cells.text.to_numpy(dtype=object)
+    digits = np.where(cells.is_text, _plain_digits(cells.text, notation), text)
+    numbers = parse_numbers(digits)
+    failed = np.isnan(numbers)
+    if not all(map(_NOT_A_NUMBER.fullmatch, text[failed])):
+        if not np.isnan(parse_numbers(text)).any():
+            raise _ambiguous_point(cells.name, text[failed][0])
+        return None
+    cells, digits, numbers = cells.without(failed), digits[~failed], numbers[~failed]
+    if len(digits) and all(map(INTEGER.fullmatch, digits)):
+        integers = _integers(digits, numbers)
+        return None if integers is None else _spread(integers, cells.codes)
+    if cells.as_labels and has_fractions(numbers) and len(set(numbers)) < len(set(digits)):
+        return None  # codes such as 250.1 and 250.10
+    return _spread(numbers, cells.codes)
+
+
+def has_fractions(numbers: Floats) -> bool:
+    return bool((np.floor(numbers) < numbers).any())
+
+
+def _integers(digits: NDArray[Any], numbers: Floats) -> NDArray[Any] | None:
+    """None if they need more than 64 bits, as only identifiers do."""
+    if np.abs(numbers).max() < INEXACT_INTEGER:
+        return numbers.astype(np.int64)
+    if np.abs(numbers).max() <= 2**64:
+        exact = [int(cell) for cell in digits]
+        for dtype in (np.int64, np.uint64):
+            if np.iinfo(dtype).min <= min(exact) and max(exact) <= np.iinfo(dtype).max:
+                return np.array(exact, dtype=dtype)
+    return None
+
+
+def _plain_digits(text: "pd.Index[Any]", notation: Notation) -> NDArray[Any]:
+    """The cells as Python writes numbers. What is no number in this notation stays none."""
+    text = text.str.replace("−", "-")
+    if thousands := notation.options.thousands:
+        gap = r"\s" if thousands == " " else re.escape(thousands)
+        # Groups of three digits, or of two before the last as in India; so never a date.
+        grouped = re.compile(rf"^[-+]?\d{{1,3}}(?:{gap}\d{{2,3}})*{gap}\d{{3}}(?!\d)")
+        text = text.str.replace(grouped, lambda found: re.sub(gap, "", found[0]), regex=True)
+        text = text.str.replace(thousands, "?")
+    if notation.decimal != ".":
+        text = text.str.replace(".", "?").str.replace(notation.decimal, ".")
+    return text.to_numpy(dtype=object)
+
+
+def _refuse_ambiguous_points(cells: Cells, notation: Notation) -> None:
+    """Refuse "1.799" among numbers, where nothing shows that the point is a decimal mark."""
+    if notation.given or "." in notation.marks:
+        return
+    dotted = [
+        cell for cell in cells.text[cells.is_text] if "." in cell and _GROUPED.fullmatch(cell)
+    ]
+    if not dotted or not all(map(NUMBER.fullmatch, cells.text)):
+        return
+    if notation.semicolons or any(cell.isdigit() and len(cell) > 1 for cell in cells.text):
+        raise _ambiguous_point(cells.name, dotted[0])
+
+
+def _ambiguous_point(name: str, cell: str) -> DataError:
     return DataError(
         f"Column {name!r} has {cell!r}, whose point may mark decimals or thousands in this file; "
         'read it with decimal=".", or with decimal="," and thousands=".".'

@@ -12,11 +12,14 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from coxbreak._errors import DataError
-from coxbreak._files.cells import ReadOptions, find_header
+from coxbreak._files.cells import decimal_marks
+from coxbreak._files.header import SAMPLE_ROWS, find_header
+from coxbreak._files.options import ReadOptions
 
-# Enough to get past any title and to show the marks in use, and read in a few milliseconds.
+# The sample grows from this size until it has enough lines to judge by, or is absurdly long.
 _SAMPLE_BYTES = 1 << 18
-_SAMPLE_ROWS = 1000
+_MOST_SAMPLE_BYTES = 1 << 26
+_FEWEST_LINES = 50
 _SEPARATORS = "\t;|,"
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _MARKS = (
@@ -27,15 +30,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
-# "1.234" and "1,234" can be read in two ways; "1.23", "0.123" and "1234.567" in only one.
-GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_FRACTION = re.compile(r"[-+−]?(?:\d*|\d{1,3}(?:[.,\s]\d{3})+)([.,])\d+(?:[eE][-+]?\d+)?")
-
 
 class Dialect(NamedTuple):
     """`start` counts the records down to and including the header; `sample` follows it.
 
-    `marks` are the decimal marks that the sample proves to be in use.
+    `marks` are the decimal marks that the separator or the sample proves to be in use.
     """
 
     encoding: str
@@ -68,7 +67,8 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
     while True:
         with open_bytes(path) as stream:
             head = stream.read(size)
-        if len(head) < size or size >= 1 << 26 or max(map(head.count, (b"\n", b"\r"))) >= 50:
+        lines = max(head.count(b"\n"), head.count(b"\r"))
+        if len(head) < size or size >= _MOST_SAMPLE_BYTES or lines >= _FEWEST_LINES:
             break
         size *= 8
     encoding = _encoding(head, options.encoding)
@@ -80,12 +80,13 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
         )
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     sep = options.sep or (declared[1] if declared else _separator(text))
-    rows = _first_rows(text, sep, _SAMPLE_ROWS + (options.skip_rows or 0))
+    rows = _first_rows(text, sep, SAMPLE_ROWS + (options.skip_rows or 0))
     if len(head) == size and len(rows) > 1:
         rows.pop()  # It may be cut short.
     at = find_header(list(map(_uncommented, rows)), path.name, options.skip_rows)
     sample = rows[at + 1 :]
-    marks = frozenset() if sep == "," else _decimal_marks(sample)
+    cells = {cell.strip() for row in sample for cell in row}
+    marks = frozenset(".") if sep == "," else decimal_marks(cells)
     return Dialect(
         encoding=encoding,
         sep=sep,
@@ -132,10 +133,3 @@ def _separator(text: str) -> str:
 
     scores = {sep: agreement(sep) for sep in _SEPARATORS if sep in text}
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
-
-
-def _decimal_marks(sample: list[list[str]]) -> frozenset[str]:
-    cells = {cell.strip() for row in sample for cell in row}
-    found = (_FRACTION.fullmatch(cell) for cell in cells if not GROUPED.fullmatch(cell))
-    # A mark that comes twice, as in "1.234.567", groups thousands.
-    return frozenset(match[1] for match in found if match and match[0].count(match[1]) == 1)

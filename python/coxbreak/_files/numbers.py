@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from coxbreak._errors import DataError
-from coxbreak._files.columns import Column, Rows, as_column, observed, parse_numbers
+from coxbreak._files.classify import as_column
+from coxbreak._files.columns import Column, Rows, observed, parse_numbers
+from coxbreak._files.dates import looks_like_date
 from coxbreak._types import Flags, Floats
 from coxbreak._wording import in_formula, listed
 
@@ -16,17 +19,21 @@ _DRESSED = r"[-+−]?[$€£]?\s?\d[\d.,'’\s\u00a0\u202f]*[%$€£]?"
 
 
 def as_floats(column: Column) -> Floats:
-    """Finite, contiguous doubles; the column's own memory if it is already that."""
+    """Finite doubles as the core reads them; the column's own memory if it is already that."""
     values = column.values if column.levels is None else _parsed(column)
-    values = np.ascontiguousarray(values, dtype=np.float64)
-    if not values.flags.aligned:
-        values = values.copy()
+    values = native(values, np.float64)
     if not column.finite and not np.isfinite(values).all():
         raise DataError(
             f"Column {column.name!r} is infinite in {column.rows.describe(np.isinf(values))}; "
             "correct those values or set them to missing."
         )
     return values
+
+
+def native(values: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """Contiguous, aligned and in this machine's byte order. Copied only if it is not."""
+    values = np.ascontiguousarray(values, dtype=dtype)
+    return values if values.flags.aligned else values.copy()
 
 
 def as_times(values: Any, name: str) -> Floats:
@@ -42,6 +49,7 @@ def as_times(values: Any, name: str) -> Floats:
         raise DataError(f"{name} must be one time or a flat list of times.") from error
     if column.levels is not None or column.values.dtype == bool:
         found = column.values if column.levels is None else column.levels
+        found = np.datetime_as_string(found, "auto") if column.kind == "date" else found
         raise DataError(f"{name} must hold numbers or timedeltas, not {listed(found, 3)}.")
     if column.missing is not None:
         first = np.flatnonzero(column.missing)[0]
@@ -70,11 +78,15 @@ def refuse_stray_cells(column: Column) -> None:
 
 
 def refuse_dates(column: Column) -> None:
-    if column.kind == "date":
-        raise DataError(
-            f"Column {column.name!r} holds dates or clock times; subtract the start of "
-            "follow-up to get a timedelta or a number."
-        )
+    if column.kind in ("date", "clock"):
+        raise _dates_as_numbers(column)
+
+
+def _dates_as_numbers(column: Column) -> DataError:
+    return DataError(
+        f"Column {column.name!r} holds dates or clock times. For a duration or an entry, give "
+        "origin, the column or the date at which time is 0; for a term, subtract a date from it."
+    )
 
 
 def _is_dressed(cells: Any) -> Flags:
@@ -85,6 +97,8 @@ def _parsed(column: Column) -> Floats:
     refuse_dates(column)
     assert column.levels is not None
     values: Floats = parse_numbers(column.levels)[column.values]
+    if np.isnan(values).all() and looks_like_date(column.levels[column.values[0]]):
+        raise _dates_as_numbers(column)
     if np.isnan(values).any():
         raise DataError(_stray(column, np.isnan(values)) + ".")
     return values
@@ -93,7 +107,7 @@ def _parsed(column: Column) -> Floats:
 def _stray(column: Column, bad: Any) -> str:
     assert column.levels is not None
     cells = column.levels[pd.unique(column.values[bad])]
-    advice = "correct or empty those cells"
+    advice = "correct or empty those cells, or list them in read_table's na_values"
     dressed = _is_dressed(cells)
     if not dressed.all():
         cells = cells[~dressed]

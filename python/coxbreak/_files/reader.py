@@ -1,38 +1,43 @@
-"""Tables from files: which reader a file needs."""
+"""Tables from files: which reader a file needs, and the steps that all formats share."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
 from coxbreak._errors import CoxbreakWarning, DataError
-from coxbreak._files.cells import ReadOptions
-from coxbreak._files.columns import Rows
+from coxbreak._files.columns import RawColumn, Rows, exact_number
 from coxbreak._files.delimited import DelimitedFile
-from coxbreak._files.formats import ExcelFile, ParquetFile, StatisticsFile
-from coxbreak._files.tables import VALUE_LABELS, PandasTable, Table
-from coxbreak._wording import reason, shown
+from coxbreak._files.excel import ExcelFile
+from coxbreak._files.options import ReadOptions, Request, checked
+from coxbreak._files.parquet import ParquetFile, is_parquet
+from coxbreak._files.selection import rows_where, with_dates, without_values
+from coxbreak._files.statistics import FORMATS, StatisticsFile
+from coxbreak._files.tables import ORDER_LOST, VALUE_LABELS, PandasTable, Table, first_level
+from coxbreak._wording import listed, reason
 
-_STATISTICS = {
-    ".dta": "read_dta",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-    ".por": "read_por",
-}
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class _Source(Protocol):
     names: list[str]
+    index_names: tuple[str, ...]
     warnings: list[CoxbreakWarning]
 
-    def read(self, positions: list[int]) -> list[Any]:
-        """A Series for each of `positions`, which increase."""
+    def read(self, requests: list[Request]) -> list[RawColumn]:
+        """A column for each of `requests`, whose positions increase."""
+
+
+class Contents(NamedTuple):
+    """Columns of a file. `rows` names each row by its place in the file, whatever `where` kept."""
+
+    frame: pd.DataFrame
+    rows: Rows
+    warnings: tuple[CoxbreakWarning, ...]
 
 
 class FileTable(Table):
@@ -43,25 +48,102 @@ class FileTable(Table):
             raise DataError(f"path must be a file's path, not a {type(path).__name__}.")
         with _reading(path):
             self._path = Path(path).expanduser()
-            self._source = _open(self._path, _checked(ReadOptions(**options)))
+            self._options = checked(ReadOptions(**options))
+            self._source = _open(self._path, self._options)
         super().__init__(self._source.names, Rows(first=1))
+        self.index_names = self._source.index_names
+        self.date_format = self._options.date_format
+        self._where = self._by_position(self._options.where)
+        self._na_values = self._by_position(self._options.na_values)
 
-    def read(self, positions: list[int]) -> tuple[pd.DataFrame, tuple[CoxbreakWarning, ...]]:
+    def spelling(self, name: str) -> str | None:
+        """Names have no case in SAS and SPSS, and exports from databases change it."""
+        if name in self._positions:
+            return name
+        alike = [other for other in self._positions if other.casefold() == name.casefold()]
+        if len(alike) > 1:
+            raise DataError(
+                f"{name!r} may mean any of the columns {listed(alike)}; spell it as in the file."
+            )
+        return alike[0] if alike else None
+
+    def read(self, positions: Sequence[int], as_labels: Collection[int] = ()) -> Contents:
         if not positions:
             raise DataError(f"No column of {self._path.name!r} was chosen; name at least one.")
         with _reading(self._path):
-            found = dict(zip(sorted(positions), self._source.read(sorted(positions)), strict=True))
-        frame = pd.DataFrame({at: found[at] for at in positions}, copy=False)
+            columns = self._columns({*positions, *self._where}, {*as_labels, *self._where})
+            rows = self._kept_rows(columns)
+            values = {at: self._finished(columns[at], at, rows) for at in positions}
+        frame = pd.DataFrame(values, copy=False)
         frame.columns = pd.Index([self.names[at] for at in positions])
-        labels = {self.names[at]: s.attrs[VALUE_LABELS] for at, s in found.items() if s.attrs}
-        frame.attrs = {VALUE_LABELS: labels} if labels else {}
-        return frame, tuple(self._source.warnings)
+        notes = {
+            VALUE_LABELS: {
+                self.names[at]: columns[at].labels for at in positions if columns[at].labels
+            },
+            ORDER_LOST: {
+                self.names[at]: first_level(values[at])
+                for at in positions
+                if not columns[at].order_known and values[at].dtype == "category"
+            },
+        }
+        frame.attrs = {key: note for key, note in notes.items() if note}
+        return Contents(frame, rows, tuple(self._source.warnings))
 
-    def _load(self, names: list[str]) -> Table:
-        frame, warnings = self.read([self._positions[name] for name in names])
-        table = PandasTable(frame, self.rows)
-        table.warnings = warnings
+    def _load(self, names: list[str], as_labels: Collection[str]) -> Table:
+        positions = [self._positions[name] for name in names]
+        contents = self.read(positions, [self._positions[name] for name in as_labels])
+        table = PandasTable(contents.frame, contents.rows)
+        table.warnings = contents.warnings
         return table
+
+    def _by_position(self, values: dict[Any, list[Any]]) -> dict[int, list[Any]]:
+        """Lists of values by column. Those under the name None go to every column."""
+        found: dict[int, list[Any]] = {}
+        for name, chosen in values.items():
+            every = range(len(self.names))
+            for at in every if name is None else [self._positions[self.require(name)]]:
+                found[at] = found.get(at, []) + chosen
+        return found
+
+    def _columns(self, positions: set[int], as_labels: set[int]) -> dict[int, RawColumn]:
+        missing = {at: self._na_values.get(at, []) for at in sorted(positions)}
+        requests = [Request(at, at in as_labels, _words(missing[at])) for at in missing]
+        columns = zip(missing, self._source.read(requests), strict=True)
+        return {at: without_values(column, missing[at]) for at, column in columns}
+
+    def _kept_rows(self, columns: dict[int, RawColumn]) -> Rows:
+        if not self._where:
+            return self.rows
+        found = [
+            rows_where(columns[at], self.names[at], wanted) for at, wanted in self._where.items()
+        ]
+        kept = np.flatnonzero(np.logical_and.reduce(found))
+        if not len(kept):
+            raise DataError(
+                f"No row of {self._path.name!r} meets all the conditions in where; drop one."
+            )
+        return self.rows.take(kept)
+
+    def _finished(self, column: RawColumn, at: int, rows: Rows) -> "pd.Series[Any]":
+        values = _labelled(column)
+        if rows.kept is not None:
+            values = values.take(rows.kept).reset_index(drop=True)
+        if self.date_format is not None:
+            values = with_dates(values, self.names[at], rows, self.date_format)
+        return values
+
+
+def _words(values: list[Any]) -> frozenset[str]:
+    """The marks that must go before a column can be seen to hold numbers."""
+    return frozenset(v.strip() for v in values if isinstance(v, str) and exact_number(v) is None)
+
+
+def _labelled(column: RawColumn) -> "pd.Series[Any]":
+    """Categories in the order of their codes if every value has a label; else the numbers."""
+    values, labels = column.values, column.labels
+    if labels is None or not values.dropna().isin(list(labels)).all():
+        return values
+    return pd.Series(pd.Categorical(values.map(labels), list(labels.values())))
 
 
 @contextmanager
@@ -79,33 +161,20 @@ def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def _open(path: Path, options: ReadOptions) -> _Source:
+    if path.is_dir():
+        return ParquetFile(path)
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
         raise DataError(f"File {str(path)!r} {problem}; check the path.")
     suffix = path.suffix.lower()
-    if suffix in _STATISTICS:
-        return StatisticsFile(path, options, _STATISTICS[suffix])
-    with path.open("rb") as stream:
-        magic = stream.read(4)
+    if suffix in FORMATS:
+        return StatisticsFile(path, options)
     if suffix == ".zip":
         raise DataError(f"File {path.name!r} is a zip archive; unpack it first.")
-    if suffix in (".parquet", ".pq") or magic == b"PAR1":
+    if suffix in (".parquet", ".pq") or is_parquet(path):
         return ParquetFile(path)
+    with path.open("rb") as stream:
+        magic = stream.read(4)
     if suffix in (".xlsx", ".xlsm", ".xlsb", ".ods") or magic in _WORKBOOK_MAGIC:
         return ExcelFile(path, options)
     return DelimitedFile(path, options)
-
-
-def _checked(options: ReadOptions) -> ReadOptions:
-    if options.sep in ("\\t", "tab"):
-        options = options._replace(sep="\t")
-    for name in ("sep", "decimal", "thousands"):
-        mark = getattr(options, name)
-        if mark is not None and not (isinstance(mark, str) and len(mark) == 1):
-            raise DataError(f"{name} must be one character, not {shown(mark)}.")
-    if options.decimal is not None and options.decimal == options.thousands:
-        raise DataError(f"decimal and thousands are both {options.decimal!r}; they must differ.")
-    rows = options.skip_rows
-    if rows is not None and not (isinstance(rows, int) and rows >= 0):
-        raise DataError(f"skip_rows must be a whole number of at least 0, not {shown(rows)}.")
-    return options

@@ -34,7 +34,8 @@ def read_terms(spec: Any, table: Table, argument: str) -> list[Term]:
     terms: list[Term] = []
     for text in as_names(spec, table, argument):
         if text in table:
-            terms.append((Factor(text, (text,)),))
+            name = table.require(text)
+            terms.append((Factor(name, (name,)),))
         elif _FORMULA_SIGNS.isdisjoint(text):
             raise DataError(no_such_column(text, table.names))
         else:

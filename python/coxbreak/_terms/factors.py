@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from coxbreak._errors import DataError
-from coxbreak._files.columns import Column, Positions, as_column, observed
+from coxbreak._files.classify import as_column
+from coxbreak._files.columns import Column, Positions, observed
 from coxbreak._files.numbers import as_floats, refuse_dates, refuse_stray_cells
 from coxbreak._terms.levels import recode
 from coxbreak._terms.limits import MAX_COLUMNS
@@ -47,7 +48,7 @@ def learn(factor: Factor, columns: Mapping[str, Column]) -> tuple[Coding, Values
     else:
         coding, parts = _learn_expression(factor, [columns[name] for name in factor.columns])
     column = next(iter(parts.values()))
-    if factor.contrast is None and column.kind not in ("text", "category", "date"):
+    if factor.contrast is None and column.kind not in ("text", "category", "date", "clock"):
         return coding, {suffix: as_floats(part) for suffix, part in parts.items()}
     if len(parts) > 1:
         raise DataError(f"Term {factor.label!r} gives several columns to C(); give it one.")

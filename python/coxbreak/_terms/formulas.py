@@ -9,13 +9,16 @@ from formulaic.parser import DefaultFormulaParser  # type: ignore[import-untyped
 
 from coxbreak._errors import DataError
 from coxbreak._files.tables import Table
+from coxbreak._terms.booleans import ConvertOperands
 from coxbreak._terms.limits import MAX_COLUMNS
 from coxbreak._terms.terms import Factor, Term
 from coxbreak._terms.transforms import FUNCTIONS
 from coxbreak._wording import nearest, no_such_column, reason
 
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
-_BASES = {"bs", "cc", "cr", "cs", "poly"}
+_BASES = {"bs", "cc", "cr", "cs", "ns", "poly"}
+# Bases that sum to 1 unless they are constrained, and so repeat the baseline hazard.
+_SPANNING_BASES = {"cc", "cr", "cs"}
 _ARITHMETIC = "put arithmetic inside I(), as in I(a - b) or I(a**2)"
 # formulaic expands this many products in about a second, before it merges repeated terms.
 _MOST_PRODUCTS = 100_000
@@ -97,7 +100,8 @@ def _refuse_lost_names(tree: Any, terms: list[Term], text: str, table: Table) ->
 
 def _factor(label: str, kind: str, table: Table) -> Factor:
     if kind == "lookup":
-        return Factor(label, (table.require(label),))
+        name = table.require(label)
+        return Factor(name, (name,))
     if kind == "literal":
         raise DataError(f"The formula uses {label} as a term; {_ARITHMETIC}.")
     names = _Names(table)
@@ -106,7 +110,7 @@ def _factor(label: str, kind: str, table: Table) -> Factor:
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
         contrast = ", ".join(map(ast.unparse, [*node.args[1:], *node.keywords]))
         node = node.args[0]
-    code = ast.unparse(names.visit(node))
+    code = ast.unparse(ConvertOperands().visit(names.visit(node)))
     if not names.columns:
         raise DataError(f"Term {label!r} uses no column; remove it.")
     return Factor(label, tuple(names.columns), None if code == "_0" else code, contrast)
@@ -125,7 +129,8 @@ class _Names(ast.NodeTransformer):
         return ast.parse(text.strip(), mode="eval").body
 
     def alias(self, name: str) -> ast.Name:
-        if self.table.require(name) not in self.columns:
+        name = self.table.require(name)
+        if name not in self.columns:
             self.columns.append(name)
         return ast.Name(f"_{self.columns.index(name)}")
 
@@ -155,6 +160,8 @@ class _Names(ast.NodeTransformer):
             )
         if function in _BASES:
             _refuse_wide_basis(node, function)
+        if function in _SPANNING_BASES and all(key.arg != "constraints" for key in node.keywords):
+            node.keywords.append(ast.keyword("constraints", ast.Constant("center")))
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         return node

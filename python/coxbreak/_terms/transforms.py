@@ -10,13 +10,18 @@ from formulaic.transforms.contrasts import Contrasts, CustomContrasts, Treatment
 from formulaic.utils.cast import as_columns  # type: ignore[import-untyped]
 from formulaic.utils.stateful_transforms import stateful_eval  # type: ignore[import-untyped]
 
+from coxbreak._terms.booleans import CONVERSIONS
+from coxbreak._terms.splines import natural_spline
+
 _BORROWED = ("I", "bs", "cc", "center", "cr", "cs", "poly", "scale", "standardize")
 _FROM_NUMPY = ("abs", "exp", "exp2", "log", "log10", "log1p", "log2", "sqrt")
 _CONTRASTS = ("contr", "Treatment", "Sum", "Helmert", "Diff", "Poly", "np")
 
 # formulaic's lag() is left out, because no result may depend on row order.
-FUNCTIONS: dict[str, Any] = {name: TRANSFORMS[name] for name in _BORROWED} | {
-    name: getattr(np, name) for name in _FROM_NUMPY
+FUNCTIONS: dict[str, Any] = {
+    **{name: TRANSFORMS[name] for name in _BORROWED},
+    **{name: getattr(np, name) for name in _FROM_NUMPY},
+    "ns": natural_spline,
 }
 
 
@@ -25,7 +30,9 @@ def evaluate(code: str, inputs: Sequence[Any], state: dict[str, Any]) -> dict[st
 
     Stateful transforms store their means and knots in an empty `state`, and reuse a filled one.
     """
-    scope = {**FUNCTIONS, "np": np} | {f"_{index}": x for index, x in enumerate(inputs)}
+    scope = {**FUNCTIONS, **CONVERSIONS, "np": np} | {
+        f"_{index}": x for index, x in enumerate(inputs)
+    }
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = stateful_eval(code, scope, None, state, None)

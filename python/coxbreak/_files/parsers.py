@@ -1,0 +1,143 @@
+"""The parsers of pandas and Arrow, held to one result.
+
+Each gives a column either as numbers, exactly as `cells.typed` would, or as its raw text.
+"""
+
+import importlib.util
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coxbreak._files.cells import INTEGER, NUMBER, Notation, has_fractions, with_gaps
+from coxbreak._files.columns import INEXACT_INTEGER, MISSING_MARKS
+from coxbreak._files.dialect import Dialect, open_bytes
+from coxbreak._files.options import Request
+
+# Below this size, importing Arrow's reader takes longer than it saves.
+_LARGE_BYTES = 1 << 20
+
+# While the decimal mark is unknown, the parsers get one that no cell has, and so leave fractions
+# as text.
+_NO_DECIMAL_MARK = "\x01"
+
+# Before 3.1, pandas misses the last digit of some floats unless it is asked not to.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+class Parser(NamedTuple):
+    """`blank` are the positions of the records to skip."""
+
+    path: Path
+    dialect: Dialect
+    notation: Notation
+    blank: tuple[int, ...] = ()
+
+    def parse(self, requests: list[Request], *, arrow_may: bool) -> list["pd.Series[Any]"]:
+        """The sample foretells which columns are numbers; any that is not is read again."""
+        types = {request.position: self._foretold(request) for request in requests}
+        missing = [*MISSING_MARKS, *_shared_words(requests)]
+        large = self.path.stat().st_size >= _LARGE_BYTES
+        use_arrow = arrow_may and large and importlib.util.find_spec("pyarrow") is not None
+        columns = self._parse(types, missing, use_arrow)
+        again = {
+            request.position: "string"
+            for request in requests
+            if types[request.position] != "string"
+            and not _faithful(columns[request.position], request)
+        }
+        if again:
+            columns |= self._parse(again, missing, use_arrow)
+        return [columns[request.position] for request in requests]
+
+    @property
+    def _decimal(self) -> str:
+        return self.notation.decimal if self.notation.settled else _NO_DECIMAL_MARK
+
+    def _foretold(self, request: Request) -> str:
+        at, marks = request.position, {*MISSING_MARKS, *request.marks}
+        cells = {row[at].strip() for row in self.dialect.sample if at < len(row)} - marks
+        if cells and all(map(INTEGER.fullmatch, cells)):
+            return "int64"
+        others = set(".,") - {self._decimal}
+        numbers = all(NUMBER.fullmatch(cell) and others.isdisjoint(cell) for cell in cells)
+        return "float64" if numbers else "string"
+
+    def _parse(self, types: dict[int, str], missing: list[str], use_arrow: bool) -> dict[int, Any]:
+        columns = self._with_arrow(types, missing) if use_arrow else None
+        return dict(zip(types, columns or self._with_pandas(types, missing), strict=True))
+
+    def _with_pandas(self, types: dict[int, str], missing: list[str]) -> list[Any]:
+        with open_bytes(self.path) as stream, warnings.catch_warnings():
+            # pandas types each chunk apart. A column whose chunks disagree is not `_faithful`.
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                stream,
+                sep=self.dialect.sep,
+                encoding=self.dialect.encoding,
+                decimal=self._decimal,
+                header=0,
+                skiprows=[*range(self.dialect.start - 1), *self.blank],
+                usecols=list(types),
+                index_col=False,
+                dtype={at: object for at, kind in types.items() if kind == "string"},
+                na_values=missing,
+                keep_default_na=False,
+                skipinitialspace=True,
+                **_EXACT_FLOATS,
+            )
+        return [frame.iloc[:, at] for at in range(len(types))]
+
+    def _with_arrow(self, types: dict[int, str], missing: list[str]) -> list[Any] | None:
+        """None if Arrow meets anything that the sample did not foretell."""
+        import pyarrow
+        from pyarrow import csv
+
+        keys = [str(at) for at in range(len(self.dialect.header))]
+        convert = csv.ConvertOptions(
+            include_columns=[keys[at] for at in types],
+            column_types={keys[at]: kind for at, kind in types.items()},
+            null_values=missing,
+            decimal_point=self._decimal,
+        )
+        encoding = self.dialect.encoding.removesuffix("-sig")
+        try:
+            with open_bytes(self.path) as stream:
+                for _ in range(self.dialect.start):
+                    stream.readline()
+                table = csv.read_csv(
+                    stream,
+                    csv.ReadOptions(column_names=keys, encoding=encoding),
+                    csv.ParseOptions(delimiter=self.dialect.sep),
+                    convert,
+                )
+        except pyarrow.ArrowException:
+            return None
+        return [_arrow_series(column) for column in table.columns]
+
+
+def _arrow_series(column: Any) -> Any:
+    if column.null_count and column.type == "int64":
+        return with_gaps(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    return column.to_pandas()
+
+
+def _shared_words(requests: list[Request]) -> frozenset[str]:
+    """The marks for missing that hold in every column. A parser takes only one list."""
+    return frozenset.intersection(*(request.marks for request in requests))
+
+
+def _faithful(column: "pd.Series[Any]", request: Request) -> bool:
+    """Whether parsed numbers keep all that their text said."""
+    if column.dtype.kind != "f":
+        return column.dtype.kind in "iu"
+    values = column.to_numpy()
+    if (
+        max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0))
+        >= INEXACT_INTEGER
+    ):
+        return False
+    return not (request.as_labels and has_fractions(values))

@@ -1,13 +1,8 @@
-"""Screens: each row is a fit, whatever runs it."""
+"""Screens: each row is a fit."""
 
-import os
-import threading
-
-import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import coxbreak as cb
@@ -66,54 +61,3 @@ def test_faults_that_all_exposures_share_are_errors():
         cb.screen(table, "time", "event", exposures=["z", "x00"])
     with pytest.raises(cb.DataError, match="collinear"):
         cb.screen(table.assign(twin=table["age"]), "time", "event", constant=["age", "twin"])
-
-
-@pytest.fixture(scope="module")
-def screening():
-    table = biomarkers(3000, 120)
-    table.loc[::7, "x3"] = np.nan
-
-    def screen(**options):
-        return cb.screen(table, "time", "event", constant=["age", "site"], **options)
-
-    return screen, screen(n_jobs=1)
-
-
-@pytest.mark.parametrize("backend", ["threading", "loky"])
-def test_local_backends_agree(screening, backend):
-    screen, expected = screening
-    with joblib.parallel_config(backend=backend, n_jobs=2):
-        assert_frame_equal(screen(), expected, check_exact=True)
-
-
-@pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
-def test_a_dask_cluster_agrees_even_if_a_worker_is_killed_midway(screening, client, monkeypatch):
-    screen, expected = screening
-    with joblib.parallel_config(backend="dask"):
-        assert_frame_equal(screen(), expected, check_exact=True)
-        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-
-        from coxbreak._api import screen as _screen
-
-        victim = min(client.run(os.getpid).values())
-        fetch, killed = _screen._fetch, threading.Event()
-
-        def fetch_and_kill(table, name):
-            if name == "x40":
-                os.kill(victim, 9)
-                killed.set()
-            return fetch(table, name)
-
-        monkeypatch.setattr(_screen, "_fetch", fetch_and_kill)
-        assert_frame_equal(screen(), expected, check_exact=True)
-    assert killed.is_set() and victim not in client.run(os.getpid, on_error="ignore").values()

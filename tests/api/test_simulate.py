@@ -85,6 +85,8 @@ def test_extreme_coefficients_give_finite_times():
     [
         ({"n": 0}, "n must be a whole number"),
         ({"n": 2.5}, "n must be a whole number"),
+        ({"n": 10**11}, "100,000,000,000 subjects do not fit in this machine's memory"),
+        ({"n": 10**30}, "do not fit"),
         ({"beta": 1}, "one value a segment, which is 2"),
         ({"beta": [1, np.nan]}, "finite numbers"),
         ({"beta": "steep"}, "finite numbers"),
@@ -99,3 +101,7 @@ def test_extreme_coefficients_give_finite_times():
 def test_bad_arguments(change, message):
     with pytest.raises(cb.DataError, match=message):
         cb.simulate(**{"n": 10, "beta": [1, 0], "changepoints": [0.5]} | change)
+
+
+def test_whole_floats_count_as_whole_numbers():
+    assert cb.simulate(50.0, 1.0, seed=3.0).equals(cb.simulate(50, 1.0, seed=3))

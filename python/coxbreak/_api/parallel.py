@@ -1,13 +1,22 @@
-"""Many small jobs through joblib, with what they have in common sent to each worker once."""
+"""Many small jobs on joblib's active backend, each with the same shared argument."""
 
+import pickle
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, TypeVar
 
-from coxbreak._model.execution import progress_bar, worker_count
+from coxbreak._model.execution import check_jobs, progress_bar, worker_count
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+# An adaptive cluster grows with the work that is waiting, so Dask is shown as many jobs as fit in
+# this much of its scheduler's memory, and always enough to keep each thread busy.
+_WAITING_BYTES = 1 << 28
+_JOBS_A_THREAD = 3
 
 
 def map_jobs(
@@ -18,8 +27,9 @@ def map_jobs(
     total: int,
     n_jobs: int | None,
     progress: bool | None,
-) -> Iterator[Result]:
-    """`work(shared, job)` for each job, in order. Only a few jobs are in flight at a time.
+    job_bytes: int = 1 << 20,
+) -> list[Result]:
+    """`work(shared, job)` for each job, in order. Jobs are drawn only as they are needed.
 
     Unless the caller has configured a backend, the workers are threads: the core releases the
     GIL, and threads need no copy of `shared`.
@@ -27,14 +37,65 @@ def map_jobs(
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
-    backend, configured = get_active_backend(prefer="threads")
-    workers = worker_count(n_jobs) if n_jobs is not None or configured in (None, 1) else configured
-    handle: Any = shared
-    if (client := getattr(backend, "client", None)) is not None:
-        # Left to itself, the Dask backend keeps a single copy, which dies with its worker.
-        (handle,), workers = client.scatter([shared], broadcast=True, hash=False), -1
-    parallel = Parallel(n_jobs=workers, prefer="threads", return_as="generator")
+    check_jobs(n_jobs)
+    backend = get_active_backend(prefer="threads")[0]
     with progress_bar(progress, "coxbreak", total=total) as bar:
-        for result in parallel(delayed(work)(handle, job) for job in jobs):
-            bar.update()
-            yield result
+        if hasattr(getattr(backend, "client", None), "nthreads"):
+            # From within a task, the context frees its thread for the jobs that it waits for.
+            with backend.retrieval_context():
+                return list(_counted(_on_dask(backend, work, shared, jobs, job_bytes), bar))
+        # The backend "multiprocessing" cannot yield results, so jobs are counted as they leave.
+        calls = (delayed(work)(shared, job) for job in _counted(jobs, bar))
+        return list(Parallel(n_jobs=_workers(backend, n_jobs), prefer="threads")(calls))
+
+
+def _workers(backend: Any, n_jobs: int | None) -> int | None:
+    """None leaves a configured number to joblib, since a cluster's cores are not this machine's."""
+    from joblib.parallel import get_active_backend
+
+    threads = getattr(backend, "uses_threads", False)
+    if n_jobs is None and not threads and get_active_backend()[1] is not None:
+        return None
+    return worker_count(n_jobs)
+
+
+def _counted(items: Iterable[Job], bar: Any) -> Iterator[Job]:
+    for item in items:
+        bar.update()
+        yield item
+
+
+def _on_dask(
+    backend: Any,
+    work: Callable[[Shared, Job], Result],
+    shared: Shared,
+    jobs: Iterable[Job],
+    job_bytes: int,
+) -> Iterator[Result]:
+    """Submit to the backend's client itself.
+
+    Through joblib, a cluster that has one thread so far would be passed over, and one that has
+    none would be given up on. And `shared` must not be scattered: Dask's memory manager drops the
+    spare copies, and the last dies with its worker. As a task's result it can be made again.
+    """
+    client, waiting = backend.client, deque[Any]()
+
+    def submit(function: Any, *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(function, *arguments, pure=False, **backend.submit_kwargs)
+
+    handle = submit(pickle.loads, pickle.dumps(shared))
+    pending = (submit(work, handle, job) for job in jobs)
+    try:
+        while True:
+            threads = max(sum(client.nthreads().values()), 1)
+            room = max(_WAITING_BYTES // job_bytes, _JOBS_A_THREAD * threads) - len(waiting)
+            waiting.extend(islice(pending, max(room, 0)))
+            if not waiting:
+                return
+            for _ in range(min(threads, len(waiting))):
+                yield waiting[0].result()
+                waiting.popleft()
+    finally:
+        client.cancel([*waiting, handle])

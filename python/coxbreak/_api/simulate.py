@@ -1,7 +1,10 @@
 """Simulated cohorts whose hazard ratio changes in steps."""
 
 import numbers
+import os
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,7 +14,7 @@ import pandas as pd
 from coxbreak._errors import DataError
 from coxbreak._files.numbers import as_times
 from coxbreak._types import Floats
-from coxbreak._wording import listed, shown
+from coxbreak._wording import listed, plain, shown
 
 _COVARIATES = ("binary", "bernoulli", "uniform", "normal", "exponential")
 _CENSORING_LAWS = ("exponential", "uniform")
@@ -20,6 +23,8 @@ _CENSORING_LAWS = ("exponential", "uniform")
 _LARGEST_PREDICTOR = 300.0
 # Subjects at a time, so that the subjects × segments predictors stay small.
 _CHUNK = 1 << 16
+# The three columns, and the censoring times.
+_BYTES_A_SUBJECT = 32
 
 
 def simulate(
@@ -58,8 +63,41 @@ def simulate(
     A DataFrame with the columns `time`, `event` (1 or 0) and `z`.
     """
     steps, cuts = _checked_steps(beta, changepoints)
+    n = plain(n)
     _check_design(n, covariate, censoring, censoring_law)
-    rng = _generator(seed)
+    rng = _generator(plain(seed))
+    with suppress(MemoryError):
+        if n * _BYTES_A_SUBJECT <= _memory():
+            return _draw(
+                n,
+                steps,
+                cuts,
+                covariate=covariate,
+                censoring=censoring,
+                censoring_law=censoring_law,
+                rng=rng,
+            )
+    raise DataError(f"{n:,} subjects do not fit in this machine's memory; simulate fewer.")
+
+
+def _memory() -> int:
+    """In bytes. A system may promise more than it has, and end the process that uses it."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return sys.maxsize
+
+
+def _draw(
+    n: int,
+    steps: Floats,
+    cuts: Floats,
+    *,
+    covariate: str,
+    censoring: float,
+    censoring_law: str,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
     z = _draw_covariate(covariate, n, rng)
     time = np.empty(n)
     for start in range(0, n, _CHUNK):

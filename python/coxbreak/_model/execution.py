@@ -11,6 +11,7 @@ from typing import Any
 
 from coxbreak._core import Runner
 from coxbreak._errors import DataError
+from coxbreak._wording import plain
 
 # With fewer rows than this each, threads cost more to start and join than they save.
 _ROWS_PER_THREAD = 20_000
@@ -30,10 +31,16 @@ class Execution:
 
 
 def worker_count(n_jobs: int | None) -> int:
-    """The cores that `n_jobs` asks for: all for None or -1, all but one for -2, as in joblib."""
+    """The cores that `n_jobs` asks for: all for -1, all but one for -2, as in joblib.
+
+    None means what `joblib.parallel_config` has set, or else all.
+    """
     from joblib import cpu_count
+    from joblib.parallel import get_active_backend
 
     check_jobs(n_jobs)
+    if n_jobs is None and (configured := get_active_backend()[1]) != -1:
+        n_jobs = configured
     cores = int(cpu_count())
     if n_jobs is None and parent_process() is not None:
         # joblib and Dask tell their worker processes in this way how many cores are theirs.
@@ -44,7 +51,7 @@ def worker_count(n_jobs: int | None) -> int:
 
 
 def check_jobs(n_jobs: int | None) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+    if n_jobs is not None and (not isinstance(plain(n_jobs), Integral) or n_jobs == 0):
         raise DataError(f"n_jobs is {n_jobs!r}; give a number of cores, or None or -1 for all.")
 
 

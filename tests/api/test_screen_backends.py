@@ -59,7 +59,11 @@ def test_a_configured_number_of_jobs_is_the_default():
         def work(shared, job):
             return threading.get_ident()
 
-        return set(parallel.map_jobs(work, None, range(8), total=8, n_jobs=n_jobs, progress=False))
+        return set(
+            parallel.map_jobs(
+                work, None, range(8), total=8, job_bytes=8, n_jobs=n_jobs, progress=False
+            )
+        )
 
     with joblib.parallel_config(n_jobs=1):
         assert threads(None) == {threading.get_ident()}

@@ -242,3 +242,14 @@ def test_a_plot_under_a_notebooks_backend():
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_dates_with_an_origin(run):
+    expected = json.loads(run(f"{FIT} --json")[1])["summary"]
+    start = pd.Timestamp("2011-03-01")
+    dated = VETERAN.assign(start=start, time=start + pd.to_timedelta(VETERAN["time"], unit="D"))
+    dated.to_csv("v.csv", index=False, date_format="%d/%m/%Y")
+    assert "give origin" in run(FIT)[2] and "date_format" in run(f"{FIT} --origin start")[2]
+    for flags in ("2011-03-01", "start --date-format %d/%m/%Y", "1/3/2011 --date-format %d/%m/%Y"):
+        assert json.loads(run(f"{FIT} --json --origin {flags}")[1])["summary"] == expected
+    assert "Times are in days since 2011-03-01." in run(f"{SCREEN} --origin 2011-03-01")[1]

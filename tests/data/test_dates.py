@@ -1,13 +1,16 @@
 """Dates in place of durations."""
 
 import datetime
+import json
+import pickle
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyreadstat
 import pytest
-from reference.inputs import JASA, R
+from reference.inputs import JASA, R, assert_as_r
 
 import coxbreak as cb
 from coxbreak._data.cohort import build_cohort
@@ -17,6 +20,70 @@ from coxbreak._files.dates import as_dates
 from coxbreak._files.reader import FileTable
 
 pytestmark = pytest.mark.filterwarnings("error::coxbreak.CoxbreakWarning")
+
+
+DATES = ["birth.dt", "accept.dt", "tx.date", "fu.date"]
+WRITERS = {
+    "csv": lambda table, path: table.to_csv(path, sep=";", date_format="%d.%m.%Y"),
+    "tsv": lambda table, path: table.to_csv(path, sep="\t", date_format="%d%b%Y"),
+    "parquet": lambda table, path: table.to_parquet(path),
+    "xlsx": lambda table, path: table.to_excel(path, index=False),
+    "dta": lambda table, path: table.to_stata(
+        path, convert_dates=dict.fromkeys(list(table)[:4], "td")
+    ),
+    "xpt": lambda table, path: pyreadstat.write_xport(table, str(path)),
+    "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
+}
+
+
+@pytest.fixture
+def heart():
+    table = pd.read_csv(JASA, parse_dates=DATES)
+    return table.rename(columns=lambda name: name.partition(".")[0])
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_the_heart_transplants_from_their_dates_are_rs(heart, suffix, tmp_path):
+    path = tmp_path / f"heart.{suffix}"
+
+    def fit(table, **options):
+        WRITERS[suffix](table, path)
+        return cb.fit(path, "fu", "fustat", n_changepoints=0, **options)
+
+    assert_as_r(fit(heart, varying="age + surgery", origin="accept"), R["since_acceptance"])
+    followed = heart.query("fu > accept")
+    by_age = fit(followed, varying="surgery", entry_col="accept", origin="birth")
+    assert_as_r(by_age, R["since_birth"])
+    by_calendar = fit(followed, varying="age", entry_col="accept", origin="1967-09-13")
+    assert_as_r(by_calendar, R["since_opening"])
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning")
+def test_every_analysis_takes_an_origin(heart):
+    heart = heart.drop(columns=["birth", "tx"]).assign(age=heart.age.where(heart.index > 2))
+    days = heart.drop(columns="accept").assign(fu=(heart.fu - heart.accept).dt.days)
+
+    def both(analysis, **options):
+        found = analysis(heart, "fu", "fustat", origin="accept", **options)
+        return found, analysis(days, "fu", "fustat", **options)
+
+    found, expected = both(cb.crossing_test, varying="surgery")
+    assert found == expected
+    found, expected = both(cb.score_process, varying="surgery")
+    assert found.bridge_test() == expected.bridge_test()
+    found, expected = both(cb.screen)
+    pd.testing.assert_frame_equal(found, expected)
+    assert found["n"].tolist() == [103, 100]
+    assert found.attrs["notes"] == ["Times are in days since accept."]
+
+
+def test_the_outputs_say_that_times_are_days(heart):
+    fit = cb.fit(heart, "fu", "fustat", varying="age", origin="accept", changepoints=[30])
+    for result in (fit, pickle.loads(pickle.dumps(fit))):
+        assert "Times are in days since accept." in str(result)
+        assert "Times are in days since accept." in result._repr_html_()
+        settings = json.loads(result.to_json())["settings"]
+        assert (settings["origin"], settings["time_unit"]) == ("accept", "days")
 
 
 def cohort(end, origin, **options):

@@ -1,8 +1,12 @@
 """The tables that users bring, through `cb.fit`."""
 
+import json
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
+from reference.inputs import R, assert_as_r
 
 import coxbreak as cb
 
@@ -316,3 +320,55 @@ def test_numbers_as_text_never_become_categories_unasked(data):
     staged = data.assign(trt=np.array(["1", "2", "3a"])[data.index % 3])
     assert "C(trt)" in refusal(staged)
     assert fit(staged, constant="C(trt)").summary["term"].iloc[-1] == "C(trt)[T.3a]"
+
+
+def test_the_print_counts_each_status_value(data):
+    status = np.where(data.index < 30, "[Not Available]", np.where(data.status, "Dead", "Alive"))
+    result = fit(data.assign(status=status), event_value="Dead")
+    dead = data.status[30:].sum()
+    line = f"Events: 'Dead' ({dead}). Censored: '[Not Available]' (30), 'Alive' ({107 - dead})."
+    assert line in str(result) and line in str(pickle.loads(pickle.dumps(result)))
+    assert json.loads(result.to_json())["statuses"][1] == {
+        "value": "[Not Available]",
+        "event": False,
+        "rows": 30,
+    }
+    causes = data.assign(status=np.where(data.index < 100, 0, data.index))
+    assert "rarer values (26)." in " ".join(str(fit(causes, event_value=0)).split())
+    assert "Censored" not in str(fit(data))
+
+
+def test_timefix_says_when_it_merges_times_that_differ(data):
+    before, after = R["shifted_event_times"]
+    epoch = data.assign(time=data.time + 1.7e9)
+    message = f"such as 1700000001 and 1700000002, leaving {after} of {before} distinct event"
+    for analysis in (cb.fit, cb.score_process, cb.crossing_test):
+        options = {"n_changepoints": 0} if analysis is cb.fit else {}
+        with pytest.warns(cb.CodingWarning, match=message):
+            analysis(epoch, "time", "status", varying="karno", **options)
+    assert message in cb.screen(epoch, "time", "status", exposures="karno")["warning"][0]
+    assert_as_r(fit(epoch, constant=None, n_changepoints=0, timefix=False), R["karno"])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        lambda time: time * 1e-9,
+        lambda time: time.mask(time == 999, 1e12),
+        lambda time: 1.7e9 + time * 1e6 + time.index % 2,
+    ],
+    ids=["tiny", "one huge", "seconds apart over years"],
+)
+def test_other_times_that_timefix_merges(data, times):
+    with pytest.warns(cb.CodingWarning, match="timefix tied times that clearly differ"):
+        fit(data.assign(time=times(data.time)), n_changepoints=0)
+
+
+def test_continuous_times_that_meet_by_chance_earn_no_warning():
+    table = cb.simulate(100_000, 0.5, seed=0)
+    assert np.diff(np.sort(table.time)).min() < 1e-8
+    for unit in (1, 365.25 * 86_400):
+        result = cb.fit(
+            table.assign(time=table.time * unit), "time", "event", varying="z", n_changepoints=0
+        )
+        assert not result.warnings

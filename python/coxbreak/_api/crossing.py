@@ -21,6 +21,7 @@ def crossing_test(
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
     entry_col: str | None = None,
+    origin: Any = None,
     strata: Terms | None = None,
     weights_col: str | None = None,
     cluster_col: str | None = None,
@@ -47,6 +48,7 @@ def crossing_test(
         constant=constant,
         event_value=event_value,
         entry_col=entry_col,
+        origin=origin,
         strata=strata,
         weights_col=weights_col,
         cluster_col=cluster_col,
@@ -61,5 +63,5 @@ def crossing_test(
         plain_fit(sample, runner)  # refuses collinear terms
         coefficients = null_coefficients(rules.constants(cohort, runner), runner)
         result = crossing.crossing_test(sample, runner, coefficients)
-    emit([*cohort.warnings, *warnings])
+    emit([*rules.warnings(cohort, sample), *warnings])
     return result

@@ -33,6 +33,7 @@ def fit(
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
     entry_col: str | None = None,
+    origin: Any = None,
     strata: Terms | None = None,
     weights_col: str | None = None,
     cluster_col: str | None = None,
@@ -62,6 +63,8 @@ def fit(
         event_value: The value of `event_col` that means an event; all others are censored.
         entry_col: The time at which a row comes under observation: it is at risk on
             (entry, duration].
+        origin: A column of dates, or one date, at which time is 0. The duration and entry columns
+            then hold dates, and times are in days.
         strata: Columns whose combinations each have their own baseline hazard.
         weights_col: Case weights. Unless `robust`, whole numbers count repeated rows,
             exactly so under Breslow ties at given changepoints.
@@ -94,6 +97,7 @@ def fit(
         constant=constant,
         event_value=event_value,
         entry_col=entry_col,
+        origin=origin,
         strata=strata,
         weights_col=weights_col,
         cluster_col=cluster_col,
@@ -109,12 +113,17 @@ def fit(
         "cluster_col": cluster_col,
     }
     roles = {role: None if name is None else str(name) for role, name in names.items()}
-    warnings = (*cohort.warnings, *found)
+    warnings = (*rules.warnings(cohort, sample), *found)
     emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
         execution=rules.execution,
-        roles=roles | {"event_value": _as_setting(event_value)},
+        roles=roles
+        | {
+            "event_value": _as_setting(event_value),
+            "origin": cohort.schema.origin,
+            "time_unit": cohort.schema.time_unit,
+        },
         warnings=tuple(map(str, warnings)),
     )
     return ChangepointFit(fitted)

@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 # this much of its scheduler's memory, and always enough to keep each thread busy.
 _WAITING_BYTES = 1 << 28
 _JOBS_A_THREAD = 3
+# What the scheduler keeps about a task, apart from its arguments.
+_TASK_BYTES = 1 << 14
 
 
 def map_jobs(
@@ -25,9 +27,9 @@ def map_jobs(
     jobs: Iterable[Job],
     *,
     total: int,
+    job_bytes: int,
     n_jobs: int | None,
     progress: bool | None,
-    job_bytes: int = 1 << 20,
 ) -> list[Result]:
     """`work(shared, job)` for each job, in order. Jobs are drawn only as they are needed.
 
@@ -86,11 +88,12 @@ def _on_dask(
             return client.submit(function, *arguments, pure=False, **backend.submit_kwargs)
 
     handle = submit(pickle.loads, pickle.dumps(shared))
+    affordable = _WAITING_BYTES // (job_bytes + _TASK_BYTES)
     pending = (submit(work, handle, job) for job in jobs)
     try:
         while True:
             threads = max(sum(client.nthreads().values()), 1)
-            room = max(_WAITING_BYTES // job_bytes, _JOBS_A_THREAD * threads) - len(waiting)
+            room = max(affordable, _JOBS_A_THREAD * threads) - len(waiting)
             waiting.extend(islice(pending, max(room, 0)))
             if not waiting:
                 return

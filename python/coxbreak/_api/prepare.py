@@ -7,7 +7,8 @@ from typing import Any
 from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.options import TIES, one_of, read_flag
-from coxbreak._errors import DataError
+from coxbreak._data.ties import merged_time_warnings
+from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._model.execution import Execution
 from coxbreak._model.sample import Sample
 
@@ -31,6 +32,11 @@ class Rules:
     def sample(self, cohort: Cohort, runner: Runner) -> Sample:
         self.check(cohort)
         return Sample.of(cohort, runner, ties=self.ties, timefix=self.timefix, robust=self.robust)
+
+    def warnings(self, cohort: Cohort, sample: Sample) -> list[CoxbreakWarning]:
+        """Those from reading the table, and from tying its times."""
+        clock = sample.clock
+        return [*cohort.warnings, *merged_time_warnings(cohort, clock.times, clock.tie_tolerance)]
 
     def constants(self, cohort: Cohort, runner: Runner) -> Sample | None:
         """The sample of the constant terms alone, if there are any."""

@@ -146,6 +146,7 @@ def score_process(
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
     entry_col: str | None = None,
+    origin: Any = None,
     strata: Terms | None = None,
     weights_col: str | None = None,
     cluster_col: str | None = None,
@@ -173,6 +174,7 @@ def score_process(
         constant=constant,
         event_value=event_value,
         entry_col=entry_col,
+        origin=origin,
         strata=strata,
         weights_col=weights_col,
         cluster_col=cluster_col,
@@ -186,7 +188,7 @@ def score_process(
         path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
     rests_on_fit = theta is None or sample.width > sample.n_varying
     warnings = fit_warnings(sample.schema, plain) if rests_on_fit else []
-    emit([*cohort.warnings, *robust_warnings(sample), *warnings])
+    emit([*rules.warnings(cohort, sample), *robust_warnings(sample), *warnings])
     return ScoreProcess(
         State(
             path=path,

@@ -1,7 +1,7 @@
 """`coxbreak.screen`."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from coxbreak._api.prepare import Rules, read_rules
 from coxbreak._core import Runner
 from coxbreak._data.containers import open_table
 from coxbreak._data.exposures import Background, exposure_names
+from coxbreak._data.loading import load
 from coxbreak._data.options import Options, read_options
 from coxbreak._data.roles import read_roles
 from coxbreak._errors import DataError, emit
@@ -21,6 +22,7 @@ from coxbreak._inference.analysis import analyse
 from coxbreak._inference.multiplicity import false_discovery_adjusted
 from coxbreak._model.plain import null_coefficients
 from coxbreak._report import tables
+from coxbreak._report.inputs import how_read
 from coxbreak._types import Floats
 
 _COUNTS = ("n", "n_events", "n_dropped")
@@ -29,8 +31,13 @@ _RATIOS = tuple(
 )
 _FIGURES = ("changepoint", "region_lower", "region_upper", *_RATIOS, "statistic", "p_value")
 
-# The counts and figures, the warnings, and the error.
-Row = tuple[list[float] | None, str | None, str | None]
+
+class Row(NamedTuple):
+    """`figures` are the counts and figures in the order of their columns, unless it failed."""
+
+    figures: list[float] | None = None
+    warning: str | None = None
+    error: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,7 @@ def screen(
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
     entry_col: str | None = None,
+    origin: Any = None,
     strata: Terms | None = None,
     weights_col: str | None = None,
     cluster_col: str | None = None,
@@ -79,19 +87,39 @@ def screen(
     rules = read_rules(ties, timefix, robust, n_jobs, progress)
     table = open_table(data)
     roles = read_roles(
-        table, duration_col, event_col, None, constant, entry_col, strata, weights_col, cluster_col
+        table,
+        duration_col,
+        event_col,
+        varying=None,
+        constant=constant,
+        entry_col=entry_col,
+        origin=origin,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
     )
     names = exposure_names(table, roles, exposures)
-    table = table.select([*roles.columns(), *names])
-    background = Background.of(table, roles, event_value)
+    loaded = load(table, roles, others=names)
+    background = Background.of(loaded, roles, event_value)
     rules.check(background.cohort)
     with rules.working(background.n_rows) as runner:
         start = null_coefficients(rules.constants(background.cohort, runner), runner)
-    shared = _Shared(background, rules, options, start)
+    shared = _Shared(background=background, rules=rules, options=options, start=start)
     emit(background.cohort.warnings)
-    jobs = (_fetch(table, name) for name in names)
-    rows = map_jobs(_analyse, shared, jobs, total=len(names), n_jobs=n_jobs, progress=progress)
-    return _tabulate(names, list(rows))
+    jobs = (_fetch(loaded.table, name) for name in names)
+    rows = map_jobs(
+        _analyse,
+        shared,
+        jobs,
+        total=len(names),
+        job_bytes=np.dtype(float).itemsize * background.n_rows,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    result = _tabulate(names, rows)
+    if notes := how_read(background.cohort.schema, len(background.cohort.duration)):
+        result.attrs["notes"] = notes
+    return result
 
 
 def _fetch(table: Table, name: str) -> Column | str:
@@ -104,7 +132,7 @@ def _fetch(table: Table, name: str) -> Column | str:
 
 def _analyse(shared: _Shared, column: Column | str) -> Row:
     if isinstance(column, str):
-        return None, None, column
+        return Row(error=column)
     runner = Runner(1)
     try:
         cohort = shared.background.with_exposure(column)
@@ -112,7 +140,7 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         start = shared.start if len(shared.start) == sample.width else None
         analysis, warnings = analyse(sample, runner, shared.options, start)
     except DataError as error:
-        return None, None, str(error)
+        return Row(error=str(error))
     ((region, _),), test = analysis.located.values(), analysis.test
     assert test is not None
     before, after = (row.ratios for row in tables.rows(analysis)[:2])
@@ -123,7 +151,8 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         *after,
         *(test.statistic, test.p_value),
     ]
-    return figures, " ".join(map(str, (*cohort.warnings, *warnings))) or None, None
+    texts = map(str, (*shared.rules.warnings(cohort, sample), *warnings))
+    return Row(figures, warning=" ".join(texts) or None)
 
 
 def _tabulate(names: list[str], rows: list[Row]) -> pd.DataFrame:

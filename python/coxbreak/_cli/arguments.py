@@ -89,6 +89,7 @@ def _columns(parser: ArgumentParser) -> Any:
             *names, dest=f"{role}_col", required=required, metavar="COL", help=purpose
         )
     add = group.add_argument
+    add("--origin", metavar="COL|DATE", help="time 0, if the duration and the entry are dates")
     add("--event-value", metavar="VALUE", help="what means an event; all else is censored")
     add(
         "--strata",

@@ -10,7 +10,13 @@ from coxbreak._data.containers import open_table
 from coxbreak._data.groups import read_clusters, read_strata, refuse_constant_within
 from coxbreak._data.loading import load
 from coxbreak._data.origin import days_since
-from coxbreak._data.outcome import read_duration, read_entry, read_event, read_weights
+from coxbreak._data.outcome import (
+    count_statuses,
+    read_duration,
+    read_entry,
+    read_event,
+    read_weights,
+)
 from coxbreak._data.roles import Roles, read_roles
 from coxbreak._data.schema import Schema
 from coxbreak._data.warnings import (
@@ -149,6 +155,9 @@ def _assemble(
         n_dropped=n_rows - len(duration),
         design=design,
         strata=strata,
+        time_unit="days" if exits.kind == "timedelta" else None,
+        origin=None if origin is None else origin.name,
+        statuses=() if event_value is None else count_statuses(columns[roles.event], event),
     )
     return Cohort(
         duration=duration,

@@ -7,7 +7,7 @@ import numpy as np
 
 from coxbreak._data.cohort import Cohort, cohort_of
 from coxbreak._data.groups import refuse_constant_within
-from coxbreak._data.loading import load
+from coxbreak._data.loading import Loaded
 from coxbreak._data.roles import Roles
 from coxbreak._data.warnings import coding_warnings
 from coxbreak._errors import DataError
@@ -52,8 +52,7 @@ class Background:
     n_rows: int
 
     @classmethod
-    def of(cls, table: Table, roles: Roles, event_value: Any) -> Self:
-        loaded = load(table, roles)
+    def of(cls, loaded: Loaded, roles: Roles, event_value: Any) -> Self:
         columns = loaded.columns
         unsorted = cohort_of(columns, roles, event_value, loaded.warnings)
         order = np.argsort(unsorted.duration, kind="stable")
@@ -67,7 +66,7 @@ class Background:
             roles=roles,
             event_value=event_value,
             order=order,
-            rows=table.rows,
+            rows=loaded.table.rows,
             n_rows=n_rows,
         )
 

@@ -1,7 +1,7 @@
 """Follow-up times, status and weights."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,17 @@ _SPELLINGS = dict.fromkeys(("true", "t", "yes", "y"), 1) | dict.fromkeys(
 # In a name or a label whose words are set apart by spaces. A negated word marks events after all.
 _CENSORING = re.compile(r"censor|cnsr|\b(?:is|os|still)?(?:cens|alive|living|survived|survivor)\b")
 _NEGATED = re.compile(r"\b(?:is ?)?(?:un|non|not|no) ?(?:censor|cnsr|cens|alive|living|surviv)")
+
+# A status may be a cause of death, with hundreds of codes. The commonest are counted by name.
+_MOST_STATUSES = 12
+
+
+class Status(NamedTuple):
+    """A value of the status column, and how many rows it makes events, or else censored."""
+
+    value: str | float
+    event: bool
+    rows: int
 
 
 def read_duration(column: Column, origin: Column | None = None) -> Floats:
@@ -74,6 +85,17 @@ def read_event(column: Column, event_value: Any) -> tuple[Flags, list[CoxbreakWa
             "censored; if another value means an event, name it in event_value."
         )
     return event, _coding_warnings(column)
+
+
+def count_statuses(column: Column, event: Flags) -> tuple[Status, ...]:
+    """The events first, and then from the commonest."""
+    codes, levels = observed(column)
+    rows = np.bincount(codes)
+    is_event = np.bincount(codes[event], minlength=len(levels)) > 0
+    return tuple(
+        Status(value=plain(levels[at]), event=bool(is_event[at]), rows=int(rows[at]))
+        for at in np.lexsort((-rows, ~is_event))[:_MOST_STATUSES]
+    )
 
 
 def _times(column: Column) -> Floats:

@@ -29,7 +29,7 @@ class Roles(NamedTuple):
     strata: tuple[str, ...]
     weights: str | None
     cluster: str | None
-    origin: str | Column | None = None
+    origin: str | Column | None
 
     def uses(self) -> list[Use]:
         """Each use of a column, the duration and the event first."""
@@ -63,13 +63,14 @@ def read_roles(
     table: Table,
     duration_col: Any,
     event_col: Any,
+    *,
     varying: Any,
     constant: Any,
     entry_col: Any,
     strata: Any,
     weights_col: Any,
     cluster_col: Any,
-    origin: Any = None,
+    origin: Any,
 ) -> Roles:
     roles = Roles(
         duration=_one_name(duration_col, table, "duration_col"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.groups import Strata
+from coxbreak._data.outcome import Status
 from coxbreak._errors import DataError
 from coxbreak._terms.design import Design
 from coxbreak._types import Codes, Floats
@@ -15,7 +16,11 @@ from coxbreak._types import Codes, Floats
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """Pickled with every fit, so it holds only plain values and this package's own records."""
+    """Stored with every fit, so it holds only plain values and this package's own records.
+
+    `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
+    the date that they count from. `statuses` are given if `event_value` sorted the status values.
+    """
 
     varying: tuple[str, ...]
     constant: tuple[str, ...]
@@ -24,6 +29,9 @@ class Schema:
     n_dropped: int
     design: Design
     strata: Strata | None
+    time_unit: str | None = None
+    origin: str | None = None
+    statuses: tuple[Status, ...] = ()
 
     @cached_property
     def strata_labels(self) -> tuple[str, ...]:

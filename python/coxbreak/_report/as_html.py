@@ -8,6 +8,7 @@ from typing import Any
 from coxbreak._core import __version__
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import tables
+from coxbreak._report.inputs import how_read
 from coxbreak._report.notes import notes
 from coxbreak._report.sections import Section, counts, sections, title
 
@@ -67,6 +68,7 @@ def _results(fit: FittedModel, top: str, heading: str) -> str:
     parts = [
         _tag(top, title(fit)),
         _tag("p", counts(fit)),
+        *(_tag("p", text) for text in how_read(fit.sample.schema, fit.sample.n)),
         *(_table(section, heading) for section in sections(fit)),
         _list("Notes", notes(fit), heading),
         _list("Warnings", fit.warnings, heading),

@@ -38,6 +38,7 @@ def to_json(fit: FittedModel) -> str:
         n=fit.sample.n,
         n_events=fit.sample.n_events,
         n_dropped=fit.sample.schema.n_dropped,
+        statuses=[status._asdict() for status in fit.sample.schema.statuses],
         log_likelihood=fit.analysis.estimate.log_likelihood,
         changepoints=fit.changepoints,
         regions=[{"lower": r.lower, "upper": r.upper, **asdict(r)} for r in fit.regions.values()],

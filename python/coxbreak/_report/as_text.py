@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._report.inputs import how_read
 from coxbreak._report.notes import notes
 from coxbreak._report.sections import Section, counts, sections, title
 
@@ -12,8 +13,9 @@ _WIDTH = 100
 
 
 def to_text(fit: FittedModel, *, with_warnings: bool = True) -> str:
+    read = how_read(fit.sample.schema, fit.sample.n)
     blocks = [
-        f"{title(fit)}\n{counts(fit)}",
+        "\n".join([title(fit), counts(fit), *(_wrapped(text, "") for text in read)]),
         *map(table, sections(fit)),
         bullets("Notes", notes(fit)),
         bullets("Warnings", fit.warnings if with_warnings else ()),

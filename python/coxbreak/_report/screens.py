@@ -27,13 +27,14 @@ def to_text(screen: pd.DataFrame) -> str:
     blocks = [
         f"{counted(len(screen), 'exposure')}: {len(failed):,} failed, {warned:,} with a warning",
         table(_smallest(analysed)) if len(analysed) else "",
+        bullets("Notes", screen.attrs.get("notes", ())),
         bullets("Failed", reasons),
     ]
     return "\n\n".join(filter(None, blocks))
 
 
 def to_json(screen: pd.DataFrame) -> str:
-    return document(screen=screen)
+    return document(screen=screen, notes=screen.attrs.get("notes", ()))
 
 
 def _smallest(screen: pd.DataFrame) -> Section:

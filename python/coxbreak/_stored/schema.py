@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from coxbreak._data.groups import Strata
+from coxbreak._data.outcome import Status
 from coxbreak._data.schema import Schema
 from coxbreak._stored.document import Content
 from coxbreak._terms.design import Design, ModelColumn
@@ -12,8 +13,20 @@ from coxbreak._terms.factors import Coding
 from coxbreak._terms.terms import Factor
 
 
-def dump(schema: Any) -> Content:
-    """`schema` may also be release 0.1.0's stand-in, which has the same attributes."""
+def dump(schema: Schema) -> Content:
+    return _dump_model(schema) | {
+        "time_unit": schema.time_unit,
+        "origin": schema.origin,
+        "statuses": [status._asdict() for status in schema.statuses],
+    }
+
+
+def upgrade(old: Any) -> Content:
+    """The content of release 0.1.0's stand-in, which knew no origin and counted no statuses."""
+    return _dump_model(old) | {"time_unit": None, "origin": None, "statuses": []}
+
+
+def _dump_model(schema: Any) -> Content:
     design, strata = schema.design, schema.strata
     return {
         "varying": schema.varying,
@@ -43,6 +56,9 @@ def restore(content: Content) -> Schema:
         n_dropped=content["n_dropped"],
         design=design,
         strata=None if strata is None else _restore_strata(content["strata_cols"], strata),
+        time_unit=content["time_unit"],
+        origin=content["origin"],
+        statuses=tuple(Status(**status) for status in content["statuses"]),
     )
 
 

@@ -90,7 +90,7 @@ def _sample(old: Any, rules: Any) -> Content:
     return {
         "rows": rows,
         "spreads": spreads | {"reach": np.array(list(map(_reach, rows["columns"], old.range)))},
-        "schema": schema.dump(old.schema),
+        "schema": schema.upgrade(old.schema),
         "tie_tolerance": old.tie_tolerance,
         "efron": old.efron,
         "timefix": rules.timefix,

@@ -1,0 +1,28 @@
+"""How the table was read, where a reader could not tell that from the figures."""
+
+from coxbreak._data.schema import Schema
+from coxbreak._wording import shown
+
+
+def how_read(schema: Schema, n_rows: int) -> list[str]:
+    """Sentences on the time scale and the status values."""
+    return [text for text in (_times(schema), _statuses(schema, n_rows)) if text]
+
+
+def _times(schema: Schema) -> str:
+    if schema.time_unit is None:
+        return ""
+    since = "" if schema.origin is None else f" since {schema.origin}"
+    return f"Times are in {schema.time_unit}{since}."
+
+
+def _statuses(schema: Schema, n_rows: int) -> str:
+    if not schema.statuses:
+        return ""
+    events, censored = (
+        [f"{shown(s.value)} ({s.rows:,})" for s in schema.statuses if s.event == event]
+        for event in (True, False)
+    )
+    if unnamed := n_rows - sum(status.rows for status in schema.statuses):
+        censored.append(f"rarer values ({unnamed:,})")
+    return f"Events: {', '.join(events)}. Censored: {', '.join(censored) or 'none'}."

@@ -4,6 +4,7 @@ The designs and R's results are in reference/expected.json.
 """
 
 import functools
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,12 +115,11 @@ def test_region(case):
 
 
 @for_cases(lambda case: case.design["robust"])
-def test_robust_region_is_an_upper_level_set_of_the_profile(case):
-    """A design effect scales the cut-off, so R gives the order of the times but not the level."""
+def test_robust_region_has_the_cut_off_of_the_design_effect(case):
+    fit, effect = fitted(case, "estimated"), case.expected["estimated"]["design_effect"]
+    assert_allclose(json.loads(fit.to_json())["design_effects"], [effect], rtol=1e-5)
     profile = np.array(case.expected["profile"]["log_likelihood"])
-    inside = in_region(fitted(case, "estimated"))
-    assert inside[profile.argmax()]
-    assert_array_equal(inside, profile >= profile[inside].min())
+    assert_array_equal(in_region(fit), slow.region_members(profile / effect))
 
 
 @with_curves

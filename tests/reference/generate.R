@@ -1,7 +1,8 @@
 # Regenerates the CSV files and expected.json in this directory:
 #
-#     Rscript tests/reference/generate.R
+#     Rscript tests/reference/generate.R [DESIGN ...]
 #
+# With names of designs, only those are fitted again.
 # Every expected value comes from survSplit, coxph and survfit on rows split at the cuts.
 
 library(survival)
@@ -171,10 +172,32 @@ cox <- function(design, rows, cuts, ties, robust = FALSE) {
 
 estimates <- function(design, rows, cuts, ties) {
   fit <- cox(design, rows, cuts, ties, is_robust(design, rows))
-  list(
+  found <- list(
     cuts = I(cuts), log_likelihood = fit$loglik[2],
     coef = I(unname(coef(fit))), se = I(unname(sqrt(diag(vcov(fit)))))
   )
+  if (is_robust(design, rows) && length(cuts) == 1) found$design_effect <- design_effect(fit, rows)
+  found
+}
+
+# The mean eigenvalue of the robust variance of the change at one cut, relative to the model's.
+# Terms whose change rests on fewer than five events are left out. If that is all of them, the
+# design effect is at least that of independent rows.
+design_effect <- function(fit, rows) {
+  unit <- diag(length(coef(fit)))
+  side <- function(s) unit[grep(paste0("^z.*_", s), names(coef(fit))), , drop = FALSE]
+  effect <- function(terms) {
+    change <- (side(0) - side(1))[terms, , drop = FALSE]
+    of_change <- function(variance) change %*% variance %*% t(change)
+    mean(diag(solve(of_change(fit$naive.var), of_change(fit$var))))
+  }
+  middle <- function(x) quantile(x, 0.5, type = 1, names = FALSE)
+  typical <- function(x) middle(abs(x - middle(x))[x != middle(x)])
+  weights <- rows$case[rows$failed == 1]
+  independent <- sum(weights^2) / sum(weights)
+  variance <- drop((side(0) + side(1)) %*% diag(fit$naive.var))
+  events <- 1 / (variance * vapply(rows[grep("^z", names(rows))], typical, 0)^2 * independent)
+  if (any(events > 5)) effect(events > 5) else max(effect(TRUE), independent)
 }
 
 # One fit for each event time that leaves 5% of the events, and at least 5, on both sides.
@@ -257,4 +280,10 @@ entry <- function(name) {
 }
 
 options(warn = 1)
-writeLines(c("{", paste(vapply(names(designs), entry, ""), collapse = ",\n"), "}"), "expected.json")
+chosen <- commandArgs(TRUE)
+kept <- if (length(chosen)) sub(",$", "", readLines("expected.json"))
+line <- function(name) {
+  if (!length(chosen) || name %in% chosen) return(entry(name))
+  kept[startsWith(kept, sprintf('"%s":', name))]
+}
+writeLines(c("{", paste(vapply(names(designs), line, ""), collapse = ",\n"), "}"), "expected.json")

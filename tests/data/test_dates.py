@@ -161,6 +161,7 @@ def test_ways_to_give_the_origin(origin):
         (["2012-03-01 25:00", "2012-03-01"], "2011-03-01", "'2012-03-01 25:00' in 1 row"),
         (["20/03/12", "21/03/12"], "2011-03-01", "a year of four digits"),
         ([20120320, 20120321], "2011-03-01", "'end' holds numbers, but with origin it must hold"),
+        (np.empty(0), "2011-03-01", "The table has no rows"),
         (["2012-03-01"] * 2, [1, 2], "'start' holds numbers"),
         (pd.to_timedelta([1, 2], unit="D"), "2011-03-01", "leave origin out"),
         ([datetime.time(1), datetime.time(2)], "2011-03-01", "should hold dates"),

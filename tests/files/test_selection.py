@@ -171,5 +171,12 @@ def test_dates_that_look_like_numbers(cell, layout, save):
     assert found["id"].tolist() == table["id"].tolist()
 
 
+def test_a_number_that_is_no_date_among_dates(write):
+    path = write("a,x\n20110301,1\n20110302,1\n99999999,1\n")
+    with pytest.raises(cb.DataError, match=r"'99999999' in 1 row.*na_values"):
+        cb.read_table(path, date_format="%Y%m%d")
+    assert cb.read_table(path, date_format="%Y%m%d", na_values=99999999)["a"].count() == 2
+
+
 def test_whole_floats_count_as_whole_numbers(write):
     assert list(cb.read_table(write("x,y\na,b\n1,2\n"), skip_rows=1.0)) == ["a", "b"]

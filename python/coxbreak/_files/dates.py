@@ -83,14 +83,14 @@ def as_dates(column: Column) -> Column:
     """
     if column.kind == "date":
         return column
-    if column.missing is not None and column.missing.all():
+    if not len(column.values) or (column.missing is not None and column.missing.all()):
         none = np.full(len(column.values), -1)
         return date_column(column.name, column.rows, none, np.empty(0, "datetime64[us]"), None)
     if column.levels is None or column.levels.dtype != object or column.kind == "numeral":
         raise DataError(
             f"Column {column.name!r} holds numbers, but with origin it must hold dates. Leave "
-            "origin out if the times are durations; for dates such as 20110320, give read_table "
-            'date_format="%Y%m%d".'
+            "origin out if the times are durations. For dates such as 20110320, give read_table "
+            'date_format="%Y%m%d"; for serial numbers of days, format them as dates in the file.'
         )
     used = np.bincount(column.values + 1, minlength=len(column.levels) + 1)[1:] > 0
     present = used & ~pd.Index(column.levels).isin(MISSING_MARKS)

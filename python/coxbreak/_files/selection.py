@@ -72,20 +72,18 @@ def _word(text: str) -> str:
 
 
 def with_dates(values: "pd.Series[Any]", name: str, rows: Rows, date_format: str) -> Any:
-    """`values` as dates if they are written in `date_format`; other columns as they are."""
-    if values.dtype.kind in "fiu":
-        return _digits_as_dates(values, date_format)
-    if values.dtype.kind != "O" or not _has_text(values):
+    """`values` as dates if most of them are written in `date_format`; else as they are."""
+    packed = _are_packed_dates(values, date_format)
+    if not packed and not _has_text(values):
         return values
     codes, found = pd.factorize(values)
     text = pd.Index(as_text(found), dtype=object).str.strip()
-    dates = with_format(text.to_numpy(), date_format)
+    dates = with_format((text.str.zfill(8) if packed else text).to_numpy(), date_format)
     present = ~text.isin(MISSING_MARKS)
-    bad = present & dates.isna()
     alike = dates.notna() | np.array([looks_like_date(cell) for cell in text], dtype=bool)
     if not dates.notna().any() or 2 * alike.sum() < present.sum():
         return values
-    if bad.any():
+    if (bad := present & dates.isna()).any():
         raise DataError(
             f"Column {name!r} has {listed(text[bad], 3)} in "
             f"{rows.describe(np.append(bad, False)[codes])}, where its other cells fit "
@@ -100,13 +98,9 @@ def _has_text(values: "pd.Series[Any]") -> bool:
     return pd.api.types.infer_dtype(cells) == "string"
 
 
-def _digits_as_dates(values: "pd.Series[Any]", date_format: str) -> Any:
+def _are_packed_dates(values: "pd.Series[Any]", date_format: str) -> bool:
     """Dates such as 20110320 arrive as numbers, and 01032011 without its zero."""
     fields = sorted(date_format[at : at + 2] for at in range(0, len(date_format), 2))
-    if fields != ["%Y", "%d", "%m"] or not values.dropna().between(10**6, 10**8 - 1).all():
-        return values
-    codes, found = pd.factorize(values)
-    dates = with_format(np.array([cell.zfill(8) for cell in as_text(found)]), date_format)
-    if dates.empty or dates.hasnans:
-        return values
-    return pd.Series(dates.array.take(codes, allow_fill=True))
+    if fields != ["%Y", "%d", "%m"] or values.dtype.kind not in "fiu":
+        return False
+    return bool(values.dropna().between(10**6, 10**8 - 1).any())

@@ -140,6 +140,7 @@ def test_a_stray_cell_is_shown(data, dialect, write):
         ('"a","b"\n"1",5,6\n"2",7,8\n', "row names"),
         ('a,b\n1,"x\n2,y\n3,z\n', "cannot be read|unclosed quote"),
         ("a,b\nx,1\ny,2\nTotal,3\n", "starts with 'Total'"),
+        ("a,b\nx,1\ny,2\nTotal,3" + "\n" * 9, "starts with 'Total'"),
         ("1.5,1,60\n2.5,0,70\n", "seems to have no header"),
         ("a;b\n1.799;1\n72;0\n", "'a' has '1.799', whose point may mark decimals or thousands"),
         ("a;b\n1.799;1,5\n72;0\n", "'a' has '1.799', whose point may mark decimals or thousands"),
@@ -148,7 +149,7 @@ def test_a_stray_cell_is_shown(data, dialect, write):
         (b"a,b\n\x81,1\n", "name its code page"),
         (gzip.compress(b"a,b\n" + b"1,2\n" * 100, mtime=0)[:-12], "cannot be read"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_ambiguous_or_damaged_text(text, message, write):
     with pytest.raises(cb.DataError, match=message):

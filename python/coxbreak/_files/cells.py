@@ -123,7 +123,7 @@ def _spread(values: NDArray[Any], codes: NDArray[np.intp]) -> "pd.Series[Any]":
         return with_gaps(values[codes], codes < 0)
     if values.dtype == bool and (codes < 0).any():
         return pd.Series(pd.arrays.BooleanArray(values[codes], codes < 0))
-    return pd.Series(pd.api.extensions.take(values, codes, allow_fill=True))
+    return pd.Series(pd.Series(values).array.take(codes, allow_fill=True), copy=False)
 
 
 def _may_be_numbers(cells: Cells) -> bool:

@@ -1,10 +1,11 @@
-"""CSV and TSV files. Their parsers accept ragged rows in silence, so widths are checked here."""
+"""CSV and TSV files. pandas accepts ragged rows in silence, so widths are checked here."""
 
 import csv
 import io
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._files.cells import Notation, distinct_cells, settle, typed
@@ -18,17 +19,6 @@ from coxbreak._wording import shown
 
 # Widths are checked in blocks that fit a processor's cache.
 _BLOCK_BYTES = 1 << 20
-
-
-class _Outline(NamedTuple):
-    """What the bytes of a file show without parsing.
-
-    It is `regular` if every line has the header's width. It is `for_arrow` if it also lacks what
-    Arrow reads in its own way: hexadecimal numbers, and quotes after padding.
-    """
-
-    regular: bool
-    for_arrow: bool = False
 
 
 class DelimitedFile:
@@ -73,14 +63,19 @@ class DelimitedFile:
         raise undecodable(self.path.name, self.options.encoding) from error
 
     def _read(self, requests: list[Request]) -> list[Any]:
-        parser, outline = Parser(self.path, self.dialect, self.notation), self._outline()
-        if outline.regular:
-            columns = self._typed(requests, parser.parse(requests, arrow_may=outline.for_arrow))
+        """By the quickest way that the file allows: Arrow, pandas, or pandas after a full check."""
+        parser, parsed = Parser(self.path, self.dialect, self.notation), None
+        if parser.suits_arrow and self._every_block(self._suits_arrow):
+            parsed = parser.with_arrow(requests)
+        if parsed is None and self._every_block(self._is_regular):
+            parsed = parser.with_pandas(requests)
+        if parsed is not None:
+            columns = self._typed(requests, parsed)
             # A row that is empty in these columns may be a blank row, or a subject with gaps.
             if not all(column.hasnans for column in columns):
                 return columns
         parser = parser._replace(blank=self._blank_records())
-        return self._typed(requests, parser.parse(requests, arrow_may=False))
+        return self._typed(requests, parser.with_pandas(requests))
 
     def _typed(self, requests: list[Request], columns: list[Any]) -> list[Any]:
         text = {
@@ -91,29 +86,42 @@ class DelimitedFile:
         notation = settle(self.notation, text.values())
         return [typed(text[at], notation) if at in text else c for at, c in enumerate(columns)]
 
-    def _outline(self) -> _Outline:
-        sep, width = self.dialect.sep.encode(), len(self.names)
-        if self.dialect.encoding not in ("utf-8", "utf-8-sig", FALLBACK) or width == 1:
-            return _Outline(regular=False)
-        others = bytes(set(range(256)) - set(sep + b'"\n'))
-        line, tail, for_arrow = sep * (width - 1) + b"\n", b"", not self.dialect.padded
+    def _every_block(self, passes: Callable[[bytes], bool]) -> bool:
+        """Whether all the lines under the header pass, judged as bytes. Refuses a row of totals."""
+        if self.dialect.encoding not in ("utf-8", "utf-8-sig", FALLBACK) or len(self.names) == 1:
+            return False
+        tail = b""
         with open_bytes(self.path) as stream:
             above = b"".join(stream.readline() for _ in range(self.dialect.start))
-            if above.count(b"\r") != above.count(b"\r\n"):
-                return _Outline(regular=False)
+            open_quote = any(re.search(rb'^[^"]*"[^"]*$', row) for row in above.split(b"\n"))
+            if open_quote or above.count(b"\r") != above.count(b"\r\n"):
+                return False
             while block := stream.read(_BLOCK_BYTES) + stream.readline():
-                marks = block.translate(None, others) + (b"" if block[-1:] == b"\n" else b"\n")
-                if b'"' in marks:
-                    marks = re.sub(rb'"[^"\n]*"', b"", marks.replace(b'""', b""))
-                if marks != line * (len(marks) // len(line)):
-                    return _Outline(regular=False)
-                for_arrow = for_arrow and not _misleads_arrow(block)
-                tail = block
-        last = [row.decode("latin-1") for row in tail.rsplit(b"\n", TAIL_ROWS)[-TAIL_ROWS:]]
-        firsts = [row.partition(self.dialect.sep)[0].strip('"') for row in last]
+                if not passes(block):
+                    return False
+                tail = tail if block.isspace() else block
+        last = tail.rstrip().rsplit(b"\n", TAIL_ROWS)[-TAIL_ROWS:]
+        firsts = [row.decode("latin-1").partition(self.dialect.sep)[0].strip('"') for row in last]
         refuse_summary_row(firsts, self.path.name)
-        open_quote = any(re.search(rb'^[^"]*"[^"]*$', row) for row in above.split(b"\n"))
-        return _Outline(regular=bool(tail) and not open_quote, for_arrow=for_arrow)
+        return bool(tail)
+
+    def _is_regular(self, block: bytes) -> bool:
+        """Whether every line has the header's width, judged from its separators and quotes."""
+        sep = self.dialect.sep.encode()
+        others = bytes(set(range(256)) - set(sep + b'"\n'))
+        outline = block.translate(None, others) + (b"" if block[-1:] == b"\n" else b"\n")
+        if b'"' in outline:
+            outline = re.sub(rb'"[^"\n]*"', b"", outline.replace(b'""', b""))
+        line = sep * (len(self.names) - 1) + b"\n"
+        return outline == line * (len(outline) // len(line))
+
+    def _suits_arrow(self, block: bytes) -> bool:
+        """Arrow checks widths itself, but reads hexadecimal, and misreads open or padded quotes."""
+        # A single byte is found many times quicker than a pair, and most blocks lack it.
+        if any(pair[1:] in block and pair in block for pair in (b"0x", b"0X")):
+            return False
+        padded = b" " in block and b'"' in block and b' "' in block
+        return not padded and (b'"' not in block or self._is_regular(block))
 
     def _blank_records(self) -> tuple[int, ...]:
         """The positions of the blank records. Refuses a record of the wrong width."""
@@ -146,9 +154,3 @@ class DelimitedFile:
             f"{len(self.names)} ({shown(self.dialect.sep.join(row))}); quote any cell that holds "
             f"{self.dialect.sep!r}, and remove notes and row names."
         )
-
-
-def _misleads_arrow(block: bytes) -> bool:
-    # Looking for single bytes first is many times quicker, and most blocks lack one of them.
-    pairs = (b"0x", b"0X", b' "')
-    return any(pair[1:] in block and pair[:1] in block and pair in block for pair in pairs)

@@ -5,6 +5,7 @@ Each gives a column either as numbers, exactly as `cells.typed` would, or as its
 
 import importlib.util
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,9 @@ _NO_DECIMAL_MARK = "\x01"
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
+# From Arrow's name for the type of each wanted position, and the marks for missing, to columns.
+_Call = Callable[[dict[int, str], list[str]], list[Any]]
+
 
 class Parser(NamedTuple):
     """`blank` are the positions of the records to skip."""
@@ -36,13 +40,28 @@ class Parser(NamedTuple):
     notation: Notation
     blank: tuple[int, ...] = ()
 
-    def parse(self, requests: list[Request], *, arrow_may: bool) -> list["pd.Series[Any]"]:
+    @property
+    def suits_arrow(self) -> bool:
+        large = self.path.stat().st_size >= _LARGE_BYTES
+        return large and not self.dialect.padded and importlib.util.find_spec("pyarrow") is not None
+
+    def with_pandas(self, requests: list[Request]) -> list["pd.Series[Any]"]:
+        return self._parse(requests, self._call_pandas)
+
+    def with_arrow(self, requests: list[Request]) -> list["pd.Series[Any]"] | None:
+        """None if Arrow meets a ragged row, or a cell that the sample did not foretell."""
+        import pyarrow
+
+        try:
+            return self._parse(requests, self._call_arrow)
+        except pyarrow.ArrowException:
+            return None
+
+    def _parse(self, requests: list[Request], call: _Call) -> list["pd.Series[Any]"]:
         """The sample foretells which columns are numbers; any that is not is read again."""
         types = {request.position: self._foretold(request) for request in requests}
         missing = [*MISSING_MARKS, *_shared_words(requests)]
-        large = self.path.stat().st_size >= _LARGE_BYTES
-        use_arrow = arrow_may and large and importlib.util.find_spec("pyarrow") is not None
-        columns = self._parse(types, missing, use_arrow)
+        columns = dict(zip(types, call(types, missing), strict=True))
         again = {
             request.position: "string"
             for request in requests
@@ -50,8 +69,8 @@ class Parser(NamedTuple):
             and not _faithful(columns[request.position], request)
         }
         if again:
-            columns |= self._parse(again, missing, use_arrow)
-        return [columns[request.position] for request in requests]
+            columns |= zip(again, call(again, missing), strict=True)
+        return list(columns.values())
 
     @property
     def _decimal(self) -> str:
@@ -66,11 +85,7 @@ class Parser(NamedTuple):
         numbers = all(NUMBER.fullmatch(cell) and others.isdisjoint(cell) for cell in cells)
         return "float64" if numbers else "string"
 
-    def _parse(self, types: dict[int, str], missing: list[str], use_arrow: bool) -> dict[int, Any]:
-        columns = self._with_arrow(types, missing) if use_arrow else None
-        return dict(zip(types, columns or self._with_pandas(types, missing), strict=True))
-
-    def _with_pandas(self, types: dict[int, str], missing: list[str]) -> list[Any]:
+    def _call_pandas(self, types: dict[int, str], missing: list[str]) -> list[Any]:
         with open_bytes(self.path) as stream, warnings.catch_warnings():
             # pandas types each chunk apart. A column whose chunks disagree is not `_faithful`.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -91,9 +106,7 @@ class Parser(NamedTuple):
             )
         return [frame.iloc[:, at] for at in range(len(types))]
 
-    def _with_arrow(self, types: dict[int, str], missing: list[str]) -> list[Any] | None:
-        """None if Arrow meets anything that the sample did not foretell."""
-        import pyarrow
+    def _call_arrow(self, types: dict[int, str], missing: list[str]) -> list[Any]:
         from pyarrow import csv
 
         keys = [str(at) for at in range(len(self.dialect.header))]
@@ -104,18 +117,15 @@ class Parser(NamedTuple):
             decimal_point=self._decimal,
         )
         encoding = self.dialect.encoding.removesuffix("-sig")
-        try:
-            with open_bytes(self.path) as stream:
-                for _ in range(self.dialect.start):
-                    stream.readline()
-                table = csv.read_csv(
-                    stream,
-                    csv.ReadOptions(column_names=keys, encoding=encoding),
-                    csv.ParseOptions(delimiter=self.dialect.sep),
-                    convert,
-                )
-        except pyarrow.ArrowException:
-            return None
+        with open_bytes(self.path) as stream:
+            for _ in range(self.dialect.start):
+                stream.readline()
+            table = csv.read_csv(
+                stream,
+                csv.ReadOptions(column_names=keys, encoding=encoding),
+                csv.ParseOptions(delimiter=self.dialect.sep),
+                convert,
+            )
         return [_arrow_series(column) for column in table.columns]
 
 

@@ -4,12 +4,14 @@ from typing import Self, TypedDict, final, type_check_only
 from coxbreak._types import Codes, Flags, Floats
 
 __all__ = [
+    "Expansion",
     "Grid",
     "RiskSets",
     "Runner",
     "Scan",
     "__version__",
     "breakpoints",
+    "conditional_drop",
     "mixture_interval",
     "passage_factor",
     "rescale_time",
@@ -132,6 +134,9 @@ class RiskSets:
         rough: bool = False,
         held: int | None = None,
     ) -> _Refitted | None: ...
+    def resample(
+        self, runner: Runner, layout: object, theta: Floats, uniforms: Floats
+    ) -> Codes: ...
     def information(
         self, runner: Runner, layout: object, theta: Floats, edges: Sequence[int]
     ) -> Floats: ...
@@ -139,6 +144,13 @@ class RiskSets:
     def process(self, runner: Runner, coefficients: Floats, emphasis: Floats) -> _Process: ...
     def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
     def baseline(self, runner: Runner, layout: object, theta: Floats) -> _Jumps: ...
+
+@final
+class Expansion:
+    def __new__(
+        cls, runner: Runner, data: RiskSets, layout: object, theta: Floats, runs: int
+    ) -> Self: ...
+    def refit(self, runner: Runner, layout: object, start: Floats) -> _Refitted | None: ...
 
 @final
 class Scan:
@@ -177,6 +189,7 @@ def breakpoints(
     allowed: Flags | None = None,
     counts: Codes | None = None,
 ) -> _Breaks: ...
+def conditional_drop(maximum: float, columns: float, span: float, chance: float) -> float: ...
 def mixture_interval(
     weights: Floats, means: Floats, variances: Floats, limit: float, tail: float
 ) -> _Interval: ...

@@ -2,11 +2,11 @@
 
 use coxbreak_core::cohort::{Cohort, Input, Spread};
 use coxbreak_core::likelihood::Likelihood;
-use coxbreak_core::{hazard, increments, newton, process, refit, sandwich, sums};
+use coxbreak_core::{hazard, increments, newton, process, refit, resample, sandwich, sums};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Matrix, shaped};
+use crate::arrays::{In, Matrix, Vector, shaped};
 use crate::layout::Layout;
 use crate::results::{Jumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline};
 use crate::runner::Runner;
@@ -127,6 +127,20 @@ impl RiskSets {
         let options = newton::Options { floor, rough, held };
         let fit = runner.run(py, |c| refit::refit(&self.0, &layout, start, options, c))?;
         fit.map(|fit| Refitted::new(py, fit)).transpose()
+    }
+
+    fn resample<'py>(
+        &self,
+        runner: &Runner,
+        layout: Layout,
+        theta: In<'py>,
+        uniforms: In<'py>,
+    ) -> PyResult<Vector<'py, u32>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let uniforms = uniforms.slice();
+        Ok(runner
+            .run(py, |c| resample::resample(&self.0, &layout, theta, uniforms, c))?
+            .into_pyarray(py))
     }
 
     fn information<'py>(

@@ -1,6 +1,6 @@
 //! Functions that need no cohort.
 
-use coxbreak_core::{normal, passage, rescale};
+use coxbreak_core::{conditional, normal, passage, rescale};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -21,6 +21,11 @@ pub fn rescale_time<'py>(
 #[pyfunction]
 pub fn passage_factor(level: f64, terms: f64, span: f64) -> f64 {
     passage::passage_factor(level, terms, span)
+}
+
+#[pyfunction]
+pub fn conditional_drop(maximum: f64, columns: f64, span: f64, chance: f64) -> f64 {
+    conditional::conditional_drop(maximum, columns, span, chance)
 }
 
 #[pyfunction]

@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 mod arrays;
 mod breakpoints;
 mod cohort;
+mod expansion;
 mod functions;
 mod layout;
 mod results;
@@ -16,6 +17,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<runner::Runner>()?;
     module.add_class::<cohort::RiskSets>()?;
+    module.add_class::<expansion::Expansion>()?;
+    module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
     module.add_class::<search::Scan>()?;
     module.add_class::<search::Grid>()?;
     module.add_function(wrap_pyfunction!(functions::rescale_time, module)?)?;

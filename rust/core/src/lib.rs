@@ -3,8 +3,10 @@
 pub mod breakpoints;
 pub mod coarse;
 pub mod cohort;
+pub mod conditional;
 pub mod control;
 pub mod error;
+pub mod expansion;
 pub mod hazard;
 pub mod increments;
 pub mod layout;
@@ -16,6 +18,7 @@ pub mod normal;
 pub mod passage;
 pub mod process;
 pub mod refit;
+pub mod resample;
 pub mod rescale;
 mod risk;
 pub mod sandwich;

@@ -155,11 +155,14 @@ def refit(model, cuts=(), maps=None):
     raise RuntimeError(f"no convergence at the cuts {cuts}")
 
 
-def events_per_segment(model, min_segment=None, method="likelihood"):
-    """`min_segment` as a number of events."""
+def events_per_segment(model, min_segment=None, method="likelihood", count=1):
+    """`min_segment` as a number of events, for `count` changepoints."""
     k = len(model.event_time)
+    if min_segment is None and method == "likelihood":
+        for_columns = min(15 * (model.n_varying - 1), int(0.75 * k / (count + 1)))
+        return max(5, min(int(0.05 * k), 50), for_columns)
     if min_segment is None:
-        return max(5, int(0.05 * k)) if method == "likelihood" else int(0.15 * k)
+        return int(0.15 * k)
     return int(min_segment * k) if min_segment < 1 else int(min_segment)
 
 
@@ -169,7 +172,7 @@ def is_admissible(model, cuts, events):
 
 def admissible_times(model, min_segment=None, before=(), after=()):
     """The event times open to a changepoint that lies between the fixed ones."""
-    events = events_per_segment(model, min_segment)
+    events = events_per_segment(model, min_segment, count=1 + len(before) + len(after))
     low, high = max(before, default=-np.inf), min(after, default=np.inf)
     times = [time for time in np.unique(model.event_time) if low < time < high]
     return np.array([t for t in times if is_admissible(model, [*before, t, *after], events)])
@@ -183,6 +186,18 @@ def region_members(log_likelihood, conf_level=0.95):
     """Which values of a profile lie in the likelihood region."""
     drop = np.max(log_likelihood) - np.asarray(log_likelihood)
     return 2 * drop <= -2 * np.log(1 - np.sqrt(conf_level))
+
+
+def bridge_span(model, times, plain):
+    """Half the log odds ratio of the information before the last and the first of `times`."""
+    q, logits = model.n_varying, []
+    for time in (times[0], times[-1]):
+        coef = np.r_[np.repeat(plain[:q], 2), plain[q:]]
+        information = likelihood(model, [time + 1e-9], coef)[2][: 2 * q, : 2 * q]
+        before, after = information[::2, ::2], information[1::2, 1::2]
+        share = np.trace(np.linalg.solve(before + after, before)) / q
+        logits.append(np.log(share / (1 - share)))
+    return (logits[1] - logits[0]) / 2
 
 
 @dataclass(frozen=True)
@@ -220,7 +235,7 @@ def profile(model, min_segment=None, before=(), after=()):
 
 def exhaustive_search(model, n_changepoints=2, min_segment=None):
     """The best admissible cuts and their log-likelihood, from a refit of every combination."""
-    events = events_per_segment(model, min_segment)
+    events = events_per_segment(model, min_segment, count=n_changepoints)
     combinations = itertools.combinations(np.unique(model.event_time), n_changepoints)
     candidates = [cuts for cuts in combinations if is_admissible(model, cuts, events)]
     values = np.array([refit(model, cuts).log_likelihood for cuts in candidates])
@@ -244,10 +259,12 @@ def averaged_interval(scan, conf_level=0.95):
     return np.array([[quantile(p, *mixture) for mixture in mixtures] for p in (tail, 1 - tail)])
 
 
-def widened_interval(scan, n_varying, conf_level=0.95):
-    """The same; at an open end, the outer segment's also holds Wald's at the last finite fit."""
+def widened_interval(scan, n_varying, members, conf_level=0.95):
+    """The same; at an open end, the outer segment's also holds Wald's at the last finite fit.
+
+    `members` are those of the 95% region, less any end beyond which there is no event time.
+    """
     ends = averaged_interval(scan, conf_level)
-    members = region_members(scan.log_likelihood)
     for term, side in itertools.product(range(n_varying), (0, -1)):
         coef, se = (values[:, 2 * term - side] for values in (scan.coef, scan.se))
         finite = np.flatnonzero(se < 1e3 * se[scan.best])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from studies import measures
+from studies import defaults, measures, own_cuts
 from studies.designs import KINDS, Design
 from studies.runner import Study, draw, percent, print_table
 
@@ -106,3 +106,4 @@ def selection(study: Study) -> None:
 
 
 PARTS = {part.__name__: part for part in (coverage, size, sequence, power, selection)}
+PARTS |= defaults.PARTS | own_cuts.PARTS

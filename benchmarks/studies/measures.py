@@ -4,9 +4,20 @@ import numpy as np
 import pandas as pd
 
 import coxbreak as cb
+from coxbreak._types import Floats
 from studies.designs import Design
 
 LEVEL = 0.05
+
+
+def rejects(test: cb.TestResult) -> float:
+    return float(test.p_value < LEVEL)
+
+
+def hits(summary: pd.DataFrame, truth: Floats) -> list[float]:
+    """Whether each row's 95% interval holds its true coefficient."""
+    held = (summary["coef lower 95%"] <= truth) & (truth <= summary["coef upper 95%"])
+    return held.astype(float).tolist()
 
 
 def coverage(design: Design, table: pd.DataFrame) -> dict[str, float]:
@@ -34,7 +45,7 @@ def change_tests(design: Design, table: pd.DataFrame) -> dict[str, float]:
     trimmed = cb.fit(table, min_segment=0.15, **design.arguments).test()
     bridge = cb.score_process(table, **design.arguments).bridge_test()
     tests = {"sup-LR": test, "sup-LR, 15% trimmed": trimmed, "bridge": bridge}
-    return {name: float(test.p_value < LEVEL) for name, test in tests.items()}
+    return {name: rejects(test) for name, test in tests.items()}
 
 
 def effect_tests(design: Design, table: pd.DataFrame) -> dict[str, float]:
@@ -51,7 +62,7 @@ def effect_tests(design: Design, table: pd.DataFrame) -> dict[str, float]:
 def one_too_many(design: Design, table: pd.DataFrame) -> dict[str, float]:
     """Whether the true number of changepoints is rejected in favour of one more."""
     fit = cb.fit(table, n_changepoints=len(design.beta), **design.arguments)
-    return {"rejects": float(fit.test().p_value < LEVEL)}
+    return {"rejects": rejects(fit.test())}
 
 
 def chosen(design: Design, table: pd.DataFrame) -> dict[str, float]:

@@ -12,6 +12,7 @@ from coxbreak._api.read_table import read_table
 from coxbreak._api.result import ChangepointFit
 from coxbreak._api.score_process import ScoreProcess, rescale_time, score_process
 from coxbreak._api.screen import screen
+from coxbreak._api.shape import ShapeCheck
 from coxbreak._api.simulate import simulate
 from coxbreak._core import __version__
 from coxbreak._errors import (
@@ -46,6 +47,7 @@ __all__ = [
     "InfiniteCoefficientWarning",
     "OpenRegionWarning",
     "ScoreProcess",
+    "ShapeCheck",
     "TestResult",
     "__version__",
     "breakpoints",

@@ -80,6 +80,12 @@ SEARCHES = st.fixed_dictionaries(
 NUMBER_OF_CUTS = st.sampled_from(
     [{"n_changepoints": count} for count in (1, 0, 2, 3, "auto")]
     + [{"changepoints": [2]}, {"changepoints": [0, 3.5]}]
+    + [
+        {"no_effect": side, "n_changepoints": count}
+        for side, count in (("before", 1), ("after", 2))
+    ]
+    + [{"n_changepoints": {"z": "auto"}}, {"changepoints": {"z": 2}}]
+    + [{"n_changepoints": 2, "min_duration": 1}]
 )
 
 
@@ -105,7 +111,6 @@ def refusals_are_not_the_rule():
     ANSWERED.clear()
     yield
     shares = {name: ANSWERED[name] / count for name, count in TRIED.items()}
-    print(shares)
     assert shares and all(
         share >= LEAST_ANSWERED.get(name, 1 / 8) for name, share in shares.items()
     ), shares
@@ -118,6 +123,7 @@ def check_test(test):
 def check_summary(fit, caught):
     flawed = (cb.InfiniteCoefficientWarning, cb.InestimableCoefficientWarning)
     for summary in (fit.summary, fit.wald_summary):
+        summary = summary[summary["se(coef)"] != 0]
         sound = np.isfinite(summary["coef"])
         assert sound.all() or any(issubclass(w.category, flawed) for w in caught)
         rows = summary[sound]
@@ -161,11 +167,15 @@ def test_fit(table, design, search, cuts, varying):
             check_changepoint(fit, index)
         with politely("test"):
             check_test(fit.test())
+        with politely("resampled"):
+            check_test(fit.test(n_resamples=3, seed=0))
+        with politely("shape"):
+            assert np.isfinite(fit.shape_check().table["aic"]).all()
         band = fit.hazard_ratio([0, 1, 2.5, np.inf])
         assert (band["lower"] <= band["upper"]).all()
         check_predictions(fit, table)
         assert json.loads(fit.to_json())["format_version"] == 1
-        assert str(pickle.loads(pickle.dumps(fit))).startswith("Cox model")
+        assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
         assert fit._repr_html_()
 
 

@@ -253,3 +253,18 @@ def test_dates_with_an_origin(run):
     for flags in ("2011-03-01", "start --date-format %d/%m/%Y", "1/3/2011 --date-format %d/%m/%Y"):
         assert json.loads(run(f"{FIT} --json --origin {flags}")[1])["summary"] == expected
     assert "Times are in days since 2011-03-01." in run(f"{SCREEN} --origin 2011-03-01")[1]
+
+
+def test_own_cuts_and_a_segment_without_effect(run):
+    flags = "--varying age --changepoints karno=30,90 --n-changepoints age=auto --no-effect after"
+    options = {"changepoints": {"karno": [30, 90]}, "n_changepoints": {"age": "auto"}}
+    fit = cb.fit(VETERAN, "time", "status", varying=["karno", "age"], no_effect="after", **options)
+    assert run(f"{FIT} {flags} --json")[1] == fit.to_json() + "\n"
+    status, _, error = run(f"{FIT} --changepoints karno=30 90")
+    assert status == 1 and "TERM=VALUE" in error
+
+
+def test_a_resampled_test_replaces_the_limit_laws(run):
+    test = cb.fit(VETERAN, "time", "status", varying="karno").test(n_resamples=39, seed=3)
+    text = " ".join(run(f"{FIT} --n-resamples 39 --seed 3 --min-duration 5")[1].split())
+    assert f"by 39 resamples: statistic {test.statistic:.2f}, p = {test.p_value}" in text

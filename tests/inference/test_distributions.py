@@ -8,6 +8,10 @@ from coxbreak._inference import distributions
 from coxbreak._inference.multiplicity import false_discovery_adjusted
 
 
+def bridge_span(first, last):
+    return np.log(last * (1 - first) / (first * (1 - last))) / 2
+
+
 def slow_supremum_tail(level, terms, span, cells=1500):
     """The norm of an Ornstein–Uhlenbeck process as a birth-and-death chain, killed at the level."""
     width = np.sqrt(level) / cells
@@ -31,7 +35,7 @@ def test_the_supremum_law_solves_its_diffusion(level, terms, span):
 
 @pytest.mark.parametrize(("trimmed", "point"), [(0.15, 8.8), (0.05, 9.8)])
 def test_known_five_percent_points(trimmed, point):
-    span = distributions.bridge_span(trimmed, 1 - trimmed)
+    span = bridge_span(trimmed, 1 - trimmed)
     assert (
         distributions.supremum_tail(point - 0.15, 1, span)
         > 0.05
@@ -72,7 +76,7 @@ def test_the_law_on_a_coarse_grid_matches_simulation(walks):
     seen = distributions.grid_share(8, np.diff(np.log(t / (1 - t)) / 2))
     assert_share(
         squares.max(axis=1) > 8,
-        distributions.supremum_tail(8, 1, distributions.bridge_span(0.05, 0.95), seen),
+        distributions.supremum_tail(8, 1, bridge_span(0.05, 0.95), seen),
     )
 
 

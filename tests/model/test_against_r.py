@@ -7,6 +7,7 @@ import functools
 import json
 from dataclasses import dataclass
 
+import conditional
 import numpy as np
 import pytest
 import reference
@@ -56,10 +57,15 @@ with_curves = for_cases(lambda case: "curves" in case.expected)
 within_reach_of_the_twin = for_cases(lambda case: case.name not in ("large", "timefix_on"))
 
 
+def min_segment(case):
+    """That of R's profiles: 5% of the events, and at least 5."""
+    return max(5, case.table[case.design["options"]["event_col"]].sum() // 20)
+
+
 @functools.cache
 def fitted(case, cuts):
     """The fit that R's entry `cuts` describes."""
-    searches = {"none": {"n_changepoints": 0}, "estimated": {}}
+    searches = {"none": {"n_changepoints": 0}, "estimated": {"min_segment": min_segment(case)}}
     search = searches.get(cuts, {"changepoints": case.expected[cuts]["cuts"]})
     return cb.fit(case.table, **case.design["options"], ties=case.ties, **search)
 
@@ -77,6 +83,15 @@ def assert_close(actual, expected):
 def in_the_limit(coef):
     """R and the twin leave an infinite coefficient large, where the likelihood stopped rising."""
     return np.where(np.abs(coef) > 15, np.copysign(np.inf, coef), coef)
+
+
+def members(case, effect):
+    """The region of R's profile."""
+    profile, several = case.expected["profile"], fitted(case, "none").settings["varying"][1:]
+    model, plain = twin(case) if several else None, case.expected["none"]
+    return conditional.members(
+        model, profile["time"], profile["log_likelihood"], plain, 0.95, effect
+    )
 
 
 def in_region(fit):
@@ -107,19 +122,21 @@ def test_profile(case):
 
 @for_cases(lambda case: not case.design["robust"])
 def test_region(case):
-    expected = slow.region_members(case.expected["profile"]["log_likelihood"])
     fit = fitted(case, "estimated")
+    expected = members(case, effect=1)
     assert_array_equal(in_region(fit), expected)
     region = fit.confidence_region()
-    assert (region.open_left, region.open_right) == (expected[0], expected[-1])
+    table, options = case.table, case.design["options"]
+    first = table.loc[table[options["event_col"]] == 1, options["duration_col"]].min()
+    earlier_times = case.expected["profile"]["time"][0] > first + 1e-9
+    assert (region.open_left, region.open_right) == (expected[0] and earlier_times, expected[-1])
 
 
 @for_cases(lambda case: case.design["robust"])
 def test_robust_region_has_the_cut_off_of_the_design_effect(case):
     fit, effect = fitted(case, "estimated"), case.expected["estimated"]["design_effect"]
     assert_allclose(json.loads(fit.to_json())["design_effects"], [effect], rtol=1e-5)
-    profile = np.array(case.expected["profile"]["log_likelihood"])
-    assert_array_equal(in_region(fit), slow.region_members(profile / effect))
+    assert_array_equal(in_region(fit), members(case, effect))
 
 
 @with_curves
@@ -160,7 +177,9 @@ def test_restricted_means(case):
 def test_a_factor_in_a_formula():
     case = Case("factor", "efron")
     expected = case.expected["estimated"]
-    fit = cb.fit(case.table, "time", "status", varying="C(celltype)", constant="karno")
+    fit = cb.fit(
+        case.table, "time", "status", varying="C(celltype)", constant="karno", min_segment=6
+    )
     assert list(fit.changepoints) == expected["cuts"]
     assert_close(fit.summary["coef"], expected["coef"])
 
@@ -185,7 +204,7 @@ def test_the_twin_refits_as_r_does(case):
         if cuts == "estimated":
             # The file holds too few digits to tell 0.1 + 0.2 from 0.3.
             best = np.argmax(case.expected["profile"]["log_likelihood"])
-            fit = slow.refit(model, [slow.admissible_times(model)[best]])
+            fit = slow.refit(model, [slow.admissible_times(model, min_segment(case))[best]])
         else:
             fit = slow.refit(model, expected["cuts"])
         assert_close(fit.log_likelihood, expected["log_likelihood"])
@@ -197,7 +216,7 @@ def test_the_twin_refits_as_r_does(case):
 @within_reach_of_the_twin
 def test_the_twin_profiles_as_r_does(case):
     model, expected = twin(case), case.expected["profile"]
-    times = slow.admissible_times(model)
+    times = slow.admissible_times(model, min_segment(case))
     assert_allclose(times, expected["time"], rtol=1e-12)
     # Coefficients are infinite, if anywhere, at the ends.
     for index in (0, len(times) // 2, -1):

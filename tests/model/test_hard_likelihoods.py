@@ -92,8 +92,8 @@ def assert_one_infinite_coefficient(fit, expected, row, sign):
     assert infinite["coef"] == sign * np.inf
     assert infinite["exp(coef)"] == np.exp(sign * np.inf)
     assert infinite["se(coef)"] == np.inf
-    assert (infinite["coef lower 95%"], infinite["coef upper 95%"]) == (-np.inf, np.inf)
-    assert np.isnan(infinite["p"])
+    near, far = (infinite["coef lower 95%"], infinite["coef upper 95%"])[::sign]
+    assert 0 < sign * near < sign * far == np.inf and 0 < infinite["p"] < 0.05
     assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-6)
     assert_allclose(summary["coef"][finite], expected.coef[finite], rtol=0, atol=1e-6)
     assert_allclose(summary["se(coef)"][finite], expected.se[finite], rtol=1e-5)

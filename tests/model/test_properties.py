@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass, replace
 
+import conditional
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,6 +107,12 @@ def slow_profile(design):
     return slow.profile(study(design).twin())
 
 
+def slow_members(design, conf_level=0.95):
+    model, scan = study(design).twin(), slow_profile(design)
+    plain = vars(slow.refit(model))
+    return conditional.members(model, scan.time, scan.log_likelihood, plain, conf_level)
+
+
 def assert_close(actual, expected):
     assert_allclose(actual, expected, rtol=0, atol=1e-6)
 
@@ -138,7 +145,7 @@ def test_the_scan_equals_one_refit_per_candidate(design):
     assert list(fit.changepoints) == [expected.cut]
     assert_close(fit.log_likelihood, expected.log_likelihood.max())
     for level in (0.5, 0.9, 0.95):
-        assert members(fit, conf_level=level) == list(expected.members(level))
+        assert members(fit, conf_level=level) == list(expected.time[slow_members(design, level)])
 
 
 @for_designs(QUARTER, without="several")
@@ -246,12 +253,15 @@ def test_rescaling_tied_times_keeps_their_order_and_ignores_that_of_the_rows(see
 @for_designs(HALF)
 def test_averaged_interval(design):
     summary, scan = fitted(design).summary, slow_profile(design)
-    expected = slow.widened_interval(scan, study(design).twin().n_varying)
+    model, inside = study(design).twin(), slow_members(design)
+    times = np.unique(model.event_time)
+    inside[[0, -1]] &= scan.time[[0, -1]] != times[[0, -2]]
+    expected = slow.widened_interval(scan, model.n_varying, inside)
     actual = summary[["coef lower 95%", "coef upper 95%"]].to_numpy().T
-    # The twin's infinite coefficients have errors above 10⁴, so the ends they decide are huge.
-    expected = np.where(np.abs(expected) > 500, np.copysign(np.inf, expected), expected)
-    finite = np.isfinite(summary["coef"].to_numpy())
-    assert_array_equal(np.isinf(actual[:, ~finite]), True)
+    # Coefficients that are infinite at a cut with any weight have laws, and tests, of their own.
+    weighty = scan.log_likelihood > scan.log_likelihood.max() - 25
+    finite = scan.se[weighty].max(axis=0) < 100
+    assert np.isfinite(actual[:, ~finite]).any(axis=0).all()
     se = scan.se[scan.best, finite]
     assert_allclose(actual[:, finite] / se, expected[:, finite] / se, rtol=0, atol=0.01)
 

@@ -1,8 +1,10 @@
 """On data too large for every candidate to be solved, the scan against one refit per candidate."""
 
+import conditional
 import numpy as np
 import pandas as pd
 import pytest
+import slow
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
@@ -51,8 +53,10 @@ def test_the_scan_equals_one_refit_per_candidate(seed, law, design, beta):
     exact = np.array([refit.log_likelihood for refit in refits])
     assert_allclose(profile["log_likelihood"], exact, rtol=0, atol=1e-6)
     assert fit.changepoints[0] == profile["time"][exact.argmax()]
+    model = slow.Model(table, "time", "event", **options)
+    plain = vars(slow.refit(model))
     for level in (0.95, 0.7):
-        members = exact >= exact.max() + np.log(1 - np.sqrt(level))
+        members = conditional.members(model, profile["time"].to_numpy(), exact, plain, level)
         region = fit.confidence_region(conf_level=level)
         assert [time in region for time in profile["time"]] == members.tolist()
 
@@ -62,13 +66,17 @@ def test_the_scan_equals_one_refit_per_candidate(seed, law, design, beta):
         [refit.summary[["coef", "se(coef)"]] for refit in refits], (2, 0, 1)
     )
     means[np.isinf(errors)] = 0  # half of such a fit lies on either side of any value
-    members, summary = exact >= exact.max() + np.log(1 - np.sqrt(0.95)), fit.summary
+    members, summary = (
+        conditional.members(model, profile["time"].to_numpy(), exact, plain),
+        fit.summary,
+    )
     first, last = summary["stop"] < np.inf, summary["start"] > 0
+    profiled = weights @ np.isinf(errors) > 1e-4  # these have tests of their own
     widened = (first & members[0] | last & members[-1]).to_numpy()
     for column, share in (("coef lower 95%", 0.025), ("coef upper 95%", 0.975)):
         below = weights @ ndtr((fit.summary[column].to_numpy() - means) / errors)
-        assert_allclose(below[~widened], share, rtol=0, atol=0.003)
-        assert (abs(below[widened] - 0.5) > 0.475 - 0.003).all()
+        assert_allclose(below[~widened & ~profiled], share, rtol=0, atol=0.003)
+        assert (abs(below[widened & ~profiled] - 0.5) > 0.475 - 0.003).all()
 
 
 @pytest.mark.parametrize("beta", [(0.5, 0.0), (0.3, 0.3)])
@@ -80,7 +88,7 @@ def test_a_large_scan_is_exact_where_it_decides(beta):
     times, values = profile["time"].to_numpy(), profile["log_likelihood"].to_numpy()
     cut_off = fit.log_likelihood + np.log(1 - np.sqrt(0.95))
     closest = np.argsort(np.abs(values - cut_off))[:4]
-    for at in [*np.argsort(-values)[:3], *closest, *range(0, len(times), len(times) // 3)]:
+    for at in [*np.argsort(-values)[:3], *closest, *range(0, len(times), len(times) // 3 + 1)]:
         exact = cb.fit(table, "time", "event", changepoints=times[at], **options).log_likelihood
         assert exact <= fit.log_likelihood + 1e-7
         assert (times[at] in fit.confidence_region()) == (exact >= cut_off)

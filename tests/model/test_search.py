@@ -5,7 +5,7 @@ import pytest
 import slow
 
 import coxbreak as cb
-from coxbreak._model import search
+from coxbreak._model import climber
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -35,7 +35,7 @@ def test_the_exhaustive_search_equals_one_refit_per_pair(seed):
 def test_the_search_for_large_data_reaches_the_exhaustive_maximum(monkeypatch):
     studies = [small_study(seed) for seed in range(100)]
     exhaustive = np.array([two_cuts(*study).log_likelihood for study in studies])
-    monkeypatch.setattr(search, "EXHAUSTIVE_TIMES", 0)
+    monkeypatch.setattr(climber, "EXHAUSTIVE_TIMES", 0)
     found = np.array([two_cuts(*study).log_likelihood for study in studies])
     assert (found <= exhaustive + 1e-6).all()
     assert (found >= exhaustive - 1e-6).sum() >= 99

@@ -32,7 +32,9 @@ class Parsed(HTMLParser):
 def fit():
     data = cb.datasets.load_veteran().rename(columns={"karno": NAME, "time": "<b>days"})
     data.loc[0, NAME] = None
-    return cb.fit(data, "<b>days", "status", varying=NAME, n_changepoints="auto")
+    return cb.fit(
+        data, "<b>days", "status", varying=NAME, n_changepoints="auto", max_changepoints=1
+    )
 
 
 @pytest.fixture(scope="module")

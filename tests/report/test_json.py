@@ -65,7 +65,8 @@ def test_infinities_keep_their_sign_and_differ_from_missing():
     fit = veteran(varying="celltype", changepoints=[82, 99, 112])
     result = strict(fit)
     rising, falling = result["summary"][1:3]
-    assert (rising["coef"], falling["coef"], rising["p"]) == ("Infinity", "-Infinity", None)
+    assert (rising["coef"], falling["coef"]) == ("Infinity", "-Infinity")
+    assert strict(veteran(no_effect="after"))["summary"][1]["p"] is None
     assert float(falling["coef"]) == -math.inf
     assert result["regions"] == [] and result["warnings"] == list(fit.warnings) != []
 

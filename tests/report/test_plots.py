@@ -152,3 +152,38 @@ def test_a_large_fit_gives_a_small_figure_that_shows_its_region():
     assert len(stream.getvalue()) < 250_000
     region, (left, right) = fit.confidence_region(), figure.axes[-1].get_xlim()
     assert left < region.lower < region.upper < right < left + 100 * (region.upper - region.lower)
+
+
+def test_the_smooth_curve_is_drawn_on_request(fit, ax):
+    assert lines(fit.plot_hazard_ratio(Figure().add_subplot()), "--") == []
+    (curve,) = lines(fit.plot_hazard_ratio(ax, smooth=True), "--")
+    np.testing.assert_allclose(curve, fit.shape_check().curve[["time", "hazard_ratio"]])
+    assert "smooth curve" in legend(ax)
+
+
+def test_without_a_change_the_constant_ratio_is_drawn(ax):
+    fit = veteran(varying="prior")
+    (line,) = lines(fit.plot_hazard_ratio(ax), "--")
+    np.testing.assert_allclose(line[:, 1], fit.constant_summary["exp(coef)"][0])
+
+
+def test_a_very_short_first_segment_gets_room(ax):
+    fit = cb.fit(cb.simulate(20_000, (1.5, 0), 0.004, seed=0), "time", "event", varying="z")
+    fit.plot_hazard_ratio(ax)
+    to_share = ax.transData + ax.transAxes.inverted()
+    assert to_share.transform((fit.changepoints[0], 1))[0] > 0.1
+
+
+def test_a_segment_of_no_length_is_a_point(ax):
+    table = cb.simulate(3000, (1.5, 0), 0.1, seed=0)
+    fit = cb.fit(table.assign(time=table["time"] // 0.1), "time", "event", varying="z")
+    (point,) = lines(fit.plot_hazard_ratio(ax), "None")
+    np.testing.assert_allclose(point, [[0, fit.summary["exp(coef)"][0]]])
+    assert ax.get_xlim()[0] < 0
+
+
+def test_each_term_is_drawn_with_its_own_cuts(ax):
+    fit = veteran(varying=["karno", "age"], changepoints={"karno": 90, "age": [30, 200]})
+    karno, age = lines(fit.plot_hazard_ratio(ax, smooth=False), "-")
+    assert karno[1:-1:2, 0].tolist() == [90] and age[1:-1:2, 0].tolist() == [30, 200]
+    assert len(lines(fit.plot_score_process(Figure().add_subplot()), "--")) == 2 + 3

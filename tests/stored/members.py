@@ -39,6 +39,7 @@ CALLS = {
         "predict_restricted_mean": lambda fit, subjects, times: fit.predict_restricted_mean(
             subjects, times[-1]
         ),
+        "shape_check": lambda fit, *_: read(fit.shape_check()),
         "to_json": lambda fit, *_: json.loads(fit.to_json()),
         "to_html": lambda fit, *_: fit._repr_html_(),
     }
@@ -46,7 +47,7 @@ CALLS = {
 
 
 def read(result, subjects=None, times=None, leave_out=()):
-    """Each public member but the plots: its value, or the text of the DataError that it raises."""
+    """Each public member but the plots: its value, or that it raises a DataError."""
     calls, found = CALLS.get(type(result).__name__, {}), {}
     names = [n for n in dir(result) if not n.startswith(("_", "plot")) and n not in leave_out]
     with warnings.catch_warnings():
@@ -65,8 +66,8 @@ def _member(result, name):
 def _or_error(function, *arguments, **keywords):
     try:
         return function(*arguments, **keywords)
-    except cb.DataError as error:
-        return f"DataError: {error}"
+    except cb.DataError:
+        return "DataError"
 
 
 def _plain(value):
@@ -98,4 +99,5 @@ def assert_matches(found, expected, rtol, place=""):
     elif isinstance(expected, float):
         assert_allclose(found, expected, rtol=rtol, atol=1e-3 * rtol, err_msg=place)
     else:
-        assert found == expected, place
+        # Earlier releases stored an error's text too, which may change.
+        assert found == ("DataError" if str(expected).startswith("DataError") else expected), place

@@ -1,6 +1,7 @@
 """`coxbreak.fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from coxbreak._model.plain import pilot_start
 from coxbreak._wording import plain
 
 Terms = str | Sequence[str]
+Count = int | Literal["auto"]
 
 
 def fit(
@@ -25,11 +27,13 @@ def fit(
     *,
     varying: Terms,
     constant: Terms | None = None,
-    n_changepoints: int | Literal["auto"] = 1,
+    n_changepoints: Count | Mapping[str, Count] = 1,
     max_changepoints: int = 3,
-    changepoints: ArrayLike | None = None,
+    changepoints: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    no_effect: Literal["before", "after"] | None = None,
     method: Literal["likelihood", "least_squares"] = "likelihood",
     min_segment: float | None = None,
+    min_duration: float | timedelta | None = None,
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
     entry_col: str | None = None,
@@ -49,16 +53,21 @@ def fit(
         data: A pandas, Polars or Arrow table, a dict of arrays, or the path of a file.
         duration_col: The time of the event or of censoring.
         event_col: 1 or true for an event, 0 or false for censoring; else see `event_value`.
-        varying: The terms whose effect changes, all at the same times: a column, a list of
-            columns, or a formula such as "karno + C(celltype)".
+        varying: The terms whose effect changes: a column, a list of columns, or a formula
+            such as "karno + C(celltype)".
         constant: The terms whose effect does not change, in the same forms.
-        n_changepoints: How many changepoints to estimate, or "auto" to let tests choose.
+        n_changepoints: How many changepoints to estimate, or "auto" to let tests choose. The
+            varying terms share them, unless this or `changepoints` is a dict by term, as in
+            {"karno": 1, "age": "auto"}. A term that neither dict names gets one changepoint.
         max_changepoints: The most that "auto" considers.
-        changepoints: Times to take as given, and not to estimate.
+        changepoints: Times to take as given, and not to estimate; or a dict of them by term.
+        no_effect: "before" or "after": the hazard ratio is 1 in the first segment, or in the last.
         method: "likelihood" maximises the partial likelihood. "least_squares" fits straight
             lines to the score process.
         min_segment: The fewest events in a segment, or below 1 a share of all events. By default
-            0.05 but at least 5 events for the likelihood, and 0.15 for least squares.
+            0.05 but from 5 to 50 events, and more for several varying columns; 0.15 for least
+            squares.
+        min_duration: The shortest time between two estimated changepoints of a term.
         ties: The rule for tied events.
         event_value: The value of `event_col` that means an event; all others are censored.
         entry_col: The time at which a row comes under observation: it is at risk on
@@ -86,6 +95,8 @@ def fit(
         changepoints=changepoints,
         method=method,
         min_segment=min_segment,
+        min_duration=min_duration,
+        no_effect=no_effect,
         conf_level=conf_level,
     )
     rules = read_rules(ties, timefix, robust, n_jobs, progress)

@@ -1,10 +1,11 @@
 """How each public result is stored. Importing this makes them all picklable."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from coxbreak._api.breakpoints import Breakpoints
 from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.score_process import ScoreProcess, State, state_of
+from coxbreak._api.shape import ShapeCheck
 from coxbreak._inference.crossing import CrossingResult
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.regions import ConfidenceRegion
@@ -20,7 +21,8 @@ __all__ = ["load"]
 def _dump_fit(result: ChangepointFit) -> Content:
     fitted = fitted_of(result)
     return {
-        "analysis": analysis.dump(replace(fitted.analysis, test=fitted.known_test)),
+        "analysis": analysis.dump(fitted.analysis),
+        "answers": analysis.dump_answers(fitted.answers, fitted.reported_tests),
         "execution": asdict(fitted.execution),
         "roles": fitted.roles,
         "warnings": fitted.warnings,
@@ -33,6 +35,7 @@ def _restore_fit(content: Content) -> ChangepointFit:
         execution=Execution(**content["execution"]),
         roles=content["roles"],
         warnings=content["warnings"],
+        answers=analysis.restore_answers(content["answers"]),
     )
     return ChangepointFit(fitted)
 
@@ -63,6 +66,7 @@ def _restore_process(content: Content) -> ScoreProcess:
 
 storable(ChangepointFit, "fit", _dump_fit, _restore_fit)
 storable(ScoreProcess, "score_process", _dump_process, _restore_process)
+storable(ShapeCheck, "shape_check", asdict, lambda content: ShapeCheck(**content))
 storable(Breakpoints, "breakpoints", asdict, lambda content: Breakpoints(**content))
 storable(ConfidenceRegion, "region", asdict, lambda content: ConfidenceRegion(**content))
 storable(TestResult, "test", asdict, lambda content: TestResult(**content))

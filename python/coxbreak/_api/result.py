@@ -9,14 +9,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from coxbreak._data.options import one_of, read_horizon, read_index, read_level
-from coxbreak._errors import emit
+from coxbreak._api.shape import ShapeCheck
+from coxbreak._data.options import (
+    one_of,
+    read_flag,
+    read_horizon,
+    read_index,
+    read_level,
+    read_seeds,
+)
+from coxbreak._data.plans import find_term, varying_terms
+from coxbreak._errors import DataError, emit
 from coxbreak._files.numbers import as_times
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.results import TestResult
+from coxbreak._inference.term_tests import smallest_of
 from coxbreak._model.layout import CutId
-from coxbreak._report import predictions, tables
+from coxbreak._report import predictions, shapes, tables
 from coxbreak._types import Floats, frozen
 
 if TYPE_CHECKING:
@@ -35,8 +45,16 @@ class ChangepointFit:
 
     @property
     def changepoints(self) -> Floats:
-        """The last event time of each segment but the final one, or the times that were given."""
+        """The last event time of each segment but the final one, or the times that were given.
+
+        With own cuts they run by term, and then by time. Each `index` argument counts along them.
+        """
         return frozen(np.array(self._fitted.changepoints))
+
+    @property
+    def changepoint_table(self) -> pd.DataFrame:
+        """A row for each of `changepoints`, with its term and the outer ends of its region."""
+        return tables.changepoints(self._fitted)
 
     @property
     def log_likelihood(self) -> float:
@@ -75,6 +93,11 @@ class ChangepointFit:
     def wald_summary(self) -> pd.DataFrame:
         """As `summary`, with Wald intervals and p-values, which take the cuts as known."""
         return tables.summary(tables.wald_rows(self._fitted.analysis), self._fitted.conf_level)
+
+    @property
+    def constant_summary(self) -> pd.DataFrame:
+        """The plain Cox fit, with no changepoint, in the columns of `summary`."""
+        return tables.summary(tables.rows(self._fitted.constant), self._fitted.conf_level)
 
     @property
     def selection(self) -> pd.DataFrame | None:
@@ -121,13 +144,40 @@ class ChangepointFit:
         emit(warnings)
         return region
 
-    def test(self) -> TestResult:
+    def test(
+        self,
+        term: str | None = None,
+        n_resamples: int | None = None,
+        seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    ) -> TestResult:
         """Test K − 1 against this fit's K changepoints; for K = 0, none against one.
 
         For estimated changepoints it is the sup-likelihood-ratio test, whichever method found
-        them. For given ones it is the plain χ² test of the one that the data need least.
+        them. For given ones it is the plain χ² test of the one that the data need least. With
+        `no_effect` and one changepoint, it is of no effect at any time.
+
+        Args:
+            term: With own cuts, the term to test; the others keep their cuts. By default the
+                result is the clearest of the terms' tests, allowing for their number.
+            n_resamples: Take the p-value from so many samples of the smaller model, such as 999,
+                and not from the limit law. It is for small or lopsided samples.
+            seed: Anything that `numpy.random.default_rng` takes. It alone decides the resamples.
         """
-        return self._fitted.test
+        fitted, seeds = self._fitted, read_seeds(n_resamples, seed)
+        blocks = fitted.tested_blocks() if term is None else [self._block(term)]
+        if seeds is None:
+            emit(fitted.test_warnings(blocks))
+            return fitted.whole_test() if term is None else fitted.test(blocks[0])
+        tests = [fitted.resampled_test(block, seeds) for block in blocks]
+        return smallest_of(tests)
+
+    def shape_check(self) -> ShapeCheck:
+        """Compare the steps with smooth curves in event rank: is the change abrupt, or gradual?
+
+        A fit without changepoints is checked with its best single one.
+        """
+        shape = self._fitted.shape()
+        return ShapeCheck(shape.verdict, shapes.table(shape), shapes.curve(self._fitted, shape))
 
     def hazard_ratio(self, times: ArrayLike) -> pd.DataFrame:
         """Each varying term's hazard ratio at `times`, with a pointwise band.
@@ -170,11 +220,16 @@ class ChangepointFit:
 
         return plots.score_process(self._fitted, ax)
 
-    def plot_hazard_ratio(self, ax: "Axes | None" = None) -> "Axes":
-        """The hazard ratio over time, on a log scale, with its band."""
+    def plot_hazard_ratio(self, ax: "Axes | None" = None, *, smooth: bool | None = None) -> "Axes":
+        """The hazard ratio over time, on a log scale, with its band.
+
+        `smooth` adds the shape check's curve; by default, if the conclusion is a gradual change.
+        """
         from coxbreak._report import plots
 
-        return plots.hazard_ratio(self._fitted, ax)
+        return plots.hazard_ratio(
+            self._fitted, ax, None if smooth is None else read_flag(smooth, "smooth")
+        )
 
     def plot_profile(self, index: int = 0, ax: "Axes | None" = None) -> "Axes":
         """A changepoint's profile log-likelihood and its region."""
@@ -209,6 +264,16 @@ class ChangepointFit:
         from coxbreak._report.as_text import to_text
 
         return to_text(self._fitted)
+
+    def _block(self, term: Any) -> int:
+        schema, plans = self._fitted.sample.schema, self._fitted.analysis.plans
+        columns = varying_terms(schema)[find_term(term, schema, "term")]
+        if columns not in (own := [plan.columns for plan in plans]):
+            raise DataError(
+                "The varying terms share their changepoints, so they have one test; leave out "
+                "term, or give each its own with a dict for n_changepoints."
+            )
+        return own.index(columns)
 
     def _cut(self, index: Any) -> CutId:
         cuts = self._fitted.layout.cut_ids

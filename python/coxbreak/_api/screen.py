@@ -141,8 +141,7 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         analysis, warnings = analyse(sample, runner, shared.options, start)
     except DataError as error:
         return Row(error=str(error))
-    ((region, _),), test = analysis.located.values(), analysis.test
-    assert test is not None
+    ((region, _),), test = analysis.located.values(), analysis.tests[0]
     before, after = (row.ratios for row in tables.rows(analysis)[:2])
     figures = [
         *(sample.n, sample.n_events, shared.background.n_rows - sample.n),

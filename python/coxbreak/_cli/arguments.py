@@ -2,11 +2,12 @@
 
 import argparse
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from coxbreak._cli.outputs import STDOUT
 from coxbreak._core import __version__
-from coxbreak._data.options import METHODS, TIES
+from coxbreak._data.options import METHODS, SIDES, TIES
 
 _TERMS: dict[str, Any] = {"action": "append", "metavar": "TERM"}
 _EXPORT: dict[str, Any] = {"nargs": "?", "const": STDOUT, "metavar": "FILE"}
@@ -42,16 +43,26 @@ def _fit(parser: ArgumentParser) -> None:
         **_TERMS,
     )
     add = _method(parser).add_argument
-    add("--n-changepoints", type=_count, metavar="K", help="0, 1 (default), 2, ... or auto")
+    add(
+        "--n-changepoints",
+        type=_of_term(_count),
+        action="append",
+        metavar="[TERM=]K",
+        help="0, 1 (default), 2, ... or auto; with TERM, that term's own; repeatable",
+    )
     add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
     add(
         "--changepoints",
-        type=_times,
+        type=_of_term(_times),
         nargs="+",
         action="extend",
-        metavar="TIME",
-        help="given cuts, in place of estimated ones",
+        metavar="[TERM=]TIME",
+        help="given cuts, in place of estimated ones; with TERM, that term's own",
     )
+    add("--no-effect", choices=SIDES, help="the hazard ratio is 1 in the first, or last, segment")
+    add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
+    add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
+    add("--seed", type=int, metavar="N", help="of the resamples")
     add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
     _reading(parser)
     add = _exports(parser, "the summary").add_argument
@@ -147,6 +158,16 @@ def _exports(parser: ArgumentParser, table: str) -> Any:
     group.add_argument("--json", help="all results; without FILE, in place of the text", **_EXPORT)
     group.add_argument("--csv", help=f"{table}; without FILE, in place of the text", **_EXPORT)
     return group
+
+
+def _of_term(read: Callable[[str], Any]) -> Callable[[str], tuple[str | None, Any]]:
+    """Reads VALUE or TERM=VALUE. A term may hold an equals sign itself."""
+
+    def pair(text: str) -> tuple[str | None, Any]:
+        term, _, value = text.rpartition("=")
+        return term or None, read(value)
+
+    return pair
 
 
 def _count(text: str) -> int | str:

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from coxbreak._api.fit import fit
-from coxbreak._api.result import fitted_of
+from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.screen import screen
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
+from coxbreak._data.options import read_seeds
 from coxbreak._errors import DataError
 from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
@@ -22,9 +23,11 @@ _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 def run_fit(options: dict[str, Any]) -> Outputs:
     kind = _plot_kind(options.get("plot"))
     outputs = _take_outputs(options)
-    if "changepoints" in options:
-        options["changepoints"] = [time for times in options["changepoints"] for time in times]
+    _gather_by_term(options)
+    seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
     result = fit(_take_table(options), **options)
+    if seeds is not None:
+        result = ChangepointFit(fitted_of(result).with_resampled_tests(seeds))
 
     def plot() -> bytes:
         from coxbreak._report import plots
@@ -53,6 +56,20 @@ def run_screen(options: dict[str, Any]) -> Outputs:
 
 
 COMMANDS = {"fit": run_fit, "screen": run_screen}
+
+
+def _gather_by_term(options: dict[str, Any]) -> None:
+    """Turn the (term, value) pairs of two flags into one value, or into a dict by term."""
+    for name in options.keys() & {"n_changepoints", "changepoints"}:
+        gathered: dict[str | None, Any] = {}
+        for term, value in options[name]:
+            gathered[term] = gathered.get(term, []) + value if name == "changepoints" else value
+        if None in gathered and len(gathered) > 1:
+            raise DataError(
+                f"--{name.replace('_', '-')} has values with and without a term; write each as "
+                "TERM=VALUE, with commas between a term's times."
+            )
+        options[name] = gathered.get(None, gathered)
 
 
 def _take(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """The checked options of an analysis."""
 
 import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,18 +17,27 @@ from coxbreak._wording import listed, shown
 
 METHODS = ("likelihood", "least_squares")
 TIES = ("efron", "breslow")
+SIDES = ("before", "after")
+# Already these take the better part of an hour on the smallest trial.
+_MOST_RESAMPLES = 1_000_000
+
+Count = int | str
+Times = tuple[float, ...]
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Options:
-    """How changepoints are found. `n_changepoints` is a number or "auto"."""
+    """How changepoints are found. A number of them may be "auto", and a dict is by term."""
 
-    n_changepoints: int | str
+    n_changepoints: Count | dict[str, Count]
     max_changepoints: int
-    changepoints: tuple[float, ...] | None
+    changepoints: Times | dict[str, Times] | None
     method: str
     min_segment: float | None
     conf_level: float
+    min_duration: float | None = None
+    no_effect: str | None = None
 
 
 def read_options(
@@ -38,22 +48,57 @@ def read_options(
     max_changepoints: Any = 1,
     changepoints: Any = None,
     method: Any = "likelihood",
+    min_duration: Any = None,
+    no_effect: Any = None,
 ) -> Options:
-    automatic = isinstance(n_changepoints, str) and n_changepoints == "auto"
-    count = "auto" if automatic else _count(n_changepoints, "n_changepoints", " or 'auto'")
-    given = None if changepoints is None else _changepoints(changepoints)
-    if given is not None and count not in (1, len(given)):
-        raise DataError(
-            f"n_changepoints is {count!r}, but changepoints gives {len(given)}; pass only one."
-        )
-    return Options(
-        n_changepoints=count if given is None else len(given),
+    count = _by_term(n_changepoints, _count_or_auto)
+    given = None if changepoints is None else _by_term(changepoints, _changepoints)
+    if isinstance(given, tuple):
+        if isinstance(count, dict):
+            raise DataError(
+                "n_changepoints gives each term its own cuts, but changepoints gives times for "
+                "all; make changepoints a dict too, as in {'age': [90]}."
+            )
+        if count not in (1, len(given)):
+            raise DataError(
+                f"n_changepoints is {count!r}, but changepoints gives {len(given)}; pass only one."
+            )
+        count = len(given)
+    options = Options(
+        n_changepoints=count,
         max_changepoints=_count(max_changepoints, "max_changepoints"),
         changepoints=given,
         method=one_of(method, METHODS, "method"),
         min_segment=_min_segment(min_segment),
         conf_level=read_level(conf_level),
+        min_duration=None if min_duration is None else _one_time(min_duration, "min_duration"),
+        no_effect=None if no_effect is None else one_of(no_effect, SIDES, "no_effect"),
     )
+    _refuse_beyond_least_squares(options)
+    return options
+
+
+def _refuse_beyond_least_squares(options: Options) -> None:
+    asked = {
+        "keep to min_duration": options.min_duration is not None,
+        "hold a segment at no effect": options.no_effect is not None,
+        "give each term its own cuts": dict
+        in map(type, (options.n_changepoints, options.changepoints)),
+    }
+    for what, wanted in asked.items():
+        if wanted and options.method == "least_squares":
+            raise DataError(f"Least squares cannot {what}; use method='likelihood'.")
+
+
+def _by_term(value: Any, read: Callable[[Any], Value]) -> Value | dict[str, Value]:
+    if isinstance(value, Mapping):
+        return {str(term): read(item) for term, item in value.items()}
+    return read(value)
+
+
+def _count_or_auto(value: Any) -> Count:
+    automatic = isinstance(value, str) and value == "auto"
+    return "auto" if automatic else _count(value, "n_changepoints", " or 'auto'")
 
 
 def one_of(value: Any, choices: tuple[str, ...], name: str) -> str:
@@ -89,10 +134,37 @@ def read_beta(beta: Any, count: int) -> Floats | None:
 
 
 def read_horizon(horizon: Any) -> float:
-    times = as_times(horizon, "horizon")
+    return _one_time(horizon, "horizon")
+
+
+def _one_time(value: Any, name: str) -> float:
+    times = as_times(value, name)
     if len(times) != 1 or not 0 <= times[0] < np.inf:
-        raise DataError("horizon must be one finite time, not negative.")
+        raise DataError(f"{name} must be one finite time, not negative.")
     return float(times[0])
+
+
+def read_seeds(n_resamples: Any, seed: Any) -> list[np.random.SeedSequence] | None:
+    """A seed for each resample, if any are asked for."""
+    if n_resamples is None:
+        if seed is not None:
+            raise DataError("seed is for a resampled test; give n_resamples too, such as 999.")
+        return None
+    if not (
+        _is_number(n_resamples) and 1 <= n_resamples <= _MOST_RESAMPLES and n_resamples % 1 == 0
+    ):
+        raise DataError(
+            f"n_resamples must be a whole number from 1 to {_MOST_RESAMPLES:,}, such as 999, not "
+            f"{shown(n_resamples)}."
+        )
+    try:
+        whole = int(seed) if isinstance(seed, float) and seed.is_integer() else seed
+        entropy = np.random.default_rng(whole).integers(2**63, size=2).tolist()
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"seed must be a whole number of at least 0 or a Generator, not {shown(seed)}."
+        ) from error
+    return np.random.SeedSequence(entropy).spawn(int(n_resamples))
 
 
 def read_origins(conditional_after: Any, count: int) -> Floats | None:

@@ -8,21 +8,28 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._data.options import Options
-from coxbreak._errors import ConvergenceWarning, CoxbreakWarning, OpenRegionWarning
+from coxbreak._data.plans import Plan, read_plans
+from coxbreak._errors import CoxbreakWarning
+from coxbreak._inference import cautions
+from coxbreak._inference.bridges import bridge
+from coxbreak._inference.choice import choose, segment_rule
 from coxbreak._inference.design_effects import change_effect, require_positive, robust_warnings
+from coxbreak._inference.infinite import with_profile_limits
 from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.likelihood_ratio import one_more
 from coxbreak._inference.mixtures import Interval, Mixture
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
-from coxbreak._inference.selection import Evidence, choose, weigh
+from coxbreak._inference.selection import Evidence
+from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.layout import CutId
 from coxbreak._model.plain import plain_fit
+from coxbreak._model.profile import Profile
 from coxbreak._model.sample import Sample
 from coxbreak._model.search import Search
-from coxbreak._model.segments import SegmentRule, given_cuts, least_events
+from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Changepoints, Floats
 
 # Whether intervals are widened at an open end is decided at this level, whatever theirs is, so
@@ -39,133 +46,133 @@ class Located(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """`best_fits` are the likelihood's for each number of changepoints that was searched, the
-    plain fit first. `intervals` has one for each of the layout's slots. `test` is None unless the
-    analysis needed it.
+    """There is one of the `plans`, and of the `changepoints`, for each block of varying columns.
+
+    `evidence` and `tests` are by block, where the analysis needed them. `best_fits` are those of
+    a `Choice`, and `intervals` has one for each of the layout's slots.
     """
 
     sample: Sample
     options: Options
+    plans: tuple[Plan, ...]
     rule: SegmentRule
+    plain: Estimate
     best_fits: tuple[Estimate, ...]
-    evidence: tuple[Evidence, ...] | None
+    evidence: Mapping[int, tuple[Evidence, ...]]
     changepoints: Changepoints
     uncertainty: Uncertainty
     intervals: tuple[Interval, ...]
     located: Mapping[CutId, Located]
-    test: TestResult | None
+    tests: Mapping[int, TestResult]
 
     @property
     def estimate(self) -> Estimate:
         return self.uncertainty.estimate
 
-    @property
-    def plain(self) -> Estimate:
-        return self.best_fits[0]
+    def climber(self, runner: Runner) -> Climber:
+        return Climber(self.sample, runner, self.rule, self.plain)
 
-    def search(self, runner: Runner) -> Search:
-        return Search(self.sample, runner, self.rule, self.best_fits)
-
-
-class _Choice(NamedTuple):
-    estimate: Estimate
-    changepoints: Changepoints
-    evidence: tuple[Evidence, ...] | None = None
+    def search(self, runner: Runner, block: int) -> Search:
+        """That of one block's cuts, with the other blocks' held where they are."""
+        return _search(self.climber(runner), self.plans, self.estimate, self.best_fits, block)
 
 
 def analyse(
     sample: Sample, runner: Runner, options: Options, start: Floats | None = None
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
-    warnings = robust_warnings(sample)
-    min_events = least_events(sample.n_events, options.min_segment, options.method)
-    rule = SegmentRule(sample.clock, min_events)
-    search = Search(sample, runner, rule, [plain_fit(sample, runner, start, rough=True)])
-    estimate, changepoints, evidence = _choose(search, options)
-    layout, covariance = estimate.layout, _covariance(search, estimate)
-    cuts = layout.cut_ids if options.changepoints is None else []
-    test = one_more(search, 1) if len(cuts) == 1 else None
-    located, mixtures = {}, {}
-    for cut in cuts:
+    plans, warnings = read_plans(options, sample.schema), robust_warnings(sample)
+    rule = segment_rule(sample.clock, options, plans)
+    climber = Climber(sample, runner, rule, plain_fit(sample, runner, start, rough=True))
+    estimate, evidence, best_fits = choose(climber, options, plans)
+    layout, searched = estimate.layout, [b for b, plan in enumerate(plans) if plan.searched]
+    changepoints = tuple(
+        plan.given or sample.clock.times_of(block.cuts)
+        for plan, block in zip(plans, layout.varying, strict=True)
+    )
+    if not searched:
+        refuse_aliased(sample.schema, estimate, changepoints)
+    covariance = _covariance(sample, runner, estimate)
+    tests, located, mixtures = {}, {}, {}
+    for cut in (cut for cut in layout.cut_ids if cut.block in searched):
+        search = _search(climber, plans, estimate, best_fits, cut.block)
+        if len(layout.blocks[cut.block].cuts) == 1:
+            tests[cut.block] = one_more(search, 1)
         effect, inflation = _robustness(sample, estimate, covariance, cut)
-        profile = search.profile(layout, estimate.restart, cut)
-        region_rule = RegionRule(effect, None if test is None else test.p_value)
-        members = region_rule.members(sample.clock, profile, _WIDENING_LEVEL)
-        fits = profile.fits(effect)
-        mixtures[cut] = Mixture(
-            cuts=fits.cuts,
-            weights=fits.weights,
-            means=fits.means,
-            variances=fits.variances * inflation[:, None],
-            open_left=members.open_left,
-            open_right=members.open_right,
-        )
+        profile = climber.profile(layout, estimate.restart, cut)
+        region_rule = _region_rule(search, profile, effect, tests.get(cut.block))
+        mixtures[cut] = _mixture(sample, profile, region_rule, inflation)
         region = region_rule.region(sample.clock, profile, options.conf_level)
         located[cut] = Located(region, region_rule)
-        time = changepoints[cut.block][cut.position]
-        warnings += _profile_warnings(time, region, profile.converged)
+        name = cautions.changepoint_name(plans[cut.block], changepoints[cut.block][cut.position])
+        warnings += cautions.profile_warnings(name, region, region_rule, profile.converged)
+    warnings += cautions.limit_law_warnings(sample, [plans[b] for b in searched], rule.min_events)
+    warnings += cautions.sliver_warnings(sample.clock, estimate, searched)
     uncertainty = Uncertainty(estimate, covariance, mixtures)
+    uncertainty = with_profile_limits(sample, runner, uncertainty, options.conf_level)
     analysis = Analysis(
         sample=sample,
         options=options,
+        plans=plans,
         rule=rule,
-        best_fits=tuple(search.fits.values()),
+        plain=climber.plain,
+        best_fits=best_fits,
         evidence=evidence,
         changepoints=changepoints,
         uncertainty=uncertainty,
         intervals=tuple([uncertainty.averaged(slot, options.conf_level) for slot in layout.slots]),
         located=located,
-        test=test,
+        tests=tests,
     )
     return analysis, [*fit_warnings(sample.schema, estimate, changepoints), *warnings]
 
 
-def _choose(search: Search, options: Options) -> _Choice:
-    """The fit at the changepoints, their times, and the evidence if their number was chosen."""
-    sample = search.sample
-    if options.changepoints is not None:
-        estimate = search.at(sample.layout(given_cuts(sample.clock, options.changepoints)))
-        refuse_aliased(sample.schema, estimate, (options.changepoints,))
-        return _Choice(estimate, (options.changepoints,))
-    count, evidence = options.n_changepoints, None
-    if isinstance(count, str):
-        evidence = weigh(search, options.max_changepoints)
-        count = choose(evidence)
-    if count == 0:
-        estimate = search.at(sample.layout())
-    elif options.method == "least_squares":
-        estimate = search.by_least_squares(count)
-    else:
-        estimate = search.best(count)
-    return _Choice(estimate, (sample.clock.times_of(estimate.layout.cuts),), evidence)
+def _search(
+    climber: Climber,
+    plans: tuple[Plan, ...],
+    estimate: Estimate,
+    best_fits: tuple[Estimate, ...],
+    block: int,
+) -> Search:
+    """Own cuts are estimated by likelihood, so there the estimate is the best of its kind."""
+    own = len(plans) > 1 and plans[block].given is None
+    return Search(climber, estimate.as_start(), block, [estimate] if own else best_fits)
 
 
-def _covariance(search: Search, estimate: Estimate) -> Floats:
-    if not search.sample.robust:
+def _region_rule(
+    search: Search, profile: Profile, effect: float, test: TestResult | None
+) -> RegionRule:
+    layout, cut = profile.layout, profile.cut
+    p_value, block = None if test is None else test.p_value, layout.blocks[cut.block]
+    if len(block.columns) == 1:
+        return RegionRule(effect, p_value)
+    others = layout.without(cut).blocks[cut.block].cuts
+    null, peak = search.at(others) if others else search.best(0), profile.peak()
+    assert peak is not None
+    ratio = 2 * (peak.log_likelihood - null.log_likelihood) / effect
+    span = bridge(search, null, cut.position, with_effects=False).span
+    return RegionRule(effect, p_value, len(block.columns), ratio, span)
+
+
+def _mixture(sample: Sample, profile: Profile, rule: RegionRule, inflation: Floats) -> Mixture:
+    members = rule.members(sample.clock, profile, _WIDENING_LEVEL)
+    fits = profile.fits(rule.design_effect)
+    return Mixture(
+        cuts=fits.cuts,
+        weights=fits.weights,
+        means=fits.means,
+        variances=fits.variances * inflation[:, None],
+        open_left=members.open_left,
+        open_right=members.open_right,
+    )
+
+
+def _covariance(sample: Sample, runner: Runner, estimate: Estimate) -> Floats:
+    if not sample.robust:
         return estimate.covariance
-    covariance = search.sample.covariances(search.runner, estimate.layout, estimate.theta).robust
+    covariance = sample.covariances(runner, estimate.layout, estimate.theta).robust
     require_positive(np.delete(np.diag(covariance), list(estimate.flawed)).min(initial=1.0))
     return covariance
-
-
-def _profile_warnings(
-    time: float, region: ConfidenceRegion, converged: bool
-) -> list[CoxbreakWarning]:
-    found: list[CoxbreakWarning] = []
-    if region.open_left or region.open_right:
-        text = (
-            f"The region of the changepoint at {time:g} is open: the change may lie beyond the "
-            "admissible times, and then the hazard ratios' intervals fail. See whether the test "
-            "supports a change at all; if it does, try a lower min_segment."
-        )
-        found.append(OpenRegionWarning(text))
-    if not converged:
-        text = (
-            f"A refit in the profile of the changepoint at {time:g} did not converge; look for "
-            "extreme values."
-        )
-        found.append(ConvergenceWarning(text))
-    return found
 
 
 def _robustness(

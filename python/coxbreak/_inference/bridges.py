@@ -22,20 +22,18 @@ _NOISY_EVENTS = 500
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bridge:
     """`first` and `last` are the information's shares before the outermost admissible cuts, and
-    `gap` is the share of the shortest admissible segment. `spacings` are the distances between
-    grouped times. `effects` are the design effects of equal parts of the range.
+    `span` is their distance in stationary time. `gap` is the share of the shortest admissible
+    segment, `spacings` are the distances between grouped times, and `effects` are the design
+    effects of equal parts of the range.
     """
 
     columns: int
     first: float
     last: float
+    span: float
     gap: float
     spacings: Floats | None
     effects: list[float]
-
-    @property
-    def span(self) -> float:
-        return distributions.bridge_span(self.first, self.last)
 
     def tail(self, ratio: float) -> float:
         """The chance that some cut in this segment has a likelihood ratio above `ratio`."""
@@ -46,40 +44,68 @@ class Bridge:
         return sum(tails) / len(tails)
 
 
-def bridges(search: Search, null: Estimate, block: int) -> list[Bridge]:
-    """One for each segment of `block` that has room for a cut."""
-    segments = pairwise(null.layout.bounds(block))
-    roomy = [ends for ends in segments if search.rule.between(*ends)]
-    return [bridge(search, null, block, start, stop) for start, stop in roomy]
+def bridges(search: Search, null: Estimate) -> list[Bridge]:
+    """One for each of the searched block's segments that has room for a cut."""
+    segments = enumerate(pairwise(null.layout.bounds(search.block)))
+    return [bridge(search, null, k) for k, ends in segments if search.rule.between(*ends)]
 
 
-def bridge(search: Search, null: Estimate, block: int, start: int, stop: int) -> Bridge:
-    """That of the segment between the bounds `start` and `stop`."""
-    sample, clock, over = search.sample, search.sample.clock, search.rule.between(start, stop)
-    columns = null.layout.blocks[block].columns
+def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool = True) -> Bridge:
+    sample, clock, block = search.sample, search.sample.clock, null.layout.blocks[search.block]
+    start, stop = null.layout.bounds(search.block)[segment : segment + 2]
+    over, no_effect = (
+        search.rule.between(start, stop),
+        None if segment in block.steps else block.no_effect,
+    )
     edges = (start, over[0], over[-1], stop)
     parts = sample.information(search.runner, null.layout, null.theta, edges)
-    own = slice(columns.start, columns.stop)
+    own = slice(block.columns.start, block.columns.stop)
     first, middle, _ = _shares(parts[:, own, own])
     events, spacings, effects = clock.events(start, stop), None, [1.0]
     grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
     if grouped or sample.robust:
         before = clock.events_before[over.start : over.stop] - clock.events_before[start]
-        places = np.log(before / (events - before)) / 2
+        places = _stationary_time(before / events, no_effect)
         spacings = np.diff(places) if grouped else None
-    if sample.robust:
+    if sample.robust and with_effects:
         # At fixed cuts: at the one that the data selected, the design effect would be too small.
         wanted = places[0] + (places[-1] - places[0]) * (np.arange(_SPLITS) + 0.5) / _SPLITS
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
-        effects = _shrunk(split_effects(sample, search.runner, null, block, splits), events)
+        effects = _shrunk(split_effects(sample, search.runner, null, search.block, splits), events)
+    ends = _stationary_time(np.array([first, first + middle]), no_effect)
     return Bridge(
-        columns=len(columns),
+        columns=len(block.columns),
         first=first,
         last=first + middle,
+        span=float(ends[1] - ends[0]),
         gap=search.rule.min_events / events,
         spacings=spacings,
         effects=effects,
     )
+
+
+def forced_bridge(search: Search, null: Estimate, cut: int) -> Bridge:
+    """For a `cut` that fits only once the null's cuts move, which leaves next to no choice."""
+    return Bridge(
+        columns=len(null.layout.blocks[search.block].columns),
+        first=0.5,
+        last=0.5,
+        span=0.0,
+        gap=0.5,
+        spacings=None,
+        effects=split_effects(search.sample, search.runner, null, search.block, [cut]),
+    )
+
+
+def _stationary_time(shares: Floats, no_effect: str | None) -> Floats:
+    """The time in which the statistic is an Ornstein–Uhlenbeck process, by share of information.
+
+    Within a segment that has an effect, the score is a Brownian bridge. Within one that has none,
+    it is a Brownian motion from the end at which the new effect would start.
+    """
+    before = 0.0 if no_effect == "before" else np.log(shares)
+    after = 0.0 if no_effect == "after" else np.log1p(-shares)
+    return np.asarray((before - after) / 2)
 
 
 def _shrunk(effects: list[float], events: int) -> list[float]:

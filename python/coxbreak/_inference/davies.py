@@ -7,7 +7,7 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._errors import CoxbreakWarning, DataError, InfiniteCoefficientWarning
 from coxbreak._inference.analysis import Analysis
-from coxbreak._inference.regions import ConfidenceRegion, region_of
+from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._model.layout import CutId
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import increments
@@ -22,16 +22,19 @@ def davies_region(
     analysis: Analysis, runner: Runner, cut: CutId, conf_level: float
 ) -> tuple[ConfidenceRegion, list[CoxbreakWarning]]:
     sample, estimate, layout = analysis.sample, analysis.estimate, analysis.estimate.layout
-    if sample.n_varying > 1:
-        raise DataError("The Davies region is for one varying term; use method='likelihood'.")
+    if sample.n_varying > 1 or analysis.options.no_effect:
+        raise DataError(
+            "The Davies region is for one varying term, with an effect in every segment; use "
+            "method='likelihood'."
+        )
     over = analysis.rule.candidates(layout, cut)
     scan = sample.profile(runner, layout, estimate.restart, cut, over, keep_coefficients=True)
     before, after = layout.betas(estimate.theta, cut.block)[cut.position : cut.position + 2, 0]
     side = int(abs(after) > abs(before))
     (parameter,) = layout.parameters(cut.block, cut.position + side)
     information = _information(analysis, runner, over, layout.neighbours(cut)[side])
-    effect = analysis.located[cut].rule.design_effect
-    depth = NormalDist().inv_cdf((1 + conf_level) / 2) ** 2 * effect
+    rule = analysis.located[cut].rule
+    depth = NormalDist().inv_cdf((1 + conf_level) / 2) ** 2 * rule.design_effect
     usable = np.ones(len(over), dtype=bool)
     while usable.any():
         squares = _squares(scan, side, np.where(usable, information, 0.0), depth)
@@ -43,7 +46,7 @@ def davies_region(
         ):
             members = usable & (squares[top] - squares < depth)
             runs = np.flatnonzero(np.diff(members, prepend=False, append=False)) + over.start
-            region = region_of(sample.clock, scan, runs.tolist(), conf_level, "davies")
+            region = rule.of_runs(sample.clock, scan, runs.tolist(), conf_level, "davies")
             return region, _warnings(int(np.count_nonzero(~usable)))
         usable[top] = False
     raise DataError("The coefficient is infinite at every cut, so there is no Davies region.")

@@ -53,7 +53,9 @@ def split_effects(
     precision = {k: (1 / variances[finer.parameters(block, k)]).sum() for k in parts}
 
     def mean(segments: range) -> Floats:
-        """The matrix that gives the β of these segments together."""
+        """The matrix that gives the β of these segments together: 0 if that is fixed."""
+        if any(k not in finer.blocks[block].steps for k in segments):
+            return np.zeros_like(finer.in_segment(block, home))
         total = sum(precision[k] for k in segments)
         matrices = [finer.in_segment(block, k) * precision[k] / total for k in segments]
         pooled: Floats = np.sum(matrices, axis=0)

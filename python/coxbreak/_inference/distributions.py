@@ -28,15 +28,10 @@ def any_of(probabilities: Sequence[float]) -> float:
     return 0.0 - math.expm1(sum(math.log1p(-p) for p in probabilities))
 
 
-def bridge_span(first: float, last: float) -> float:
-    """The length of the shares `first` to `last` in the time that makes the bridge stationary."""
-    first, last = (min(max(share, 1e-9), 1 - 1e-9) for share in (first, last))
-    return math.log(last * (1 - first) / (first * (1 - last))) / 2
-
-
 def supremum_tail(statistic: float, terms: int, span: float, seen: float = 1.0) -> float:
     """P(sup ‖B(t)‖² / (t(1 − t)) > `statistic`), for a Brownian bridge B in `terms` dimensions.
 
+    The range of t has the length `span` in ½ logit t.
     If B is watched only on a grid, a share `seen` of its passages over the level is noticed.
     """
     tail = chi_squared_tail(statistic, terms)

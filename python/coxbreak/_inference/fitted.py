@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from coxbreak._core import Runner
 from coxbreak._errors import CoxbreakWarning, DataError
-from coxbreak._inference.analysis import Analysis
+from coxbreak._inference import cautions, term_tests
+from coxbreak._inference.analysis import Analysis, analyse
+from coxbreak._inference.choice import chooser
 from coxbreak._inference.davies import davies_region
-from coxbreak._inference.likelihood_ratio import at_given_cuts, one_more
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
+from coxbreak._inference.shape import Shape, check_shape
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.execution import Execution
 from coxbreak._model.layout import CutId, Layout
@@ -37,6 +41,22 @@ class ProfileCurve(NamedTuple):
     cutoff: float
 
 
+class Support(NamedTuple):
+    """Whether the data support any changepoint in a block, and the p-value of none."""
+
+    found: bool
+    p_value: float
+
+
+@dataclass
+class Answers:
+    """What was worked out after the analysis: kept, and stored with it. The dicts are by block."""
+
+    tests: dict[int, TestResult] = field(default_factory=dict)
+    any_changepoint: dict[int, float] = field(default_factory=dict)
+    shape: Shape | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedModel:
     """`roles` has the columns of the outcome and the design, by their arguments' names.
@@ -48,6 +68,7 @@ class FittedModel:
     execution: Execution
     roles: Mapping[str, Any]
     warnings: tuple[str, ...]
+    answers: Answers = field(default_factory=Answers)
 
     def working(self) -> AbstractContextManager[Runner]:
         return self.execution.working(self.sample.n)
@@ -63,6 +84,10 @@ class FittedModel:
     @property
     def conf_level(self) -> float:
         return self.analysis.options.conf_level
+
+    @property
+    def own_cuts(self) -> bool:
+        return self.analysis.plans[0].term is not None
 
     @property
     def changepoints(self) -> list[float]:
@@ -82,29 +107,108 @@ class FittedModel:
         """What each estimated changepoint's log-likelihood is divided by; 1 if not robust."""
         return [located.rule.design_effect for located in self.analysis.located.values()]
 
+    @property
+    def has_slivers(self) -> bool:
+        """Whether a segment between two estimated changepoints hugs a heap or a run of events."""
+        blocks = sorted({cut.block for cut in self.regions})
+        return any(cautions.sliver_warnings(self.sample.clock, self.analysis.estimate, blocks))
+
+    # Tests
+
+    def test(self, block: int) -> TestResult:
+        if block in self.analysis.tests:
+            return self.analysis.tests[block]
+        if block not in self.answers.tests:
+            with self.working() as runner:
+                test = term_tests.last_changepoint(self.analysis, runner, block)
+            self.answers.tests[block] = test
+        return self.answers.tests[block]
+
     @cached_property
-    def test(self) -> TestResult:
-        analysis = self.analysis
-        if analysis.test is not None:
-            return analysis.test
-        with self.working() as runner:
-            if analysis.options.changepoints:
-                return at_given_cuts(analysis.search(runner), analysis.estimate)
-            return one_more(analysis.search(runner), max(len(self.layout.cuts), 1))
-
-    @property
-    def reported_test(self) -> TestResult | None:
-        """None if no changepoint was asked for, or no test is possible."""
-        if self.layout.cuts or self.analysis.evidence:
+    def reported_tests(self) -> dict[int, TestResult]:
+        """Those of the blocks for which a changepoint was asked, where a test is possible."""
+        tests: dict[int, TestResult] = {}
+        for block, plan in enumerate(self.analysis.plans):
             with suppress(DataError):
-                return self.test
-        return None
+                tests |= {block: self.test(block)} if plan.number else {}
+        return tests
+
+    def tested_blocks(self) -> list[int]:
+        """Those that a test of the whole fit is about."""
+        plans = self.analysis.plans
+        return [block for block, plan in enumerate(plans) if plan.number] or list(range(len(plans)))
+
+    def whole_test(self) -> TestResult:
+        return term_tests.smallest_of(list(map(self.test, self.tested_blocks())))
+
+    def resampled_test(self, block: int, seeds: list[np.random.SeedSequence]) -> TestResult:
+        return term_tests.resampled(self.analysis, self.execution, block, self.test(block), seeds)
+
+    def with_resampled_tests(self, seeds: list[np.random.SeedSequence]) -> "FittedModel":
+        """The same fit, reporting those in place of the limit law's."""
+        tests = {block: self.resampled_test(block, seeds) for block in self.reported_tests}
+        return replace(
+            self, analysis=replace(self.analysis, tests={**self.analysis.tests, **tests})
+        )
+
+    def test_warnings(self, blocks: list[int]) -> list[CoxbreakWarning]:
+        """About the tests of those `blocks` whose changepoints the analysis did not search for."""
+        plans = [plan for plan in map(self.analysis.plans.__getitem__, blocks) if not plan.number]
+        return list(cautions.limit_law_warnings(self.sample, plans, self.analysis.rule.min_events))
+
+    @cached_property
+    def support(self) -> dict[int, Support]:
+        """For each reported test. Several terms share the level, by Bonferroni's rule."""
+        analysis, found = self.analysis, {}
+        level = (1 - self.conf_level) / max(len(self.reported_tests), 1)
+        for block, test in self.reported_tests.items():
+            count, p_value = len(analysis.changepoints[block]), test.p_value
+            if block in analysis.evidence and not analysis.options.no_effect:
+                rows = analysis.evidence[block]
+                jumped = chooser(analysis.options, analysis.plans).stops(rows)[1:2] == [2]
+                first = rows[2].p_value_two if jumped else rows[1].p_value if rows[1:] else p_value
+                found[block] = Support(count > 0, first)
+                continue
+            if count > 1:
+                p_value = min(p_value, self._any_changepoint(block))
+            found[block] = Support(p_value < level, p_value)
+        return found
+
+    def _any_changepoint(self, block: int) -> float:
+        if block not in self.answers.any_changepoint:
+            with self.working() as runner:
+                p_value = term_tests.any_changepoint(self.analysis, runner, block)
+            self.answers.any_changepoint[block] = p_value
+        return self.answers.any_changepoint[block]
+
+    # Other models
+
+    def shape(self) -> Shape:
+        """A fit without changepoints is checked with its best single one."""
+        if self.answers.shape is None:
+            steps, estimated = self.analysis.estimate, len(self.analysis.located)
+            with self.working() as runner:
+                if not steps.layout.cuts:
+                    fits = [self.analysis.search(runner, b).best(1) for b in self.tested_blocks()]
+                    steps, estimated = max(fits, key=lambda fit: fit.log_likelihood), 1
+                self.answers.shape = check_shape(self.sample, runner, steps, estimated)
+        return self.answers.shape
 
     @property
-    def known_test(self) -> TestResult | None:
-        """The test, if it is reported or has been asked for."""
-        asked: TestResult | None = vars(self).get("test", self.analysis.test)
-        return self.reported_test or asked
+    def reported_shape(self) -> Shape | None:
+        """The shape check, if a change is significant."""
+        return self.shape() if any(found for found, _ in self.support.values()) else None
+
+    @cached_property
+    def constant(self) -> Analysis:
+        """That of the plain Cox model."""
+        if not self.layout.cuts:
+            return self.analysis
+        options = replace(
+            self.analysis.options, n_changepoints=0, changepoints=None, no_effect=None
+        )
+        with self.working() as runner:
+            return analyse(self.sample, runner, options, self.analysis.plain.restart)[0]
 
     @cached_property
     def baseline(self) -> Baseline:
@@ -117,18 +221,21 @@ class FittedModel:
         with self.working() as runner:
             return standardized_steps(self.sample, runner, coefficients).path(self.sample)
 
+    # One changepoint
+
     def profile(self, cut: CutId, *, sketch: bool = False) -> ProfileCurve:
         """A `sketch` is only good enough to plot."""
         located = self.analysis.located.get(cut)
         rule = RegionRule(design_effect=1.0, p_value=None) if located is None else located.rule
         accuracy = _SKETCH if sketch else _EXACT if self.sample.n <= _EXACT_ROWS else _CLOSE
         unit = min(rule.design_effect, 1.0) if accuracy is _EXACT else rule.design_effect
-        depth = rule.depth(self.conf_level)
+        accuracy, depth = (
+            accuracy._replace(absolute=unit * accuracy.absolute),
+            rule.depth(self.conf_level),
+        )
         with self.working() as runner:
             profile = self._profile(runner, cut)
-            values = profile.log_likelihoods(
-                Accuracy(unit * accuracy.absolute, accuracy.share), depth
-            )
+            values = profile.log_likelihoods(accuracy, depth)
         times = self.sample.clock.times[profile.candidates.start - 1 : profile.candidates.stop - 1]
         return ProfileCurve(times.copy(), values, float(values.max()) - depth)
 
@@ -136,7 +243,7 @@ class FittedModel:
         self, cut: CutId, conf_level: float, method: str
     ) -> tuple[ConfidenceRegion, list[CoxbreakWarning]]:
         if (located := self.analysis.located.get(cut)) is None:
-            raise DataError("The changepoints were given, not estimated, so they have no region.")
+            raise DataError("This changepoint was given, not estimated, so it has no region.")
         if (method, conf_level) == ("likelihood", self.conf_level):
             return located.region, []
         with self.working() as runner:
@@ -147,6 +254,6 @@ class FittedModel:
 
     def _profile(self, runner: Runner, cut: CutId) -> Profile:
         """A fresh one, so that no answer depends on what was asked before."""
-        return self.analysis.search(runner).profile(
+        return self.analysis.climber(runner).profile(
             self.layout, self.analysis.estimate.restart, cut
         )

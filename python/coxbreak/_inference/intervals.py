@@ -1,28 +1,35 @@
 """Intervals and p-values of coefficients: Wald's, and those averaged over the changepoints."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from coxbreak._inference.mixtures import Interval, Mixture, Normals, combined, joined
+from coxbreak._inference.mixtures import (
+    Interval,
+    Mixture,
+    Normal,
+    Normals,
+    Side,
+    Tails,
+    combined,
+    joined,
+)
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import CutId, Slot
-from coxbreak._types import Floats
+from coxbreak._types import Flags, Floats
 
 # A fit whose variance is this many times the final fit's has an infinite coefficient: Newton's
 # method leaves those above 10¹⁰, and no finite one comes near.
 _UNBOUNDED = 1e6
 
 NO_INTERVAL = Interval(-math.inf, math.inf, math.nan)
-
-
-class Fitted(NamedTuple):
-    coefficient: float
-    variance: float
+_NO_EFFECT = Interval(0.0, 0.0, math.nan)
+# In a band, a segment without effect is a normal law too narrow to tell from 0.
+_ZERO = Normal(0.0, 1e-24)
 
 
 def wald_interval(coefficient: float, variance: float, conf_level: float) -> Interval:
@@ -34,60 +41,123 @@ def wald_interval(coefficient: float, variance: float, conf_level: float) -> Int
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """What intervals are made from. A cut without one of the `mixtures` counts as known."""
+    """What intervals are made from. A cut without one of the `mixtures` counts as known.
+
+    `tails` replace a parameter's normal laws where it is infinite: under a cut as that moves, and
+    under None at the fitted cuts.
+    """
 
     estimate: Estimate
     covariance: Floats
     mixtures: Mapping[CutId, Mixture]
+    tails: Mapping[tuple[int, CutId | None], Tails] = field(default_factory=dict)
 
-    def fitted(self, parameter: int) -> Fitted:
+    def fitted(self, parameter: int) -> Normal:
         variance = max(self.covariance.item(parameter, parameter), 0.0)
-        return Fitted(self.estimate.theta.item(parameter), variance)
+        return Normal(self.estimate.theta.item(parameter), variance)
 
     def wald(self, slot: Slot, conf_level: float) -> Interval:
-        if slot.parameter is None or slot.parameter in self.estimate.flawed:
+        """With the cuts taken as known. An infinite coefficient has its profile likelihood's."""
+        if slot.parameter is None:
+            return _NO_EFFECT
+        if own := self.tails.get((slot.parameter, None)):
+            return own.between(*(law.interval(conf_level) for law in own))
+        if slot.parameter in self.estimate.flawed:
             return NO_INTERVAL
         return wald_interval(*self.fitted(slot.parameter), conf_level)
 
     def averaged(self, slot: Slot, conf_level: float) -> Interval:
-        if not self.mixtures or slot.parameter is None or slot.parameter in self.estimate.flawed:
-            return self.wald(slot, conf_level)
-        parts = [self._normals(cut, slot.parameter) for cut in self.mixtures]
-        interval = combined(parts, *self.fitted(slot.parameter)).interval(conf_level)
-        return self._widened(interval, slot, conf_level)
+        def law(parameter: int | None, side: Side) -> Normals:
+            parts = [self.normals(cut, parameter, side) for cut in self.mixtures]
+            return combined(parts, *self._at_fit(parameter, side))
+
+        return _NO_EFFECT if slot.parameter is None else self._interval(slot, law, conf_level)
 
     def at_time(self, slot: Slot, earlier: int, conf_level: float) -> Interval:
         """The interval of a coefficient at a time in its segment, with `earlier` event times
         before it. The neighbouring cuts may lie on its other side, and then another applies.
         """
-        if not self.mixtures or slot.parameter is None or slot.parameter in self.estimate.flawed:
+
+        def law(parameter: int | None, side: Side) -> Normals:
+            parts, others = {cut: self.normals(cut, parameter, side) for cut in self.mixtures}, []
+            for cut, step in self._ends(slot):
+                crossed = (self.mixtures[cut].cuts > earlier) == (step < 0)
+                neighbour = self.estimate.layout.slot(slot.column, slot.segment + step)
+                others.append(self.normals(cut, neighbour.parameter, side).where(crossed))
+                parts[cut] = parts[cut].where(~crossed)
+            return joined([*others, combined(list(parts.values()), *self._at_fit(parameter, side))])
+
+        found = self._interval(slot, law, conf_level, earlier)
+        lower, upper = (0.0 if abs(end) < 1e-9 else end for end in found[:2])
+        return Interval(lower, upper, found.p)
+
+    def normals(self, cut: CutId, parameter: int | None, side: Side = "lower") -> Normals:
+        """A parameter's laws as `cut` moves, with infinite variances where there is no limit."""
+        mixture = self.mixtures[cut]
+        if parameter is None:
+            return Normals(mixture.weights, *np.outer(_ZERO, np.ones(len(mixture.cuts))))
+        if tails := self.tails.get((parameter, cut)):
+            return tails.on(side)
+        unbounded = self.unbounded(cut)[parameter]
+        variances = np.where(unbounded, np.inf, mixture.variances[parameter])
+        return Normals(mixture.weights, mixture.means[parameter], variances)
+
+    def unbounded(self, cut: CutId) -> Flags:
+        """For each parameter and each fit of a cut's mixture, whether it is infinite or aliased."""
+        return self._unbounded[cut]
+
+    @cached_property
+    def _unbounded(self) -> dict[CutId, Flags]:
+        found, flawed = {}, list(self.estimate.flawed)
+        for cut, mixture in self.mixtures.items():
+            usual, variances = self.covariance.diagonal().copy(), mixture.variances
+            if flawed:
+                usual[flawed] = variances[flawed].min(axis=1, initial=1.0)
+            found[cut] = ~((variances > 0) & (variances < _UNBOUNDED * usual[:, None]))
+        return found
+
+    def _at_fit(self, parameter: int | None, side: Side) -> Normal:
+        if parameter is None:
+            return _ZERO
+        if (parameter, None) not in self.tails:
+            return self.fitted(parameter)
+        cut, mixture = next(iter(self.mixtures.items()))
+        at = int(np.abs(mixture.cuts.astype(int) - self.estimate.layout.place(cut)).argmin())
+        normals = self.normals(cut, parameter, side)
+        return Normal(normals.means.item(at), normals.variances.item(at))
+
+    def _interval(
+        self,
+        slot: Slot,
+        law: Callable[[int | None, Side], Normals],
+        conf_level: float,
+        earlier: int | None = None,
+    ) -> Interval:
+        parameter = slot.parameter
+        if not self.mixtures:
             return self.wald(slot, conf_level)
-        parts, others = {cut: self._normals(cut, slot.parameter) for cut in self.mixtures}, []
-        for cut, side in self._ends(slot):
-            crossed = (self.mixtures[cut].cuts > earlier) == (side < 0)
-            neighbour = self.estimate.layout.slot(slot.column, slot.segment + side)
-            assert neighbour.parameter is not None
-            others.append(self._normals(cut, neighbour.parameter).where(crossed))
-            parts[cut] = parts[cut].where(~crossed)
-        own = combined(list(parts.values()), *self.fitted(slot.parameter))
-        return self._widened(joined([*others, own]).interval(conf_level), slot, conf_level, earlier)
+        if parameter in self.estimate.flawed and (parameter, None) not in self.tails:
+            return NO_INTERVAL
+
+        def end(normals: Normals, side: Side) -> Interval:
+            return self._widened(normals.interval(conf_level), slot, side, conf_level, earlier)
+
+        if not self.tails:
+            return end(law(parameter, "lower"), "lower")
+        tails = Tails(law(parameter, "lower"), law(parameter, "upper"))
+        found = tails.between(end(tails.lower, "lower"), end(tails.upper, "upper"))
+        if parameter is None or not self.estimate.infinite[parameter]:
+            return found
+        rising = self.estimate.theta[parameter] > 0
+        return found._replace(upper=math.inf) if rising else found._replace(lower=-math.inf)
 
     def _ends(self, slot: Slot) -> list[tuple[CutId, int]]:
         """The estimated cuts that bound a slot's segment: with −1 at its start, +1 at its stop."""
         ends = ((CutId(slot.block, slot.segment - 1), -1), (CutId(slot.block, slot.segment), 1))
-        return [(cut, side) for cut, side in ends if cut in self.mixtures]
-
-    def _normals(self, cut: CutId, parameter: int) -> Normals:
-        """A parameter's fits as `cut` moves, with infinite variances where it is infinite."""
-        mixture = self.mixtures[cut]
-        variances = mixture.variances[parameter]
-        flawed = parameter in self.estimate.flawed
-        usual = variances.min(initial=1.0) if flawed else self.fitted(parameter).variance
-        variances = np.where((variances > 0) & (variances < _UNBOUNDED * usual), variances, np.inf)
-        return Normals(mixture.weights, mixture.means[parameter], variances)
+        return [(cut, step) for cut, step in ends if cut in self.mixtures]
 
     def _widened(
-        self, interval: Interval, slot: Slot, conf_level: float, earlier: int | None = None
+        self, interval: Interval, slot: Slot, side: Side, conf_level: float, earlier: int | None
     ) -> Interval:
         """Where an open region lets a segment shrink to its shortest, take in that fit's interval.
 
@@ -95,15 +165,16 @@ class Uncertainty:
         the edge is averaged away. The level √`conf_level` leaves room for the region to miss.
         With `earlier`, it applies only to a time within that shortest segment.
         """
-        assert slot.parameter is not None
-        for cut, side in self._ends(slot):
+        for cut, step in self._ends(slot):
             mixture = self.mixtures[cut]
-            if not (mixture.open_left if side > 0 else mixture.open_right):
+            if not (mixture.open_left if step > 0 else mixture.open_right):
                 continue
-            normals = self._normals(cut, slot.parameter)
-            if len(finite := np.flatnonzero(np.isfinite(normals.variances))):
-                edge = finite[0 if side > 0 else -1]
-                if earlier is None or (earlier < mixture.cuts[edge]) == (side > 0):
+            normals = self.normals(cut, slot.parameter, side)
+            if len(
+                usable := np.flatnonzero(np.isfinite(normals.variances) & (normals.weights > 0))
+            ):
+                edge = usable[0 if step > 0 else -1]
+                if earlier is None or (earlier < mixture.cuts[edge]) == (step > 0):
                     mean, variance = normals.means.item(edge), normals.variances.item(edge)
                     wide = wald_interval(mean, variance, math.sqrt(conf_level))
                     interval = interval.hull(wide._replace(p=wide.p * (2 - wide.p)))

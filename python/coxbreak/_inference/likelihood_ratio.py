@@ -1,14 +1,32 @@
-"""Likelihood-ratio tests between numbers of changepoints."""
+"""Likelihood-ratio tests between numbers of changepoints in one block."""
 
+from collections.abc import Sequence
 from statistics import fmean
+from typing import NamedTuple
 
 from coxbreak._inference import distributions
-from coxbreak._inference.bridges import Bridge, bridges
+from coxbreak._inference.bridges import Bridge, bridges, forced_bridge
 from coxbreak._inference.design_effects import split_effects
 from coxbreak._inference.results import TestResult
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
+from coxbreak._types import Cuts
 from coxbreak._wording import counted
+
+
+class Comparison(NamedTuple):
+    """The two fits that a test compares."""
+
+    null: Estimate
+    other: Estimate
+
+    @property
+    def ratio(self) -> float:
+        return max(2 * (self.other.log_likelihood - self.null.log_likelihood), 0.0)
+
+
+def best_fits(search: Search, count: int, fewer: int = 1) -> Comparison:
+    return Comparison(search.best(count - fewer), search.best(count))
 
 
 def one_more(search: Search, count: int) -> TestResult:
@@ -16,18 +34,18 @@ def one_more(search: Search, count: int) -> TestResult:
 
     Under the null the extra cut falls in one of the segments, each with a bridge of its own.
     """
-    null, other = search.best(count - 1), search.best(count)
-    ratio, found = likelihood_ratio(null, other), _bridges(search, null, other)
-    p_value = distributions.any_of([bridge.tail(ratio) for bridge in found])
-    name = f"Sup-likelihood-ratio test of {count - 1} against {counted(count, 'changepoint')}"
-    return TestResult(name, ratio / _mean_effect(found), p_value)
+    fits = best_fits(search, count)
+    found = _bridges(search, fits)
+    p_value = distributions.any_of([bridge.tail(fits.ratio) for bridge in found])
+    name = f"Sup-likelihood-ratio test of {_against(fits, search.block, 'changepoint')}"
+    return TestResult(name, fits.ratio / _mean_effect(found), p_value)
 
 
 def two_more(search: Search, count: int) -> float:
     """A cautious p-value for `count` − 2 against `count` changepoints."""
-    null, other = search.best(count - 2), search.best(count)
-    found = _bridges(search, null, other)
-    statistic, q = likelihood_ratio(null, other) / _mean_effect(found), found[0].columns
+    fits = best_fits(search, count, fewer=2)
+    found = _bridges(search, fits)
+    statistic, q = fits.ratio / _mean_effect(found), found[0].columns
     within = sum(distributions.two_cut_tail(statistic, q, b.first, b.last, b.gap) for b in found)
     # The two cuts may also fall in different segments, where their statistics add up.
     rates = [1 + statistic * bridge.span for bridge in found]
@@ -36,31 +54,46 @@ def two_more(search: Search, count: int) -> float:
     return min(within + apart, 1.0)
 
 
+def least_needed(search: Search, cuts: Cuts) -> Comparison:
+    """The fit at given cuts, and the best one without one of them."""
+    nulls = [search.at(cuts[:k] + cuts[k + 1 :]) for k in range(len(cuts))]
+    return Comparison(max(nulls, key=lambda null: null.log_likelihood), search.at(cuts))
+
+
 def at_given_cuts(search: Search, estimate: Estimate) -> TestResult:
     """The plain χ² test of the given changepoint that the data need least."""
-    sample, layout, statistics = search.sample, estimate.layout, []
-    for cut in layout.cut_ids:
-        null = search.at(layout.without(cut))
-        (effect,) = split_effects(sample, search.runner, null, cut.block, [layout.place(cut)])
-        statistics.append(likelihood_ratio(null, estimate) / effect)
-    count = len(statistics)
-    name = f"Likelihood-ratio test of {count - 1} against {counted(count, 'given changepoint')}"
-    p_value = distributions.chi_squared_tail(min(statistics), sample.n_varying)
-    return TestResult(name, min(statistics), p_value)
+    block, tests = estimate.layout.blocks[search.block], []
+    for k, cut in enumerate(block.cuts):
+        fits = Comparison(search.at(block.cuts[:k] + block.cuts[k + 1 :]), estimate)
+        tests.append(_chi_squared(search, fits, [cut]))
+    return min(tests, key=lambda test: test.statistic)
 
 
-def likelihood_ratio(null: Estimate, other: Estimate) -> float:
-    return max(2 * (other.log_likelihood - null.log_likelihood), 0.0)
+def of_all_given_cuts(search: Search, estimate: Estimate) -> TestResult:
+    """The plain χ² test of all the given changepoints together."""
+    cuts = estimate.layout.blocks[search.block].cuts
+    return _chi_squared(search, Comparison(search.best(0), estimate), cuts)
 
 
-def _bridges(search: Search, null: Estimate, other: Estimate) -> list[Bridge]:
-    if found := bridges(search, null, 0):
+def _chi_squared(search: Search, fits: Comparison, added: Sequence[int]) -> TestResult:
+    effects = split_effects(search.sample, search.runner, fits.null, search.block, list(added))
+    statistic = fits.ratio / fmean(effects)
+    freedom = fits.other.layout.dimension - fits.null.layout.dimension
+    name = f"Likelihood-ratio test of {_against(fits, search.block, 'given changepoint')}"
+    return TestResult(name, statistic, distributions.chi_squared_tail(statistic, freedom))
+
+
+def _against(fits: Comparison, block: int, noun: str) -> str:
+    fewer, more = (fit.layout.blocks[block] for fit in fits)
+    null = len(fewer.cuts) if fewer.n_functions else "no effect at any time"
+    return f"{null} against {counted(len(more.cuts), noun)}"
+
+
+def _bridges(search: Search, fits: Comparison) -> list[Bridge]:
+    if found := bridges(search, fits.null):
         return found
-    # Only moving the null's cuts makes room for more, which leaves next to no choice.
-    cut = next(cut for cut in other.layout.cuts if cut not in null.layout.cuts)
-    effects = split_effects(search.sample, search.runner, null, 0, [cut])
-    columns = search.sample.n_varying
-    return [Bridge(columns=columns, first=0.5, last=0.5, gap=0.5, spacings=None, effects=effects)]
+    fewer, more = (fit.layout.blocks[search.block].cuts for fit in fits)
+    return [forced_bridge(search, fits.null, next(cut for cut in more if cut not in fewer))]
 
 
 def _mean_effect(found: list[Bridge]) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from coxbreak._types import Codes, Flags, Floats
 # A law with this many times the final fit's variance would swamp a mean of variances, so there it
 # counts as unbounded.
 _WIDE = 1e3
+
+
+Side = Literal["lower", "upper"]
 
 
 class Interval(NamedTuple):
@@ -42,6 +45,11 @@ class Mixture:
     open_right: bool
 
 
+class Normal(NamedTuple):
+    mean: float
+    variance: float
+
+
 class Normals(NamedTuple):
     """Weighted normal laws. Half of one with an infinite variance lies beyond any value."""
 
@@ -49,11 +57,34 @@ class Normals(NamedTuple):
     means: Floats
     variances: Floats
 
+    @classmethod
+    def of(cls, law: Normal) -> Self:
+        return cls(np.ones(1), np.array([law.mean]), np.array([law.variance]))
+
+    def share_below_zero(self) -> float:
+        tails = [math.erfc(z) / 2 for z in (self.means / np.sqrt(2 * self.variances)).tolist()]
+        return float(self.weights @ tails / self.weights.sum())
+
     def where(self, chosen: Flags) -> Self:
         return type(self)(self.weights[chosen], self.means[chosen], self.variances[chosen])
 
     def interval(self, conf_level: float) -> Interval:
         return Interval(**mixture_interval(*self, math.inf, (1 - conf_level) / 2))
+
+
+class Tails(NamedTuple):
+    """The laws that give an interval its lower end, and those that give it its upper."""
+
+    lower: Normals
+    upper: Normals
+
+    def on(self, side: Side) -> Normals:
+        return self.lower if side == "lower" else self.upper
+
+    def between(self, lower: Interval, upper: Interval) -> Interval:
+        """One interval from those of the two sides. Its p-value is that of the side facing 0."""
+        positive = self.lower.share_below_zero() < 1 - self.upper.share_below_zero()
+        return Interval(lower.lower, upper.upper, lower.p if positive else upper.p)
 
 
 class _Moments(NamedTuple):
@@ -79,6 +110,9 @@ def combined(parts: Sequence[Normals], mean: float, variance: float) -> Normals:
     """
     if len(parts) == 1:
         return parts[0]
+    if math.isinf(variance):
+        weight = math.prod(float(part.weights.sum()) for part in parts)
+        return Normals(np.array([weight]), np.zeros(1), np.array([math.inf]))
     moments = [_moments(part, mean, variance) for part in parts]
     main = max(range(len(parts)), key=lambda k: moments[k].shift ** 2 + moments[k].spread)
     (weights, means, variances), unbounded = parts[main], 0.0

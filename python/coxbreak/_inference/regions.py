@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from coxbreak._core import conditional_drop
 from coxbreak._files.numbers import as_times
 from coxbreak._model.clock import Clock
 from coxbreak._model.profile import Profile
@@ -45,20 +46,36 @@ class ConfidenceRegion:
 class RegionRule:
     """What decides a changepoint's likelihood region, at any level.
 
-    `p_value` is that of no change against this one, if it is the only one.
+    `p_value` is that of no change against this one, if it is the only one. With several `columns`
+    the cut-off also depends on the change's likelihood `ratio`, and on the `span` of its bridge.
+    `closes_ends` is false for fits of release 0.1.0, which called every admissible end open.
     """
 
     design_effect: float
     p_value: float | None
+    columns: int = 1
+    ratio: float = 0.0
+    span: float = 0.0
+    closes_ends: bool = True
 
     def depth(self, conf_level: float) -> float:
-        """How far below its maximum the log-likelihood may lie (Siegmund, 1988)."""
-        return -math.log1p(-math.sqrt(conf_level)) * self.design_effect
+        """How far below its maximum the log-likelihood may lie (Siegmund, 1988).
+
+        The conditional cut-off is deepest for a cut in the middle, and that one serves for all.
+        """
+        drop = -2 * math.log1p(-math.sqrt(conf_level))
+        if self.columns > 1 and self.ratio > drop:
+            drop = max(
+                conditional_drop(self.ratio, self.columns, self.span / 2, 1 - conf_level), drop
+            )
+            # At the full ratio every cut belongs, also those that do no better than no change.
+            drop *= 1 + 1e-6 * (drop >= self.ratio)
+        return drop / 2 * self.design_effect
 
     def members(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
         """The region that the admissible times make alone."""
         runs = profile.runs(self.depth(conf_level))
-        return region_of(clock, profile, runs, conf_level, "likelihood")
+        return self.of_runs(clock, profile, runs, conf_level, "likelihood")
 
     def region(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
         """A change outside the admissible times looks like no change at all. So unless the test
@@ -67,22 +84,41 @@ class RegionRule:
         region = self.members(clock, profile, conf_level)
         if self.p_value is None or self.p_value < 1 - conf_level:
             return region
-        first, beyond = clock.times_of((profile.candidates.start, profile.candidates.stop))
-        before = () if region.open_left or first == 0 else ((0.0, first),)
-        after = () if region.open_right else ((beyond, math.inf),)
-        intervals = (*before, *region.intervals, *after)
-        return replace(region, intervals=intervals, open_left=intervals[0][0] == 0, open_right=True)
+        over = profile.candidates
+        first, beyond = clock.times_of((over.start, over.stop))
+        pieces = [(0.0, first), *region.intervals, (beyond, math.inf)]
+        # A side is closed if it has no further event time, even though the region now runs on.
+        open_left, open_right = self._can_be_open(profile)
+        return replace(
+            region, intervals=_merged(pieces), open_left=open_left, open_right=open_right
+        )
+
+    def of_runs(
+        self, clock: Clock, profile: Profile, runs: list[int], conf_level: float, method: str
+    ) -> ConfidenceRegion:
+        """The region whose members are the cuts from each even entry of `runs` up to the next."""
+        (before, after), over = profile.layout.neighbours(profile.cut), profile.candidates
+        edges, (open_left, open_right) = list(map(clock.time_of, runs)), self._can_be_open(profile)
+        if open_left := open_left and runs[0] == over.start:
+            edges[0] = clock.time_of(before) if before else 0.0
+        if open_right := open_right and runs[-1] == over.stop:
+            edges[-1] = clock.time_of(after) if after < clock.end else math.inf
+        intervals = tuple(zip(edges[::2], edges[1::2], strict=True))
+        return ConfidenceRegion(intervals, conf_level, method, open_left, open_right)
+
+    def _can_be_open(self, profile: Profile) -> tuple[bool, bool]:
+        """Whether there are event times beyond the admissible ones: on the left, on the right."""
+        if not self.closes_ends:
+            return True, True
+        before, after = profile.layout.neighbours(profile.cut)
+        return profile.candidates.start > before + 1, profile.candidates.stop < after
 
 
-def region_of(
-    clock: Clock, profile: Profile, runs: list[int], conf_level: float, method: str
-) -> ConfidenceRegion:
-    """The region whose members are the cuts from each even entry of `runs` up to the next."""
-    before, after = profile.layout.neighbours(profile.cut)
-    edges = list(map(clock.time_of, runs))
-    if open_left := runs[0] == profile.candidates.start:
-        edges[0] = clock.time_of(before) if before else 0.0
-    if open_right := runs[-1] == profile.candidates.stop:
-        edges[-1] = clock.time_of(after) if after < clock.end else math.inf
-    intervals = tuple(zip(edges[::2], edges[1::2], strict=True))
-    return ConfidenceRegion(intervals, conf_level, method, open_left, open_right)
+def _merged(pieces: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    merged: list[tuple[float, float]] = []
+    for start, stop in sorted(piece for piece in pieces if piece[0] < piece[1]):
+        if merged and start <= merged[-1][1]:
+            start, earlier_stop = merged.pop()
+            stop = max(stop, earlier_stop)
+        merged.append((start, stop))
+    return tuple(merged)

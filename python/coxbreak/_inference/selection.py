@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from coxbreak._inference.likelihood_ratio import one_more, two_more
+from coxbreak._model.climber import Climber
+from coxbreak._model.estimates import Peak
+from coxbreak._model.joint import settled
 from coxbreak._model.search import Search
 
-# The test for two more is a second chance, so it is stricter: together they stay near 5%.
 _ONE_MORE_LEVEL = 0.05
+# The test for two more is a second chance, so it is stricter: together they stay near 5%.
 _TWO_MORE_LEVEL = 0.01
 
 
@@ -23,36 +26,91 @@ class Evidence(NamedTuple):
     p_value_two: float
 
 
-def weigh(search: Search, most: int) -> tuple[Evidence, ...]:
-    """The evidence for each number of changepoints that fits, up to `most`."""
-    room = len(search.rule.earliest_cuts(most))
-    rows = [Evidence(0, (), search.best(0).log_likelihood, math.nan, math.nan, math.nan)]
-    for count in range(1, room + 1):
-        estimate, test = search.best(count), one_more(search, count)
-        times = search.sample.clock.times_of(estimate.layout.cuts)
-        two = two_more(search, count) if count > 1 else math.nan
-        rows.append(
-            Evidence(count, times, estimate.log_likelihood, test.statistic, test.p_value, two)
-        )
-    return tuple(rows)
+class Chooser(NamedTuple):
+    """Chooses from `fewest` to `most` changepoints, for each of so many `terms`.
 
-
-def stops(p_one: Sequence[float], p_two: Sequence[float]) -> list[int]:
-    """The numbers of changepoints passed on the way from 0 to the chosen one.
-
-    One is added while the data ask for it, or else two at once if they ask for that: an effect
-    that rises and falls back can give one changepoint alone no support.
+    The terms share the tests' levels, by Bonferroni's rule.
     """
-    counts = [0]
-    while True:
-        count = counts[-1]
-        if count + 1 < len(p_one) and p_one[count + 1] < _ONE_MORE_LEVEL:
-            counts.append(count + 1)
-        elif count + 2 < len(p_two) and p_two[count + 2] < _TWO_MORE_LEVEL:
-            counts.append(count + 2)
-        else:
-            return counts
+
+    fewest: int
+    most: int
+    terms: int
+
+    def weigh(self, search: Search, *, in_full: bool = True) -> tuple[Evidence, ...]:
+        """The evidence for each number that fits; unless `in_full`, only while it can matter."""
+        rows = [Evidence(0, (), search.best(0).log_likelihood, math.nan, math.nan, math.nan)]
+        search.rule.require_room(self.fewest)
+        for count in range(1, len(search.rule.earliest_cuts(max(self.most, self.fewest))) + 1):
+            if not in_full and count > self.stops(rows)[-1] + 2:
+                break
+            estimate, test = search.best(count), one_more(search, count)
+            row = Evidence(
+                n_changepoints=count,
+                changepoints=search.sample.clock.times_of(
+                    estimate.layout.blocks[search.block].cuts
+                ),
+                log_likelihood=estimate.log_likelihood,
+                statistic=test.statistic,
+                p_value=test.p_value,
+                p_value_two=two_more(search, count) if count > 1 + self.fewest else math.nan,
+            )
+            rows.append(row)
+        return tuple(rows)
+
+    def stops(self, rows: Sequence[Evidence]) -> list[int]:
+        """The numbers of changepoints passed on the way to the chosen one, which is the last.
+
+        One is added while the data ask for it, or else two at once if they ask for that: an effect
+        that rises and falls back can give one changepoint alone no support.
+        """
+        counts = [self.fewest]
+        while True:
+            count = counts[-1]
+            if count + 1 < len(rows) and self.accepts(rows[count + 1].p_value):
+                counts.append(count + 1)
+            elif (
+                count + 2 < len(rows) and rows[count + 2].p_value_two * self.terms < _TWO_MORE_LEVEL
+            ):
+                counts.append(count + 2)
+            else:
+                return counts
+
+    def accepts(self, p_value: float) -> bool:
+        return p_value * self.terms < _ONE_MORE_LEVEL
+
+    def choose_each(
+        self, climber: Climber, at: Peak, automatic: Sequence[int], estimated: Sequence[int]
+    ) -> tuple[Peak, dict[int, tuple[Evidence, ...]]]:
+        """The numbers of the `automatic` blocks, each weighed with the others' cuts held fixed.
+
+        One term's change can pass for another's, so the clearest first changes go in first, and
+        all are weighed again after any number changes. The `estimated` blocks' cuts move to suit.
+        """
+        at = self._first_changes(climber, at, automatic, estimated)
+        seen, evidence = {_counts(at)}, {}
+        while unweighed := [block for block in automatic if block not in evidence]:
+            search = Search(climber, at, unweighed[0])
+            evidence[search.block] = self.weigh(search, in_full=False)
+            chosen = search.best(self.stops(evidence[search.block])[-1]).as_start()
+            # Two terms could hand a change back and forth, so no set of numbers is tried twice.
+            if _counts(chosen) not in seen:
+                seen.add(_counts(chosen))
+                at, evidence = settled(climber, chosen, estimated), {}
+        return at, evidence
+
+    def _first_changes(
+        self, climber: Climber, at: Peak, automatic: Sequence[int], estimated: Sequence[int]
+    ) -> Peak:
+        if not (self.most and climber.rule.anywhere()):
+            return at
+        while searches := [Search(climber, at, b) for b in automatic if not _counts(at)[b]]:
+            tests = [one_more(search, 1) for search in searches]
+            clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
+            if not self.accepts(tests[clearest].p_value):
+                break
+            at = settled(climber, searches[clearest].best(1).as_start(), estimated)
+        return at
 
 
-def choose(rows: tuple[Evidence, ...]) -> int:
-    return stops([row.p_value for row in rows], [row.p_value_two for row in rows])[-1]
+def _counts(at: Peak) -> tuple[int, ...]:
+    return tuple(len(block.cuts) for block in at.layout.blocks)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coxbreak._core import Grid, Runner
+from coxbreak._core import Grid
+from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Peak
 from coxbreak._model.layout import Layout
-from coxbreak._model.sample import Sample
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Cuts
 
@@ -21,7 +21,7 @@ _MOST_MATRIX_CELLS, _MOST_POINTS_TIMES_COLUMNS = 4_000_000, 2000
 _OFFSETS, _MOST_OFFSET_COLUMNS = (-4.0, -1.5, -0.6, 0.6, 1.5, 4.0), 8
 
 
-class Effort(NamedTuple):
+class _Effort(NamedTuple):
     """At `most` so many proposals are climbed, each within `margin` of the best on the grid."""
 
     most: int
@@ -30,7 +30,7 @@ class Effort(NamedTuple):
 
 
 # On large data the grid's values are accurate, and a climb is dear.
-QUICK, THOROUGH = Effort(2, 0.5, extra_anchors=False), Effort(6, 4.0, extra_anchors=True)
+_QUICK, _THOROUGH = _Effort(2, 0.5, extra_anchors=False), _Effort(6, 4.0, extra_anchors=True)
 
 
 class _Setup(NamedTuple):
@@ -45,20 +45,12 @@ class _Setup(NamedTuple):
     zero_last: bool
 
 
-def proposals(
-    sample: Sample,
-    runner: Runner,
-    rule: SegmentRule,
-    around: Peak,
-    *,
-    block: int,
-    count: int,
-    effort: Effort,
-) -> list[Peak]:
+def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Peak]:
     """Sets of `count` cuts for `block`, best first. Other blocks stay as they are in `around`."""
+    sample, rule, effort = climber.sample, climber.rule, _THOROUGH if climber.thorough else _QUICK
     layout, own = around.layout, around.layout.blocks[block]
     betas = [layout.betas(around.theta, b) for b in range(len(layout.blocks))]
-    anchors = list(betas[block])
+    anchors = list(betas[block][own.steps]) or [climber.plain.restart[own.columns]]
     if effort.extra_anchors:
         units, centre = np.eye(len(own.columns))[:_MOST_OFFSET_COLUMNS], np.median(anchors, axis=0)
         anchors += [centre + offset * unit for unit in units for offset in _OFFSETS]
@@ -76,7 +68,9 @@ def proposals(
         zero_last=own.no_effect == "after",
     )
     peaks = []
-    for found in Grid(runner, sample.risk_sets, setup, around.theta).propose(count, effort.most):
+    for found in Grid(climber.runner, sample.risk_sets, setup, around.theta).propose(
+        count, effort.most
+    ):
         proposed, betas[block] = layout.with_cuts(block, found["cuts"]), np.array(found["betas"])
         peaks.append(Peak(proposed, proposed.from_betas(betas), found["value"]))
     return [p for p in peaks if p.log_likelihood >= peaks[0].log_likelihood - effort.margin]

@@ -46,3 +46,6 @@ class Estimate:
     def restart(self) -> Floats:
         """A start for nearby fits. Newton's method finds no way back from an infinite one."""
         return np.zeros_like(self.theta) if self.flawed else self.theta
+
+    def as_start(self) -> Peak:
+        return Peak(self.layout, self.restart, self.log_likelihood)

@@ -2,12 +2,15 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import parent_process
 from numbers import Integral
-from typing import Any
+from threading import Event
+from typing import Any, TypeVar
 
 from coxbreak._core import Runner
 from coxbreak._errors import DataError
@@ -17,6 +20,10 @@ from coxbreak._wording import plain
 _ROWS_PER_THREAD = 20_000
 # Work that ends sooner would only make the bar flicker.
 _SECONDS_BEFORE_BAR = 2.0
+# A smaller job is mostly Python, which threads cannot share.
+_ROWS_PER_JOB = 2000
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,30 @@ class Execution:
 
     def working(self, rows: int) -> AbstractContextManager[Runner]:
         return running(rows, self.n_jobs, self.progress, "coxbreak")
+
+    def map(self, work: Callable[[Runner, int], Result], count: int, rows: int) -> list[Result]:
+        """`work` for each index below `count`, on `rows` rows each: a thread for each job."""
+        threads = worker_count(self.n_jobs) if rows >= _ROWS_PER_JOB else 1
+        results, stopped = [], Event()
+
+        def check() -> None:
+            if stopped.is_set():
+                raise KeyboardInterrupt
+
+        job = partial(work, Runner(1, check))
+        with (
+            ThreadPoolExecutor(threads) as pool,
+            progress_bar(self.progress, "coxbreak", total=count) as bar,
+        ):
+            try:
+                for result in (pool.map if threads > 1 else map)(job, range(count)):
+                    results.append(result)
+                    bar.update()
+            finally:
+                # After Ctrl-C, which only this thread sees, running jobs stop at their next check.
+                stopped.set()
+                pool.shutdown(cancel_futures=True)
+        return results
 
 
 def worker_count(n_jobs: int | None) -> int:

@@ -35,7 +35,8 @@ def fit_warnings(
         names = _named(schema, estimate.layout, estimate.infinite, changepoints)
         text = (
             f"The coefficient is infinite for {names}: the likelihood keeps rising with it, as "
-            "when all of one group's events come before the other's. Use longer segments, or "
+            "when one group has no events there. Its interval and p come from the likelihood "
+            "ratio, which bounds it on one side. For a finite estimate, use longer segments or "
             "merge rare levels."
         )
         found.append(InfiniteCoefficientWarning(text))

@@ -5,8 +5,8 @@ Nothing else in the package works out a parameter's index. The core has a twin o
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple, Self
 
@@ -54,16 +54,17 @@ class Block:
 
     @property
     def basis(self) -> Basis:
-        steps = self.steps
-        return self.curve or tuple(
-            tuple([float(segment == step) for step in steps])
-            for segment in range(len(self.cuts) + 1)
-        )
+        return self.curve or _step_basis(len(self.cuts) + 1, self.steps)
 
     @property
     def n_functions(self) -> int:
         """The parameters of each column."""
         return len(self.curve[0] if self.curve else self.steps)
+
+
+@cache
+def _step_basis(segments: int, steps: range) -> Basis:
+    return tuple(tuple(float(segment == step) for step in steps) for segment in range(segments))
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class Layout:
         return tuple(sorted({0, *self.cuts, self.end}))
 
     def changed(self, block: int, to: Block) -> Self:
-        return replace(self, blocks=(*self.blocks[:block], to, *self.blocks[block + 1 :]))
+        return type(self)((*self.blocks[:block], to, *self.blocks[block + 1 :]), self.end)
 
     def with_cuts(self, block: int, cuts: Sequence[int]) -> Self:
         old = self.blocks[block]
@@ -174,7 +175,7 @@ class Layout:
         """The matrix that takes the parameters to Σ weights[k] × the block's β in segment k."""
         own = self.blocks[block]
         matrix = np.zeros((len(own.columns), self.dimension))
-        shares = np.asarray(weights) @ np.reshape(own.basis, (len(own.cuts) + 1, -1))
+        shares = np.asarray(weights) @ np.reshape(own.basis, (len(own.cuts) + 1, own.n_functions))
         matrix[:, self._offsets[block] : self._offsets[block + 1]] = np.kron(
             shares, np.eye(len(own.columns))
         )

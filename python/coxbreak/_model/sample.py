@@ -1,7 +1,10 @@
 """A cohort as the core holds it: sorted, standardized, and safe from changes to the input."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from coxbreak._core import RiskSets, Runner
 from coxbreak._data.cohort import Cohort
@@ -11,11 +14,14 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.scan import AnchoredScan
+from coxbreak._model.smooth import expanded_fits
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._types import Codes, Cuts, Flags, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
 _FAR = 30
+# Up to this many cells, sweeping each piece of a curve on its own takes a tenth of a second in all.
+_EXACT_CURVE_CELLS = 20_000
 
 
 class Spreads(NamedTuple):
@@ -46,6 +52,10 @@ class Rows(NamedTuple):
     strata: Codes
     weights: Floats | None
     clusters: Codes | None
+
+    def risk_sets(self, runner: Runner, varying: int, efron: bool, spreads: Spreads) -> RiskSets:
+        """These rows are standardized and their times tied already, so neither is done again."""
+        return RiskSets(runner, self, varying=varying, efron=efron, timefix=False, spreads=spreads)
 
 
 class FollowUp(NamedTuple):
@@ -108,6 +118,11 @@ class Sample:
     def n_events(self) -> int:
         return self.clock.n_events
 
+    @property
+    def independent_rows(self) -> bool:
+        """Whether each row is one independent subject."""
+        return not self.robust and self.weights.effect == 1
+
     def rows(self) -> Rows:
         return Rows(**self.risk_sets.export())
 
@@ -148,6 +163,31 @@ class Sample:
         """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
         found = self.risk_sets.refit(runner, layout, start, floor=floor, rough=True)
         return None if found is None else Estimate(layout, **found)
+
+    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
+        """The fits of curves on the same many pieces, the richest last. `near` gives the starts."""
+        starts = [layout.carried(near.restart, near.layout) for layout in layouts]
+        if (cells := self.n * self.width) > _EXACT_CURVE_CELLS:
+            return expanded_fits(self.risk_sets, runner, layouts, starts[-1], cells)
+        pairs = zip(layouts, starts, strict=True)
+        return [self.refit(runner, layout, start, rough=True) for layout, start in pairs]
+
+    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], "Sample"]:
+        """Draws samples from `model`, with these covariates, strata, entries and times."""
+        rows = self.rows()
+
+        def draw(runner: Runner, rng: np.random.Generator) -> Sample:
+            uniforms = rng.random(self.n_events)
+            holders = self.risk_sets.resample(runner, model.layout, model.theta, uniforms)
+            drawn = rows._replace(
+                columns=[column[holders] for column in rows.columns],
+                entry=None if rows.entry is None else rows.entry[holders],
+            )
+            return replace(
+                self, risk_sets=drawn.risk_sets(runner, self.n_varying, self.efron, self.spreads)
+            )
+
+        return draw
 
     def profile(
         self,

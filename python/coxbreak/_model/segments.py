@@ -18,37 +18,69 @@ from coxbreak._wording import counted
 _LIKELIHOOD_SHARE, _LEAST_SQUARES_SHARE = 0.05, 0.15
 # With fewer events, a binary term's coefficient is infinite too often.
 _FEWEST_EVENTS = 5
+# The limit law holds with so many, however large the cohort; more would hide an early change.
+_ENOUGH_EVENTS = 50
+# With this many for each column after the first, the 5% test kept its level in simulations.
+_EVENTS_PER_COLUMN = 15
+# But the segments may claim at most this share of the events, so that something is left to search.
+_LARGEST_CLAIM = 0.75
 
 
-def least_events(n_events: int, min_segment: float | None, method: str) -> int:
+def least_events(n_events: int, min_segment: float) -> int:
     """`min_segment` as a number of events."""
-    if min_segment is None:
-        if method == "least_squares":
-            return least_events(n_events, _LEAST_SQUARES_SHARE, method)
-        return max(least_events(n_events, _LIKELIHOOD_SHARE, method), _FEWEST_EVENTS)
     if min_segment >= 1:
         return int(min_segment)
     # Rounded first, since 0.29 × 100 falls just short of 29.
     return max(int(round(min_segment * n_events, 9)), 1)
 
 
+def least_squares_events(n_events: int) -> int:
+    return least_events(n_events, _LEAST_SQUARES_SHARE)
+
+
+def default_events(clock: Clock, columns: int, count: int) -> int:
+    """The likelihood's default `min_segment`, for `count` cuts that so many `columns` share."""
+    usual = min(
+        max(least_events(clock.n_events, _LIKELIHOOD_SHARE), _FEWEST_EVENTS), _ENOUGH_EVENTS
+    )
+    claim = int(_LARGEST_CLAIM * clock.n_events / (max(count, 1) + 1))
+    events = min(_EVENTS_PER_COLUMN * (columns - 1), claim)
+    # Tied events can leave less room than their number suggests.
+    while events > usual and len(SegmentRule(clock, events).earliest_cuts(count)) < count:
+        events -= 1
+    return max(events, usual)
+
+
 @dataclass(frozen=True, eq=False)
 class SegmentRule:
-    """Every segment holds `min_events`."""
+    """Every segment holds `min_events`, and every inner one lasts `min_duration`."""
 
     clock: Clock
     min_events: int
+    min_duration: float = 0.0
 
     def between(self, start: int, stop: int) -> range:
         """The cuts that split the segment between two bounds into admissible ones."""
-        before = self.clock.events_before.data
+        clock, before = self.clock, self.clock.events_before.data
         last = bisect_right(before, before[stop] - self.min_events)
+        if self.min_duration and stop < clock.end:
+            latest = clock.time_of(stop) - self.min_duration + clock.tie_tolerance
+            last = min(last, 1 + int(clock.times.searchsorted(latest, "right")))
         first = self.earliest_after(start)
         return range(first, max(last, first))
 
     def earliest_after(self, start: int) -> int:
-        before = self.clock.events_before.data
-        return bisect_left(before, before[start] + self.min_events)
+        clock, before = self.clock, self.clock.events_before.data
+        first = bisect_left(before, before[start] + self.min_events)
+        if self.min_duration and start:
+            earliest = clock.time_of(start) + self.min_duration - clock.tie_tolerance
+            first = max(first, 1 + int(clock.times.searchsorted(earliest)))
+        return first
+
+    def admits(self, cuts: Cuts) -> bool:
+        return all(
+            cut in self.between(start, self.clock.end) for start, cut in pairwise((0, *cuts))
+        )
 
     def anywhere(self) -> range:
         return self.between(0, self.clock.end)
@@ -66,13 +98,14 @@ class SegmentRule:
 
     def require_room(self, count: int) -> None:
         room, clock = len(self.earliest_cuts(count)), self.clock
+        lasting = f", inner ones must last {self.min_duration:g}," if self.min_duration else ","
         if room < count:
             raise DataError(
                 f"Too few events for {counted(count, 'changepoint')}: {count + 1} segments need at "
-                f"least {counted(self.min_events, 'event')} each, and the data have "
+                f"least {counted(self.min_events, 'event')} each{lasting} and the data have "
                 f"{counted(clock.n_events, 'event')} at {counted(clock.end, 'distinct time')}. At "
                 f"most {counted(room, 'changepoint')} would fit; ask for fewer, or lower "
-                "min_segment."
+                f"min_segment{' or min_duration' if self.min_duration else ''}."
             )
 
 

@@ -8,8 +8,9 @@ from typing import Any
 from coxbreak._core import __version__
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import tables
+from coxbreak._report.conclusion import conclusion
 from coxbreak._report.inputs import how_read
-from coxbreak._report.notes import notes
+from coxbreak._report.notes import further_notes
 from coxbreak._report.sections import Section, counts, sections, title
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -67,10 +68,11 @@ def page(fit: FittedModel) -> str:
 def _results(fit: FittedModel, top: str, heading: str) -> str:
     parts = [
         _tag(top, title(fit)),
+        f'<p class="conclusion"><strong>{_escaped(" ".join(conclusion(fit)))}</strong></p>',
         _tag("p", counts(fit)),
         *(_tag("p", text) for text in how_read(fit.sample.schema, fit.sample.n)),
         *(_table(section, heading) for section in sections(fit)),
-        _list("Notes", notes(fit), heading),
+        _list("Notes", further_notes(fit), heading),
         _list("Warnings", fit.warnings, heading),
     ]
     return "\n".join(filter(None, parts))
@@ -86,7 +88,7 @@ def _tag(name: str, text: str, attributes: str = "") -> str:
 
 
 def _section(name: str, heading: str, parts: Iterable[str]) -> str:
-    kind = name.lower().replace(" ", "-")
+    kind = name.lower().partition(",")[0].replace(" ", "-")
     return "\n".join([f'<section class="{kind}">', _tag(heading, name), *parts, "</section>"])
 
 
@@ -131,6 +133,8 @@ def _settings(fit: FittedModel) -> Section:
 
 
 def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{term}: {count}" for term, count in value.items())
     if isinstance(value, list):
         return ", ".join(value) or "-"
     return "-" if value is None else str(value)

@@ -11,7 +11,9 @@ import pandas as pd
 
 from coxbreak._core import __version__
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import tables
+from coxbreak._inference.shape import Shape
+from coxbreak._report import shapes, tables
+from coxbreak._report.conclusion import conclusion
 from coxbreak._report.notes import notes
 
 FORMAT_VERSION = 1
@@ -28,11 +30,12 @@ _SUMMARY_KEYS = {
 
 
 def to_json(fit: FittedModel) -> str:
-    test, selection, covariance = (
-        fit.reported_test,
-        tables.selection(fit.analysis),
-        tables.covariance(fit.analysis),
+    selection, covariance = tables.selection(fit.analysis), tables.covariance(fit.analysis)
+    test, shape = (
+        fit.whole_test() if len(fit.reported_tests) == len(fit.tested_blocks()) else None,
+        fit.reported_shape,
     )
+    own_tests = fit.reported_tests.items() if fit.own_cuts else ()
     return document(
         settings=tables.settings(fit),
         n=fit.sample.n,
@@ -48,6 +51,11 @@ def to_json(fit: FittedModel) -> str:
         wald_summary=_summary(tables.wald_rows(fit.analysis), fit),
         covariance={"names": list(covariance.index), "matrix": covariance.to_numpy()},
         selection=selection,
+        conclusion=" ".join(conclusion(fit)),
+        changepoint_table=tables.changepoints(fit),
+        term_tests=[{"term": fit.analysis.plans[b].term, **asdict(own)} for b, own in own_tests],
+        constant_summary=_summary(tables.rows(fit.constant), fit),
+        shape_check=None if shape is None else _shape_check(fit, shape),
         notes=notes(fit),
         warnings=fit.warnings,
     )
@@ -57,6 +65,11 @@ def document(**members: Any) -> str:
     """A versioned JSON object. A DataFrame becomes a list with an object for each row."""
     versions = {"format_version": FORMAT_VERSION, "coxbreak_version": __version__}
     return json.dumps(_encodable(versions | members), indent=2, allow_nan=False)
+
+
+def _shape_check(fit: FittedModel, shape: Shape) -> dict[str, Any]:
+    table, curve = pd.DataFrame(shapes.table(shape)), pd.DataFrame(shapes.curve(fit, shape))
+    return {"verdict": shape.verdict, "table": table, "curve": curve}
 
 
 def _summary(rows: list[tables.Row], fit: FittedModel) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """A fit as plain text."""
 
+import re
 import sys
 import textwrap
 from collections.abc import Sequence
 
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._report.conclusion import conclusion
 from coxbreak._report.inputs import how_read
-from coxbreak._report.notes import notes
+from coxbreak._report.notes import further_notes
 from coxbreak._report.sections import Section, counts, sections, title
 
 _WIDTH = 100
@@ -15,9 +17,10 @@ _WIDTH = 100
 def to_text(fit: FittedModel, *, with_warnings: bool = True) -> str:
     read = how_read(fit.sample.schema, fit.sample.n)
     blocks = [
+        _wrapped(" ".join(conclusion(fit)), ""),
         "\n".join([title(fit), counts(fit), *(_wrapped(text, "") for text in read)]),
         *map(table, sections(fit)),
-        bullets("Notes", notes(fit)),
+        bullets("Notes", further_notes(fit)),
         bullets("Warnings", fit.warnings if with_warnings else ()),
     ]
     return "\n\n".join(filter(None, blocks))
@@ -43,11 +46,12 @@ def printable(text: str) -> str:
 
 
 def _wrapped(text: str, lead: str) -> str:
+    # A p-value stays on one line. No printable text holds this stand-in for a space.
     return textwrap.fill(
-        printable(text),
+        re.sub(r"\bp ([=<]) ", "p\0\\1\0", printable(text)),
         _WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace("\0", " ")

@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-import pandas as pd
-
+from coxbreak._inference.choice import chooser
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._inference.regions import ConfidenceRegion
-from coxbreak._inference.selection import stops
 from coxbreak._report import phrases, tables
+from coxbreak._report.conclusion import conclusion, constant_ratio, finds_no_change, lack_of_support
 from coxbreak._wording import counted
 
 # A note with more names than this is not read.
@@ -17,82 +15,64 @@ _MOST_NAMED = 4
 
 
 def notes(fit: FittedModel) -> tuple[str, ...]:
-    return (*_support(fit), *_limit(fit), *_regions(fit), *_unbounded(fit), *_design(fit))
-
-
-def _support(fit: FittedModel) -> Iterator[str]:
-    count, selection = len(fit.changepoints), tables.selection(fit.analysis)
-    jumps = {} if selection is None else _jumps(selection)
-    for reached, p_value in jumps.items():
-        yield (
-            f'"auto" went from {reached - 2} to {reached} changepoints in one step: the data do '
-            f"not support adding one alone, but do support two ({phrases.p_clause(p_value)}), "
-            "as when an effect rises and then falls back."
-        )
-    test, level = fit.reported_test, 1 - fit.conf_level
-    if test is None or count in jumps or not test.p_value >= level:
-        return
-    evidence = (
-        f"at the {phrases.percent(round(level, 12))} level ({phrases.p_clause(test.p_value)})"
+    return (
+        *lack_of_support(fit),
+        *_selection(fit),
+        *_least_squares(fit),
+        *_overall(fit),
+        *_unbounded(fit),
+        *_design(fit),
     )
-    if count > 1:
-        yield f"The data do not support {count} changepoints rather than {count - 1} {evidence}."
-    else:
-        yield (
-            f"The data do not support a changepoint {evidence}: they are consistent with "
-            "proportional hazards."
-        )
 
 
-def _jumps(selection: pd.DataFrame) -> dict[int, float]:
-    """The numbers of changepoints that "auto" reached by adding two, with the p-value for it."""
-    one, two = selection["p_value"].tolist(), selection["p_value_two"].tolist()
-    return {b: two[b] for a, b in pairwise(stops(one, two)) if b == a + 2}
+def _selection(fit: FittedModel) -> Iterator[str]:
+    analysis, most = fit.analysis, fit.analysis.options.max_changepoints
+    for block, rows in sorted(analysis.evidence.items()):
+        term, count = analysis.plans[block].term, len(analysis.changepoints[block])
+        auto = '"auto"' if term is None else f'For {term}, "auto"'
+        for before, after in pairwise(chooser(analysis.options, analysis.plans).stops(rows)):
+            if after == before + 2:
+                yield (
+                    f"{auto} went from {before} to {after} changepoints in one step: the data do "
+                    "not support adding one alone, but do support two "
+                    f"({phrases.p_clause(rows[after].p_value_two)}), as when an effect rises and "
+                    "then falls back."
+                )
+        if count >= most:
+            yield f"{auto} stopped at max_changepoints={most}; raise it to look for more."
+        elif count == len(rows) - 1:
+            yield (
+                f"{auto} stopped at {counted(count, 'changepoint')}, as the events leave no room "
+                "for another; lower min_segment to look for more."
+            )
 
 
-def _limit(fit: FittedModel) -> Iterator[str]:
-    count, selection = len(fit.changepoints), tables.selection(fit.analysis)
-    if selection is None or count < len(selection) - 1:
+def _overall(fit: FittedModel) -> Iterator[str]:
+    """An effect that is clear over all of follow-up can vanish among uncertain segments."""
+    if finds_no_change(fit) or fit.analysis.options.no_effect:
         return
-    if count == tables.settings(fit)["max_changepoints"]:
-        yield f'"auto" stopped at max_changepoints={count}; raise it to look for more.'
-    else:
-        yield (
-            f'"auto" stopped at {counted(count, "changepoint")}, as the events leave no room for '
-            "another; lower min_segment to look for more."
-        )
+    rows, level = tables.rows(fit.analysis), 1 - fit.conf_level
+    for column in (j for block in fit.layout.varying if block.cuts for j in block.columns):
+        if any(row.p < level for row in rows if row.slot.column == column):
+            continue
+        if (overall := tables.rows(fit.constant)[column]).p < level:
+            sentence = constant_ratio(fit, overall)
+            yield f"No segment's interval for {overall.term} excludes 1. {sentence}"
 
 
-def _regions(fit: FittedModel) -> Iterator[str]:
-    times = fit.changepoints
-    for index, region in enumerate(list(fit.regions.values())):
-        name = f"the changepoint at {phrases.cut(times[index])}"
-        if ends := _open_ends(region, index, len(times)):
+def _least_squares(fit: FittedModel) -> Iterator[str]:
+    for cut, region in fit.regions.items():
+        if fit.analysis.options.method == "least_squares" and fit.time_of(cut) not in region:
             yield (
-                f"The region of {name} is open-ended: the data do not bound it {ends}. The "
-                "intervals are widened for a change near that end."
-            )
-        if len(region.intervals) > 1:
-            yield (
-                f"The region of {name} is in {len(region.intervals):,} pieces: the profile "
-                "likelihood dips below the cut-off between them."
-            )
-        if tables.settings(fit)["method"] == "least_squares" and times[index] not in region:
-            yield (
-                f"The least-squares estimate {phrases.cut(times[index])} lies outside its "
+                f"The least-squares estimate {phrases.cut(fit.time_of(cut))} lies outside its "
                 'likelihood region, so it is probably biased; prefer method="likelihood".'
             )
 
 
-def _open_ends(region: ConfidenceRegion, index: int, count: int) -> str:
-    sides, ends = [], []
-    if region.open_left:
-        sides.append("below")
-        ends.append("the previous changepoint" if index else "0")
-    if region.open_right:
-        sides.append("above")
-        ends.append("the next changepoint" if index < count - 1 else "infinity")
-    return f"from {' or '.join(sides)}, so it runs on to {' and to '.join(ends)}" if sides else ""
+def further_notes(fit: FittedModel) -> list[str]:
+    """Those that the conclusion has not given."""
+    said = conclusion(fit)
+    return [note for note in notes(fit) if note not in said]
 
 
 def _unbounded(fit: FittedModel) -> Iterator[str]:
@@ -107,8 +87,8 @@ def _unbounded(fit: FittedModel) -> Iterator[str]:
         names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
     if names:
         yield (
-            f"The interval is unbounded, although the coefficient is finite, for "
-            f"{', '.join(names)}: some plausible changepoints give an infinite coefficient."
+            f"The interval lacks an end for {', '.join(names)}: some plausible "
+            "changepoints give an infinite coefficient."
         )
 
 
@@ -118,10 +98,9 @@ def _design(fit: FittedModel) -> Iterator[str]:
             f"One value of {term} lies so far from the rest that its row alone can decide the "
             "result. Check that it is not a code for missing, or transform the term."
         )
-    settings = tables.settings(fit)
-    if settings["robust"]:
+    if fit.sample.robust:
         yield _correction(fit)
-    elif settings["weights_col"] is not None:
+    elif fit.roles["weights_col"] is not None:
         yield (
             "The weights were taken as counts of repeated rows, though min_segment and Efron's "
             "rule count each row once. If they are sampling weights, set robust=True."
@@ -130,13 +109,11 @@ def _design(fit: FittedModel) -> Iterator[str]:
 
 def _correction(fit: FittedModel) -> str:
     roles = {"weights_col": "the weights", "cluster_col": "the clusters"}
-    causes = " and ".join(
-        name for role, name in roles.items() if tables.settings(fit)[role] is not None
-    )
+    causes = " and ".join(name for role, name in roles.items() if fit.roles[role] is not None)
     text = f"Errors are robust, to allow for {causes}." if causes else "Errors are robust."
     if effects := fit.design_effects:
         sizes = ", ".join(phrases.number(effect, 3) for effect in effects)
         return f"{text} Regions, tests and intervals were corrected by a design effect ({sizes})."
-    if fit.reported_test is not None:
+    if fit.reported_tests:
         return f"{text} Tests were corrected by a design effect."
     return text

@@ -5,8 +5,6 @@ from decimal import ROUND_CEILING, Context, Decimal
 
 from coxbreak._inference.regions import ConfidenceRegion
 
-# What fits on a line beside its changepoint.
-_LONGEST_REGION = 66
 # A little below where exp overflows.
 _LARGEST_LOG_RATIO = 700.0
 # Finer than the gap that `timefix` leaves between distinct times.
@@ -24,6 +22,11 @@ def number(value: float, digits: int = 4) -> str:
 def time(value: float) -> str:
     """Six digits, or the whole part in full."""
     return f"{value:.0f}" if 1e5 <= value < 1e15 else number(value, 6)
+
+
+def rough_time(value: float) -> str:
+    """Three digits, or the whole part in full."""
+    return f"{value:,.0f}" if 100 <= value < 1e15 else number(value, 3)
 
 
 def cut(value: float) -> str:
@@ -51,7 +54,8 @@ def ratios(coef: float, lower: float, upper: float) -> tuple[str, str]:
     if math.isnan(coef):
         return "not estimable", "-"
     if math.isinf(coef):
-        return "infinite" if coef > 0 else "zero", "unbounded"
+        interval = f"{_ratio(lower, 3)} to {_ratio(upper, 3)}"
+        return "infinite" if coef > 0 else "zero", "unbounded" if lower == -upper else interval
     width = upper - lower
     digits = min(max(2 - math.floor(math.log10(width)), 3), 12) if 0 < width < math.inf else 3
     return _ratio(coef, digits), f"{_ratio(lower, digits)} to {_ratio(upper, digits)}"
@@ -74,9 +78,6 @@ def segment(start: float, stop: float) -> str:
 
 
 def region(found: ConfidenceRegion) -> str:
-    """The pieces of a region, or its extent if they are many."""
-    pieces = found.intervals
-    text = ", ".join(f"[{time(start)}, {time(stop)})" for start, stop in pieces)
-    if len(text) > _LONGEST_REGION:
-        text = f"{len(pieces):,} pieces within [{time(found.lower)}, {time(found.upper)})"
+    """Its outer ends."""
+    text = f"{time(found.lower)} to {time(found.upper)}"
     return text + (", open-ended" if found.open_left or found.open_right else "")

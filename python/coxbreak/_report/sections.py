@@ -1,9 +1,12 @@
 """The words and tables of a report, before they are laid out as text or HTML."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import phrases, tables
+from coxbreak._report.conclusion import finds_no_change
 from coxbreak._wording import counted
 
 
@@ -18,13 +21,14 @@ class Section(NamedTuple):
 
 
 def title(fit: FittedModel) -> str:
-    count = len(fit.changepoints)
+    estimated, count = len(fit.regions), len(fit.changepoints)
     if not count:
         return "Cox model with no changepoint"
-    if not tables.settings(fit)["estimated"]:
+    if not estimated:
         return f"Cox model with {counted(count, 'given changepoint')}"
-    method = tables.settings(fit)["method"].replace("_", " ")
-    return f"Cox model with {counted(count, 'changepoint')}, estimated by {method}"
+    some = "" if estimated == count else f"{estimated} of them "
+    method = fit.analysis.options.method.replace("_", " ")
+    return f"Cox model with {counted(count, 'changepoint')}, {some}estimated by {method}"
 
 
 def counts(fit: FittedModel) -> str:
@@ -38,51 +42,81 @@ def counts(fit: FittedModel) -> str:
 
 
 def sections(fit: FittedModel) -> list[Section]:
-    found = (_changepoints(fit), _hazard_ratios(fit), _selection(fit))
+    """Where the data support no changepoint, the plain Cox model comes first."""
+    found = [_changepoints(fit), _hazard_ratios("Hazard ratios", fit.analysis), _selection(fit)]
+    if fit.layout.cuts and finds_no_change(fit):
+        found[1] = found[1]._replace(
+            title="Hazard ratios by segment, which the data do not call for"
+        )
+        found.insert(0, _hazard_ratios("Constant hazard ratios", fit.constant))
     return [section for section in found if section.rows]
 
 
+def _by_term(fit: FittedModel, section: Section, blocks: list[int]) -> Section:
+    """With own cuts, each row starts with the term of its block."""
+    if not fit.own_cuts:
+        return section
+    terms = [str(fit.analysis.plans[block].term) for block in blocks]
+    rows = [(term, *row) for term, row in zip(terms, section.rows, strict=True)]
+    return section._replace(header=("term", *section.header), align=f"<{section.align}", rows=rows)
+
+
 def _changepoints(fit: FittedModel) -> Section:
+    cuts, regions = fit.layout.cut_ids, fit.regions
     header: tuple[str, ...] = (fit.sample.schema.time_label,)
     columns = [[phrases.cut(time) for time in fit.changepoints]]
-    if found := list(fit.regions.values()):
+    if regions:
         header += (f"{phrases.percent(fit.conf_level)} region",)
-        columns.append([phrases.region(region) for region in found])
-    rows = list(zip(*columns, strict=True))
-    return Section("Changepoints", header, "><"[: len(header)], rows, _test(fit) if rows else ())
-
-
-def _test(fit: FittedModel) -> tuple[str, ...]:
-    if (test := fit.reported_test) is None:
-        return ()
-    return (f"{test.name}: statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}",)
-
-
-def _hazard_ratios(fit: FittedModel) -> Section:
-    rows: list[tuple[str, ...]] = [
-        (
-            row.term,
-            phrases.segment(row.start, row.stop)
-            if fit.layout.blocks[row.slot.block].cuts
-            else "all",
-            f"{row.events:,}",
-            *phrases.ratios(row.coef, row.lower, row.upper),
-            phrases.p_value(row.p),
-            phrases.number(row.coef),
-            phrases.number(row.error, 3),
+        columns.append(
+            [phrases.region(regions[cut]) if cut in regions else "given" for cut in cuts]
         )
-        for row in tables.rows(fit.analysis)
-    ]
-    interval = f"{phrases.percent(fit.conf_level)} interval"
+    rows, remarks = list(zip(*columns, strict=True)), (*_tests(fit), *_shape(fit))
+    section = Section("Changepoints", header, "><"[: len(header)], rows, remarks)
+    return _by_term(fit, section, [cut.block for cut in cuts])
+
+
+def _tests(fit: FittedModel) -> Iterator[str]:
+    for block, test in fit.reported_tests.items():
+        if fit.analysis.changepoints[block]:
+            term = f"{fit.analysis.plans[block].term}: " if fit.own_cuts else ""
+            figures = f"statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}"
+            yield f"{term}{test.name}: {figures}"
+
+
+def _shape(fit: FittedModel) -> Iterator[str]:
+    """The conclusion has said it if the change is gradual, unless it had to speak of slivers."""
+    shape = fit.reported_shape
+    if shape is None or (shape.verdict == "gradual" and not fit.has_slivers):
+        return
+    if shape.verdict == "gradual":
+        yield "Shape check: gradual, or more changepoints are needed. A smooth curve fits better."
+    elif shape.curve is None:
+        yield "Shape check: undecided. There are too few distinct times for a smooth curve."
+    elif shape.verdict == "abrupt":
+        yield f"Shape check: abrupt. Steps beat any smooth curve by {shape.lead:,.1f} in AIC."
+    else:
+        yield "Shape check: undecided. A smooth drift fits about as well as these steps."
+
+
+def _hazard_ratios(name: str, analysis: Analysis) -> Section:
+    blocks, rows = analysis.estimate.layout.blocks, []
+    for row in tables.rows(analysis):
+        segment = phrases.segment(row.start, row.stop) if blocks[row.slot.block].cuts else "all"
+        figures: tuple[str, ...] = ("1", "fixed", "-", "0", "-")
+        if row.slot.parameter is not None:
+            ratios, p_value = phrases.ratios(row.coef, row.lower, row.upper), phrases.p_value(row.p)
+            figures = (*ratios, p_value, phrases.number(row.coef), phrases.number(row.error, 3))
+        rows.append((row.term, segment, f"{row.events:,}", *figures))
+    interval = f"{phrases.percent(analysis.options.conf_level)} interval"
     header = ("term", "segment", "events", "HR", interval, "p", "coef", "se")
-    return Section("Hazard ratios", header, "<<>>>>>>", rows, (_kind_of_intervals(fit),))
+    return Section(name, header, "<<>>>>>>", rows, (_kind_of_intervals(analysis),))
 
 
-def _kind_of_intervals(fit: FittedModel) -> str:
-    errors = ", with robust errors" if tables.settings(fit)["robust"] else ""
-    if not len(fit.changepoints):
+def _kind_of_intervals(analysis: Analysis) -> str:
+    errors = ", with robust errors" if analysis.sample.robust else ""
+    if not analysis.estimate.layout.cuts:
         return f"Intervals and p are Wald's{errors}."
-    if not tables.settings(fit)["estimated"]:
+    if not analysis.located:
         return f"Intervals and p are Wald's{errors}; they hold if the cuts were chosen in advance."
     return (
         f"Intervals and p are averaged over the plausible changepoints{errors}; se takes them "
@@ -91,19 +125,27 @@ def _kind_of_intervals(fit: FittedModel) -> str:
 
 
 def _selection(fit: FittedModel) -> Section:
-    selection = tables.selection(fit.analysis)
+    analysis = fit.analysis
+    found = [(block, row) for block, rows in sorted(analysis.evidence.items()) for row in rows]
     rows: list[tuple[str, ...]] = [
         (
-            str(row["n_changepoints"]),
-            ", ".join(map(phrases.time, row["changepoints"])) or "-",
-            f"{row['log_likelihood']:.3f}",
-            f"{row['statistic']:.2f}" if row["n_changepoints"] else "-",
-            phrases.p_value(row["p_value"]),
-            phrases.p_value(row["p_value_two"]),
-            "chosen" if row["chosen"] else "",
+            str(row.n_changepoints),
+            ", ".join(map(phrases.time, row.changepoints)) or "-",
+            f"{row.log_likelihood:.3f}",
+            f"{row.statistic:.2f}" if row.n_changepoints else "-",
+            phrases.p_value(row.p_value),
+            phrases.p_value(row.p_value_two),
+            "chosen" if row.n_changepoints == len(analysis.changepoints[block]) else "",
         )
-        for row in ([] if selection is None else selection.to_dict("records"))
+        for block, row in found
     ]
     header = ("K", "changepoints", "log-likelihood", "statistic", "p (K-1)", "p (K-2)", "")
-    remark = "The p-values test K - 1 and K - 2 changepoints against K, each placed by likelihood."
-    return Section("Number of changepoints", header, "><>>>><", rows, (remark,))
+    remarks = [
+        "The p-values test K - 1 and K - 2 changepoints against K, each placed by likelihood."
+    ]
+    if (terms := len(analysis.evidence)) > 1:
+        remarks.append(
+            f"Other terms keep their cuts. To allow for {terms} terms, each p counts {terms}-fold."
+        )
+    section = Section("Number of changepoints", header, "><>>>><", rows, tuple(remarks))
+    return _by_term(fit, section, [block for block, _ in found])

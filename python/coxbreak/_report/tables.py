@@ -1,11 +1,13 @@
 """A fit as tables, in the terms' own units."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from coxbreak._data.plans import varying_terms
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.mixtures import Interval
@@ -50,9 +52,10 @@ def wald_rows(analysis: Analysis) -> list[Row]:
 
 def _row(analysis: Analysis, slot: Slot, interval: Interval) -> Row:
     sample, estimate = analysis.sample, analysis.estimate
-    assert slot.parameter is not None
-    coef, variance = analysis.uncertainty.fitted(slot.parameter)
-    if slot.parameter in estimate.flawed:
+    coef, variance = (
+        (0.0, 0.0) if slot.parameter is None else analysis.uncertainty.fitted(slot.parameter)
+    )
+    if slot.parameter is not None and slot.parameter in estimate.flawed:
         variance = math.inf if estimate.infinite[slot.parameter] else math.nan
         coef = math.copysign(variance, coef)
     scale = sample.spreads.scale.item(slot.column)
@@ -78,20 +81,41 @@ def _changepoints(analysis: Analysis, slot: Slot) -> tuple[float, ...]:
 
 def summary(found: list[Row], conf_level: float) -> pd.DataFrame:
     """In lifelines' columns."""
-    level = f"{100 * conf_level:g}%"
-    ratio, lower, upper = np.array([row.ratios for row in found]).T
-    fields = dict(zip(Row._fields, zip(*found, strict=True), strict=True))
-    columns = {
-        **{name: np.array(fields[name]) for name in ("term", "start", "stop", "events", "coef")},
-        "exp(coef)": ratio,
-        "se(coef)": np.array(fields["error"]),
-        f"coef lower {level}": np.array(fields["lower"]),
-        f"coef upper {level}": np.array(fields["upper"]),
-        f"exp(coef) lower {level}": lower,
-        f"exp(coef) upper {level}": upper,
-        "p": np.array(fields["p"]),
-    }
-    return pd.DataFrame(columns, copy=False)
+    numbers = np.array(
+        [
+            (r.start, r.stop, r.coef, r.ratios[0], r.error, r.lower, r.upper, *r.ratios[1:], r.p)
+            for r in found
+        ]
+    )
+    terms = _labels(tuple([row.term for row in found])).array.copy()
+    columns = [terms, *numbers.T[:2], np.array([row.events for row in found]), *numbers.T[2:]]
+    table = pd.DataFrame(dict(enumerate(columns)), index=pd.RangeIndex(len(found)), copy=False)
+    ends = [
+        f"{of} {end} {100 * conf_level:g}%"
+        for of in ("coef", "exp(coef)")
+        for end in ("lower", "upper")
+    ]
+    names = ("term", "start", "stop", "events", "coef", "exp(coef)", "se(coef)", *ends, "p")
+    table.columns = _labels(names).copy(deep=True)
+    return table
+
+
+@lru_cache(maxsize=64)
+def _labels(labels: tuple[str, ...]) -> "pd.Index[str]":
+    """Kept, because making an index of text costs a twentieth of a small analysis."""
+    return pd.Index(labels)
+
+
+def changepoints(fit: FittedModel) -> pd.DataFrame:
+    """A given changepoint has no region. A shared one has the names of all varying terms."""
+    shared, found = " + ".join(varying_terms(fit.sample.schema)), []
+    for cut in fit.layout.cut_ids:
+        region, term = fit.regions.get(cut), fit.analysis.plans[cut.block].term or shared
+        ends = (math.nan, math.nan) if region is None else (region.lower, region.upper)
+        sides = (False, False) if region is None else (region.open_left, region.open_right)
+        found.append((term, fit.time_of(cut), *ends, *sides))
+    kinds = {"time": float, "lower": float, "upper": float, "open_left": bool, "open_right": bool}
+    return pd.DataFrame(found, columns=["term", *kinds]).astype(kinds)
 
 
 def covariance(analysis: Analysis) -> pd.DataFrame:
@@ -105,30 +129,36 @@ def covariance(analysis: Analysis) -> pd.DataFrame:
     for row in rows(analysis):
         times = _changepoints(analysis, row.slot)
         names.append(f"{row.term} {segment_name(times, row.slot.segment)}" if times else row.term)
-    order: Any = [slot.parameter for slot in layout.slots]
-    return pd.DataFrame(matrix[np.ix_(order, order)], index=names, columns=names)
+    # A segment without effect takes the added last row and column, which are zeros.
+    order = [-1 if slot.parameter is None else slot.parameter for slot in layout.slots]
+    return pd.DataFrame(np.pad(matrix, (0, 1))[np.ix_(order, order)], index=names, columns=names)
 
 
 def selection(analysis: Analysis) -> pd.DataFrame | None:
-    if analysis.evidence is None:
-        return None
-    table = pd.DataFrame(analysis.evidence)
-    return table.assign(chosen=table["n_changepoints"] == len(analysis.estimate.layout.cuts))
+    found = []
+    for block, evidence in sorted(analysis.evidence.items()):
+        term, count = analysis.plans[block].term, len(analysis.changepoints[block])
+        own = {} if term is None else {"term": term}
+        found += [own | row._asdict() | {"chosen": row.n_changepoints == count} for row in evidence]
+    return pd.DataFrame(found) if found else None
 
 
 def settings(fit: FittedModel) -> dict[str, Any]:
     """The options as they were applied."""
     schema, options = fit.sample.schema, fit.analysis.options
+    counts = {plan.term: plan.number for plan in fit.analysis.plans}
     return {
         **fit.roles,
         "varying": list(schema.varying),
         "constant": list(schema.constant),
         "strata": list(schema.strata_cols),
-        "n_changepoints": options.n_changepoints,
+        "n_changepoints": counts if fit.own_cuts else counts[None],
         "max_changepoints": options.max_changepoints,
-        "estimated": options.changepoints is None,
+        "estimated": any(plan.given is None for plan in fit.analysis.plans),
         "method": options.method,
         "min_segment": fit.analysis.rule.min_events,
+        "min_duration": options.min_duration,
+        "no_effect": options.no_effect,
         "ties": "efron" if fit.sample.efron else "breslow",
         "robust": fit.sample.robust,
         "timefix": fit.sample.timefix,

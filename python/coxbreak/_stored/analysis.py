@@ -4,15 +4,19 @@ Everything that it reports is stored as numbers, so a later release that would c
 a region or a test differently still reports the stored one.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 from coxbreak._data.options import Options
+from coxbreak._data.plans import read_plans
 from coxbreak._inference.analysis import Analysis, Located
+from coxbreak._inference.fitted import Answers
 from coxbreak._inference.intervals import Uncertainty
-from coxbreak._inference.mixtures import Interval, Mixture
+from coxbreak._inference.mixtures import Interval, Mixture, Normals, Tails
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.selection import Evidence
+from coxbreak._inference.shape import ModelScore, Shape
 from coxbreak._model.layout import CutId
 from coxbreak._model.segments import SegmentRule
 from coxbreak._stored import model
@@ -20,7 +24,7 @@ from coxbreak._stored.document import Content
 
 
 def dump(analysis: Analysis) -> Content:
-    evidence, uncertainty = analysis.evidence, analysis.uncertainty
+    uncertainty = analysis.uncertainty
     located = [
         {
             "cut": cut._asdict(),
@@ -30,30 +34,45 @@ def dump(analysis: Analysis) -> Content:
         }
         for cut, (region, rule) in analysis.located.items()
     ]
+    tails = [
+        {
+            "parameter": parameter,
+            "cut": None if cut is None else cut._asdict(),
+            "lower": lower._asdict(),
+            "upper": upper._asdict(),
+        }
+        for (parameter, cut), (lower, upper) in uncertainty.tails.items()
+    ]
     return {
         "sample": model.dump_sample(analysis.sample),
         "options": asdict(analysis.options),
         "min_events": analysis.rule.min_events,
+        "plain": model.dump_estimate(analysis.plain),
         "best_fits": list(map(model.dump_estimate, analysis.best_fits)),
-        "evidence": None if evidence is None else [row._asdict() for row in evidence],
+        "evidence": {b: [row._asdict() for row in rows] for b, rows in analysis.evidence.items()},
         "changepoints": analysis.changepoints,
         "estimate": model.dump_estimate(analysis.estimate),
         "covariance": uncertainty.covariance,
+        "tails": tails,
         "intervals": [interval._asdict() for interval in analysis.intervals],
         "located": located,
-        "test": None if analysis.test is None else asdict(analysis.test),
+        "tests": _dump_tests(analysis.tests),
     }
 
 
 def restore(content: Content) -> Analysis:
-    sample, evidence = model.restore_sample(content["sample"]), content["evidence"]
+    sample, options = model.restore_sample(content["sample"]), Options(**content["options"])
     located = {CutId(**entry["cut"]): entry for entry in content["located"]}
     return Analysis(
         sample=sample,
-        options=Options(**content["options"]),
-        rule=SegmentRule(sample.clock, content["min_events"]),
+        options=options,
+        plans=read_plans(options, sample.schema),
+        rule=SegmentRule(sample.clock, content["min_events"], options.min_duration or 0.0),
+        plain=model.restore_estimate(content["plain"]),
         best_fits=tuple(map(model.restore_estimate, content["best_fits"])),
-        evidence=None if evidence is None else tuple(Evidence(**row) for row in evidence),
+        evidence={
+            b: tuple(Evidence(**row) for row in rows) for b, rows in content["evidence"].items()
+        },
         changepoints=content["changepoints"],
         uncertainty=restore_uncertainty(content),
         intervals=tuple(Interval(**interval) for interval in content["intervals"]),
@@ -61,10 +80,59 @@ def restore(content: Content) -> Analysis:
             cut: Located(ConfidenceRegion(**entry["region"]), RegionRule(**entry["rule"]))
             for cut, entry in located.items()
         },
-        test=None if content["test"] is None else TestResult(**content["test"]),
+        tests=_restore_tests(content["tests"]),
     )
 
 
 def restore_uncertainty(content: Content) -> Uncertainty:
     mixtures = {CutId(**entry["cut"]): Mixture(**entry["mixture"]) for entry in content["located"]}
-    return Uncertainty(model.restore_estimate(content["estimate"]), content["covariance"], mixtures)
+    tails = {
+        (entry["parameter"], None if entry["cut"] is None else CutId(**entry["cut"])): Tails(
+            Normals(**entry["lower"]), Normals(**entry["upper"])
+        )
+        for entry in content["tails"]
+    }
+    estimate = model.restore_estimate(content["estimate"])
+    return Uncertainty(estimate, content["covariance"], mixtures, tails)
+
+
+def dump_answers(answers: Answers, reported: Mapping[int, TestResult]) -> Content:
+    return {
+        "tests": _dump_tests({**answers.tests, **reported}),
+        "any_changepoint": answers.any_changepoint,
+        "shape": None if answers.shape is None else _dump_shape(answers.shape),
+    }
+
+
+def restore_answers(content: Content) -> Answers:
+    return Answers(
+        tests=_restore_tests(content["tests"]),
+        any_changepoint=dict(content["any_changepoint"]),
+        shape=None if content["shape"] is None else _restore_shape(content["shape"]),
+    )
+
+
+def _dump_tests(tests: Mapping[int, TestResult]) -> dict[int, Content]:
+    return {block: asdict(test) for block, test in tests.items()}
+
+
+def _restore_tests(content: dict[int, Content]) -> dict[int, TestResult]:
+    return {block: TestResult(**test) for block, test in content.items()}
+
+
+def _dump_shape(shape: Shape) -> Content:
+    return {
+        "scores": [row._asdict() for row in shape.scores],
+        "verdict": shape.verdict,
+        "curve": None if shape.curve is None else model.dump_estimate(shape.curve),
+        "covariance": shape.covariance,
+    }
+
+
+def _restore_shape(content: Content) -> Shape:
+    return Shape(
+        scores=tuple(ModelScore(**row) for row in content["scores"]),
+        verdict=content["verdict"],
+        curve=None if content["curve"] is None else model.restore_estimate(content["curve"]),
+        covariance=content["covariance"],
+    )

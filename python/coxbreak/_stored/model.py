@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, fields
 
-from coxbreak._core import RiskSets, Runner
+from coxbreak._core import Runner
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
@@ -28,12 +28,9 @@ def dump_sample(sample: Sample) -> Content:
 
 
 def restore_sample(content: Content) -> Sample:
-    """The rows are standardized and their times tied already, so neither is done again."""
     rows, spreads = Rows(**content["rows"]), Spreads(**content["spreads"])
     names, efron = schema.restore(content["schema"]), content["efron"]
-    risk_sets = RiskSets(
-        Runner(1), rows, varying=len(names.varying), efron=efron, timefix=False, spreads=spreads
-    )
+    risk_sets = rows.risk_sets(Runner(1), len(names.varying), efron, spreads)
     timeline = risk_sets.timeline()
     return Sample(
         risk_sets=risk_sets,

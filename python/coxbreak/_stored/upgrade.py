@@ -21,6 +21,7 @@ def fit(old: Any) -> Content:
         "execution": _execution(old._rules),
         "roles": old._roles,
         "warnings": old._warnings,
+        "answers": {"tests": {}, "any_changepoint": {}, "shape": None},
     }
 
 
@@ -47,7 +48,11 @@ def _analysis(old: Any, rules: Any) -> Content:
         {
             "cut": {"block": 0, "position": position},
             "region": asdict(region),
-            "rule": {"design_effect": effect, "p_value": None if test is None else test.p_value},
+            "rule": {
+                "design_effect": effect,
+                "p_value": None if test is None else test.p_value,
+                "closes_ends": False,
+            },
             "mixture": _mixture(mixture),
         }
         for position, (region, effect, mixture) in enumerate(
@@ -58,13 +63,15 @@ def _analysis(old: Any, rules: Any) -> Content:
         "sample": _sample(old.sample, rules),
         "options": vars(old.options),
         "min_events": old.min_events,
+        "plain": _estimate(old.fits[0], old.sample),
         "best_fits": [_estimate(old.fits[count], old.sample) for count in sorted(old.fits)],
-        "evidence": None if old.evidence is None else [row._asdict() for row in old.evidence],
+        "evidence": {} if old.evidence is None else {0: [row._asdict() for row in old.evidence]},
         "changepoints": (tuple(old.changepoints.tolist()),),
         "estimate": _estimate(uncertainty.estimate, old.sample),
         "covariance": uncertainty.covariance,
         "located": located,
-        "test": None if test is None else asdict(test),
+        "tails": [],
+        "tests": {} if test is None else {0: asdict(test)},
     }
     _verify(content["sample"], content["estimate"])
     # That release stored only the mixtures, from which these follow as they did then.

@@ -46,15 +46,18 @@ def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
     series = _draw(ax, path, fit.sample.schema.time_label, standardized=True)
     k = len(path.time) - 1
-    breaks = [_steps_until(path.time, fit.sample.clock.time_of(cut)) for cut in fit.layout.cuts]
-    for start, stop in pairwise([0, *breaks, k]):
-        if stop - start > 1:
-            ends = _line_ends(path.values[start + 1 : stop + 1])
-            for index, line in enumerate(ax.plot([start / k, stop / k], ends, "k--", lw=0.9)):
-                if len(path.terms) > 1:
-                    line.set_color(style.colour(index))
-    style.mark_changepoints(ax, [steps / k for steps in breaks])
-    name = "least-squares line" + ("s" if breaks else "")
+    clock, marks = fit.sample.clock, set()
+    for block in fit.layout.varying:
+        breaks = [_steps_until(path.time, time) for time in clock.times_of(block.cuts)]
+        marks.update(breaks)
+        for start, stop in pairwise([0, *breaks, k]):
+            if stop - start > 1:
+                ends = _line_ends(path.values[start + 1 : stop + 1, block.columns])
+                for column, heights in zip(block.columns, ends.T, strict=True):
+                    colour = style.colour(column) if len(path.terms) > 1 else "black"
+                    ax.plot([start / k, stop / k], heights, "--", color=colour, linewidth=0.9)
+    style.mark_changepoints(ax, [steps / k for steps in sorted(marks)])
+    name = "least-squares line" + ("s" if marks else "")
     style.legend(ax, series, [style.key(name, linewidth=0.9, linestyle="--")])
     return ax
 

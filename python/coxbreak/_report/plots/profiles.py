@@ -45,7 +45,11 @@ def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) ->
     if region is not None:
         entries += _shade(ax, region, cutoff, left, right)
     style.legend(ax, entries, loc="upper center", columns=3)
-    name = "changepoint" if len(fit.changepoints) == 1 else f"changepoint {cut.position + 1}"
+    name = "changepoint" + (
+        f" {cut.position + 1}" if fit.analysis.changepoints[cut.block][1:] else ""
+    )
+    if term := fit.analysis.plans[cut.block].term:
+        name += f" of {style.short(term)}"
     style.label_axes(
         ax, f"{name}: {style.short(fit.sample.schema.time_label)}", "Log-likelihood − maximum"
     )

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import phrases, tables
+from coxbreak._report import phrases, shapes, tables
+from coxbreak._report.conclusion import finds_no_change
 from coxbreak._report.plots import style
 from coxbreak._types import Floats
 
@@ -24,6 +25,10 @@ _REACH = 4.5
 _LARGEST_LOG = 200.0
 # Two names this long fit side by side in the legend.
 _SHORT_NAME = 22
+# A segment with less than this share of the axis is a few pixels wide.
+_SHORT_SHARE = 0.02
+# The labels of more would run together.
+_MOST_DECADES = 6
 
 
 class RatioCurve(NamedTuple):
@@ -38,18 +43,27 @@ class RatioCurve(NamedTuple):
     band: Floats
 
 
-def hazard_ratio(fit: FittedModel, ax: Axes | None) -> Axes:
-    return draw(fit, curves_of(fit), ax)
+class _Rival(NamedTuple):
+    """Another model's coefficient for one term, drawn as a dashed line."""
+
+    name: str
+    position: int
+    times: Floats
+    coef: Floats
+
+
+def hazard_ratio(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) -> Axes:
+    return draw(fit, curves_of(fit), ax, smooth)
 
 
 def curves_of(fit: FittedModel) -> list[RatioCurve]:
     """One for each varying column."""
     start, end = fit.sample.follow_up
     rows, curves = tables.rows(fit.analysis), []
-    for block, changepoints in zip(fit.layout.varying, fit.analysis.changepoints, strict=True):
+    for block, changepoints in enumerate(fit.analysis.changepoints):
         edges = np.array([max(start, 0.0), *changepoints, end or 1.0])
-        times = _times(fit, edges)
-        for column in block.columns:
+        times = _times(fit, block, edges)
+        for column in fit.layout.blocks[block].columns:
             own = [row for row in rows if row.slot.column == column]
             with np.errstate(divide="ignore"):
                 band = np.log(tables.band(fit.analysis, column, times)[:, 1:])
@@ -66,40 +80,89 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
     return curves
 
 
-def draw(fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes | None) -> Axes:
-    ax = style.axes(ax)
-    low, high = _limits(terms)
+def draw(
+    fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes | None, smooth: bool | None = None
+) -> Axes:
+    ax, rivals = style.axes(ax), _rivals(fit, terms, smooth)
+    low, high = _limits(terms, rivals)
     columns = 2 if max(len(curve.term) for curve in terms) <= _SHORT_NAME else 1
-    high += 0.09 * (high - low) * min(len(terms) // columns + 1, 6)  # room for the legend
+    entries = len(terms) + bool(rivals)
+    high += 0.09 * (high - low) * min(entries // columns + 1, 6)  # room for the legend
     _log_axis(ax, low, high)
+    _time_axis(ax, fit, terms)
     ax.axhline(1, color=style.GREY, linewidth=0.6)
     opacity = 0.2 if len(terms) == 1 else 0.12
     series = [(_draw_term(ax, curve, low, high, opacity), curve.term) for curve in terms]
-    style.mark_changepoints(ax, fit.changepoints)
-    ax.set_xlim(terms[0].edges[0], terms[0].edges[-1])
-    style.label_axes(ax, style.short(fit.sample.schema.time_label), "Hazard ratio")
+    for rival in rivals:
+        colour = style.colour(rival.position) if len(terms) > 1 else "black"
+        ax.plot(rival.times, np.exp(rival.coef.clip(low, high)), "--", color=colour, linewidth=1.1)
+    style.mark_changepoints(ax, sorted({time for curve in terms for time in curve.edges[1:-1]}))
     shade = style.colour(terms[0].position) if len(terms) == 1 else style.GREY
-    name = f"{phrases.percent(fit.conf_level)} pointwise band"
     band = Patch(color=shade, alpha=0.2, linewidth=0)
-    style.legend(ax, series, [(band, name)], loc="upper right", columns=columns)
+    keys = [(band, f"{phrases.percent(fit.conf_level)} pointwise band")]
+    rival_keys = [style.key(rival.name, linewidth=1.1, linestyle="--") for rival in rivals[:1]]
+    style.legend(ax, series, [*rival_keys, *keys], loc="upper right", columns=columns)
     return ax
 
 
-def _times(fit: FittedModel, edges: Floats) -> Floats:
+def _rivals(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[_Rival]:
+    """The smooth curve if it is wanted or fits better; the constant ratio if no change is found."""
+    if smooth is None:
+        smooth = fit.reported_shape is not None and fit.reported_shape.verdict == "gradual"
+    rivals = []
+    if smooth:
+        found = {name: np.array(v) for name, v in shapes.curve(fit, fit.shape()).items()}
+        for curve in terms:
+            if len(own := np.flatnonzero([term == curve.term for term in found["term"]])):
+                with np.errstate(divide="ignore"):
+                    coef = np.log(found["hazard_ratio"][own])
+                rivals.append(_Rival("smooth curve", curve.position, found["time"][own], coef))
+    elif fit.layout.cuts and finds_no_change(fit):
+        rows = tables.rows(fit.constant)
+        for curve in terms:
+            coef = np.full(2, rows[curve.position].coef)
+            rivals.append(_Rival("constant ratio", curve.position, curve.edges[[0, -1]], coef))
+    return rivals
+
+
+def _short_first(edges: Floats) -> float | None:
+    """The end of a first segment from 0 that a linear axis would hide."""
+    short = edges[0] == 0 < edges[1] < _SHORT_SHARE * edges[-1]
+    return float(edges[1]) if short else None
+
+
+def _time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve]) -> None:
+    """Logarithmic after a very short first segment."""
+    start, end = terms[0].edges[[0, -1]]
+    label = style.short(fit.sample.schema.time_label)
+    if shorts := [time for curve in terms if (time := _short_first(curve.edges))]:
+        linear = 10.0 ** math.floor(math.log10(max(min(shorts), end / 10**_MOST_DECADES)))
+        ax.set_xscale("symlog", linthresh=linear, linscale=0.5)
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        label += " (log scale)"
+    # A segment of no length is a point at the axis' end, and needs some room.
+    pointlike = any(curve.edges[1] == start for curve in terms) and not shorts
+    ax.set_xlim(start - pointlike * _SHORT_SHARE * (end - start), end)
+    style.label_axes(ax, label, "Hazard ratio")
+
+
+def _times(fit: FittedModel, block: int, edges: Floats) -> Floats:
     """Both sides of each changepoint, and many times in its region, where the band moves."""
     start, end = edges[0], edges[-1]
-    cuts = edges[1:-1]
-    grids = [edges, fit.sample.clock.just_after(cuts)]
-    for region in (found := list(fit.regions.values())):
+    grids = [edges, fit.sample.clock.just_after(edges[1:-1])]
+    regions = [region for cut, region in fit.regions.items() if cut.block == block]
+    for region in regions:
         lower, upper = region.lower, min(region.upper, end)
         margin = (upper - lower) / 4
-        grids.append(np.linspace(lower - margin, upper + margin, _REGION_TIMES // len(found)))
-    if found:
+        grids.append(np.linspace(lower - margin, upper + margin, _REGION_TIMES // len(regions)))
+    if regions:
         grids.append(np.linspace(start, end, _EVEN_TIMES))
+    if regions and (short := _short_first(edges)):
+        grids.append(np.geomspace(short / 10, end, _EVEN_TIMES))
     return np.unique(np.concatenate(grids).clip(start, end))
 
 
-def _limits(terms: Sequence[RatioCurve]) -> tuple[float, float]:
+def _limits(terms: Sequence[RatioCurve], rivals: Sequence[_Rival]) -> tuple[float, float]:
     """The logarithms of the axis' ends. It holds 1 and every finite estimate."""
     shown = [0.0]
     for curve in terms:
@@ -108,6 +171,14 @@ def _limits(terms: Sequence[RatioCurve]) -> tuple[float, float]:
             coef, reach = curve.coef[finite], _REACH * curve.error[finite]
             band = curve.band[~np.isnan(curve.band)]
             shown += [*coef, *band.clip((coef - reach).min(), (coef + reach).max())]
+        if np.isinf(curve.coef).any():
+            # The finite end of an infinite estimate's interval is all that there is to see of it.
+            shown += [*curve.band[np.isfinite(curve.band)].clip(-_REACH, _REACH)]
+    shown += [
+        coef
+        for rival in rivals
+        for coef in rival.coef.clip(-_REACH, _REACH)[np.isfinite(rival.coef)]
+    ]
     low, high = max(min(shown), -_LARGEST_LOG), min(max(shown), _LARGEST_LOG)
     margin = 0.08 * (high - low) or 1.0
     return low - margin, high + margin
@@ -134,6 +205,12 @@ def _draw_term(ax: Axes, curve: RatioCurve, low: float, high: float, opacity: fl
     heights = np.exp(np.where(inside, curve.coef, np.nan))
     times = np.repeat(curve.edges, 2)[1:-1]
     (line,) = ax.plot(times, np.repeat(heights, 2), color=colour, linewidth=1.6)
+    widths = np.diff(ax.xaxis.get_transform().transform(curve.edges))
+    for k in np.flatnonzero(widths < _SHORT_SHARE * widths.sum()):
+        # Too narrow for a line, it gets a point and a bar at its end.
+        at = curve.times.searchsorted(curve.edges[k + 1]).clip(max=len(curve.times) - 1)
+        ax.vlines(curve.edges[k + 1], lower[at], upper[at], color=colour, linewidth=1.2)
+        ax.plot(curve.edges[k + 1], heights[k], "o", color=colour, markersize=4)
     for k in np.flatnonzero(~inside):
         _mark_absent(ax, curve, int(k))
     return line

@@ -61,6 +61,10 @@ SEARCHES = [
     {"changepoints": [1.0]},
     {"method": "least_squares"},
     {"conf_level": 0.8, "min_segment": 0.2},
+    {"no_effect": "before"},
+    {"n_changepoints": 2, "min_duration": 0.2, "min_segment": 2},
+    {"varying": ["arm", "dose"], "n_changepoints": {"arm": "auto"}, "max_changepoints": 1},
+    {"varying": ["arm", "dose"], "changepoints": {"dose": 1.0}, "no_effect": "after"},
 ]
 
 
@@ -74,10 +78,10 @@ def assert_survives(result, *arguments):
         assert repr(copied) == repr(result)
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", range(22))
 def test_every_member_of_a_fit_survives(seed):
     table, arguments = arbitrary(seed)
-    fit = cb.fit(table, **arguments, **SEARCHES[seed % len(SEARCHES)])
+    fit = cb.fit(table, **arguments | SEARCHES[seed % len(SEARCHES)])
     assert_survives(fit, table.head(4), table["time"].quantile([0.1, 0.4, 0.8]).tolist())
 
 
@@ -86,6 +90,12 @@ def test_every_member_of_a_score_process_survives(seed):
     table, arguments = arbitrary(seed)
     beta, standardized = (0.0, "fit")[seed % 2], seed % 4 < 2
     assert_survives(cb.score_process(table, **arguments, beta=beta, standardized=standardized))
+
+
+def test_a_shape_check_survives():
+    fit = store.CALLS["rotterdam"](store.table_of("rotterdam"), "time", "status")
+    assert_survives(fit.shape_check())
+    assert copy.deepcopy(fit).shape_check().table.equals(fit.shape_check().table)
 
 
 def test_plots_survive():
@@ -130,8 +140,8 @@ def document():
 
 def test_the_stored_test_is_reported_and_not_computed_again(document, monkeypatch):
     load, stored = document
-    monkeypatch.setattr("coxbreak._inference.fitted.one_more", None)
-    assert load(stored).test().p_value == stored["content"]["analysis"]["test"]["p_value"]
+    monkeypatch.setattr("coxbreak._inference.term_tests.last_changepoint", None)
+    assert load(stored).test().p_value == stored["content"]["answers"]["tests"][0]["p_value"]
 
 
 def test_a_later_format_is_refused(document):

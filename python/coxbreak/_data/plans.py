@@ -1,0 +1,121 @@
+"""Which varying columns share their changepoints, and how those are to be found."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from coxbreak._data.options import Options
+from coxbreak._data.schema import Schema
+from coxbreak._errors import DataError
+from coxbreak._terms.design import ModelColumn
+from coxbreak._terms.terms import Factor
+from coxbreak._wording import listed, shown
+
+
+class Plan(NamedTuple):
+    """The changepoints of some columns: those of one `term`, or with None of all varying terms.
+
+    Their times are `given`, or else their `number` is, which may be "auto".
+    """
+
+    term: str | None
+    columns: range
+    number: int | str
+    given: tuple[float, ...] | None
+
+    @property
+    def automatic(self) -> bool:
+        return self.number == "auto"
+
+    @property
+    def searched(self) -> bool:
+        return self.given is None and self.number != 0
+
+
+def read_plans(options: Options, schema: Schema) -> tuple[Plan, ...]:
+    counts, times = options.n_changepoints, options.changepoints
+    plans: tuple[Plan, ...]
+    if not isinstance(counts, dict) and not isinstance(times, dict):
+        plans = (Plan(None, range(len(schema.varying)), counts, times),)
+    else:
+        assert not isinstance(times, tuple)
+        own_counts = _by_term(counts, schema, "n_changepoints") if isinstance(counts, dict) else {}
+        own_times = _by_term(times or {}, schema, "changepoints")
+        usual = 1 if isinstance(counts, dict) else counts
+        plans = tuple(
+            _own_plan(term, columns, own_counts.get(term), own_times.get(term), usual)
+            for term, columns in varying_terms(schema).items()
+        )
+    if options.no_effect is not None and not any(plan.number for plan in plans):
+        raise DataError(
+            f"no_effect={options.no_effect!r} needs a changepoint; ask for at least one, or drop "
+            "no_effect."
+        )
+    return plans
+
+
+def _own_plan(
+    term: str,
+    columns: range,
+    count: int | str | None,
+    given: tuple[float, ...] | None,
+    usual: int | str,
+) -> Plan:
+    if given is None:
+        return Plan(term, columns, usual if count is None else count, None)
+    if count not in (None, len(given)):
+        raise DataError(
+            f"n_changepoints is {count!r} for {term!r}, but changepoints gives it {len(given)}; "
+            "name each term in only one of them."
+        )
+    return Plan(term, columns, len(given), given)
+
+
+def varying_terms(schema: Schema) -> dict[str, range]:
+    """The model columns of each varying term. A factor is one term, and so is a spline."""
+    terms: dict[str, range] = {}
+    for column, term in enumerate(_labels(schema)):
+        terms[term] = range(terms[term].start if term in terms else column, column + 1)
+    return terms
+
+
+def find_term(key: Any, schema: Schema, argument: str) -> str:
+    """The varying term that `key` names: by its label, or by the one column that it uses."""
+    terms = list(varying_terms(schema))
+    found = [term for term in terms if _squeezed(term) == _squeezed(str(key))]
+    if not found:
+        columns = zip(_labels(schema), schema.design.varying, strict=True)
+        found = list({term for term, column in columns if _uses(column) == {str(key)}})
+    if str(key) in terms or len(found) == 1:
+        return str(key) if str(key) in terms else found[0]
+    constant = any(str(key) in {c.name, *_uses(c)} for c in schema.design.constant)
+    advice = "move it from constant to varying, or name" if constant else "name"
+    raise DataError(
+        f"{argument} names {shown(key)}, which is not a varying term; {advice} one of "
+        f"{listed(terms)}."
+    )
+
+
+def _by_term(values: Mapping[str, Any], schema: Schema, argument: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in values.items():
+        if (term := find_term(key, schema, argument)) in found:
+            raise DataError(f"{argument} names the term {term!r} twice; keep one of them.")
+        found[term] = value
+    return found
+
+
+def _labels(schema: Schema) -> list[str]:
+    """The term of each varying column. A term's columns are neighbours."""
+    return [":".join(factor.label for factor in _factors(c)) for c in schema.design.varying]
+
+
+def _factors(column: ModelColumn) -> list[Factor]:
+    return [factor for factor, _ in column.pieces]
+
+
+def _uses(column: ModelColumn) -> set[str]:
+    return {name for factor in _factors(column) for name in factor.columns}
+
+
+def _squeezed(label: str) -> str:
+    return "".join(label.replace("`", "").replace('"', "'").split())

@@ -1,0 +1,122 @@
+"""Warnings about an analysis: where its regions, tests or changepoints may mislead."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from coxbreak._data.plans import Plan
+from coxbreak._errors import (
+    CalibrationWarning,
+    ConvergenceWarning,
+    CoxbreakWarning,
+    OpenRegionWarning,
+)
+from coxbreak._inference.regions import ConfidenceRegion, RegionRule
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.sample import Sample
+from coxbreak._wording import counted, listed
+
+# With fewer events than this for each column after the first, and at least three columns, the 5%
+# test rejected 7% or more of simulated samples.
+_FEW_EVENTS_PER_COLUMN = 6
+# So it did for terms that span this many typical distances, unless the shortest segment has three
+# times as many events as the term has kurtosis. A term's reach is 2.5 times the root of that.
+_SKEWED_RANGE = 20
+# A time is heaped if it has at least this many events, and this many times the usual number.
+_HEAP_EVENTS, _HEAP_FACTOR = 5, 3
+# A segment with no more distinct times than this is a sliver, if heaps hold half of its events.
+_SLIVER_TIMES = 12
+
+
+def changepoint_name(plan: Plan, time: float) -> str:
+    return f"the changepoint{'' if plan.term is None else f' of {plan.term}'} at {time:g}"
+
+
+def profile_warnings(
+    name: str, region: ConfidenceRegion, rule: RegionRule, converged: bool
+) -> Iterator[CoxbreakWarning]:
+    sides = [
+        side for side, flag in (("below", region.open_left), ("above", region.open_right)) if flag
+    ]
+    if sides:
+        text = f"The region of {name} is open: the data do not bound it from {' or '.join(sides)}"
+        if rule.p_value is not None and rule.p_value >= 1 - region.conf_level:
+            yield OpenRegionWarning(f"{text}, as is usual where the test finds nothing.")
+        else:
+            yield OpenRegionWarning(
+                f"{text}. The intervals allow for a change near that end, but fail if it lies "
+                "beyond the admissible times; a lower min_segment looks further."
+            )
+    if not converged:
+        yield ConvergenceWarning(
+            f"A refit in the profile of {name} did not converge; look for extreme values."
+        )
+
+
+def limit_law_warnings(
+    sample: Sample, plans: Sequence[Plan], min_events: int
+) -> Iterator[CoxbreakWarning]:
+    """Where the sup-likelihood-ratio test of these plans is known to reject too often."""
+    spreads, causes = sample.spreads, []
+    widest = max((len(plan.columns) for plan in plans), default=0)
+    if widest > 2 and min_events < _FEW_EVENTS_PER_COLUMN * (widest - 1):
+        causes.append(f"{widest} columns may change on as few as {counted(min_events, 'event')}")
+    heavy = spreads.reach**2 > 2 * min_events
+    skewed = heavy & (spreads.range > _SKEWED_RANGE * spreads.typical)
+    if names := [sample.schema.varying[j] for plan in plans for j in plan.columns if skewed[j]]:
+        causes.append(f"a few extreme values of {listed(names, 4)} can decide a segment")
+    if causes:
+        remedy = "Raise min_segment" + (", or transform such a term" if names else "")
+        if sample.independent_rows:
+            remedy = f"Check it with test(n_resamples=999), or {remedy[0].lower()}{remedy[1:]}"
+        yield CalibrationWarning(
+            f"The test for a change may reject too often, since {' and '.join(causes)}. {remedy}."
+        )
+
+
+def sliver_warnings(
+    clock: Clock, estimate: Estimate, blocks: Sequence[int]
+) -> Iterator[CoxbreakWarning]:
+    """About segments between two estimated cuts of `blocks` that are infinite or hug a heap."""
+    layout, heaped, runs, heaps = estimate.layout, [], [], set()
+    for block in blocks:
+        for segment, (start, stop) in enumerate(pairwise(layout.blocks[block].cuts), start=1):
+            name = f"({clock.time_of(start):g}, {clock.time_of(stop):g}]"
+            infinite = estimate.infinite[layout.parameters(block, segment)].any()
+            if (infinite or stop - start <= _SLIVER_TIMES) and (own := _heaps(clock, start, stop)):
+                heaped.append(name)
+                heaps.update(own)
+            elif infinite:
+                events, times = (
+                    counted(clock.events(start, stop), "event"),
+                    counted(stop - start, "time"),
+                )
+                runs.append(f"{name} ({events} at {times})")
+    if heaped:
+        largest = sorted(heaps, key=lambda time: (-clock.events(time, time + 1), time))[:4]
+        places = [
+            f"{clock.times[t]:g} ({clock.events(t, t + 1):,} events)" for t in sorted(largest)
+        ]
+        yield CalibrationWarning(
+            f"Event times are heaped at {', '.join(places)}, as when events are recorded at "
+            f"scheduled visits or read off a plot. That explains {' and '.join(heaped)}, which may "
+            "show how times were recorded and not a change in effect. Set min_duration above the "
+            "spacing of the heaps."
+        )
+    if runs:
+        yield CalibrationWarning(
+            f"The search has cut around a one-sided run of events: {' and '.join(runs)}. Such runs "
+            "arise by chance, and where each group's times are heaped at its own visits. Set "
+            "min_duration to keep them out."
+        )
+
+
+def _heaps(clock: Clock, start: int, stop: int) -> list[int]:
+    """The heaped times between two cuts, if they hold half of the events there."""
+    counts = np.diff(clock.events_before)
+    least = max(_HEAP_EVENTS, _HEAP_FACTOR * np.quantile(counts, 0.25))
+    heaped = start + np.flatnonzero(counts[start:stop] >= least)
+    found: list[int] = heaped.tolist()
+    return found if 2 * counts[heaped].sum() >= clock.events(start, stop) else []

@@ -1,0 +1,95 @@
+"""From plans to the fit at the changepoints."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from coxbreak._data.options import Options
+from coxbreak._data.plans import Plan
+from coxbreak._inference.selection import Chooser, Evidence
+from coxbreak._model.climber import Climber
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.joint import joint_peak
+from coxbreak._model.layout import Block, Layout
+from coxbreak._model.search import Search
+from coxbreak._model.segments import (
+    SegmentRule,
+    default_events,
+    given_cuts,
+    least_events,
+    least_squares_events,
+)
+
+
+class Choice(NamedTuple):
+    """`evidence` is by block, where its number was chosen. If all cuts are shared, `best_fits`
+    are the likelihood's for each number of them that was searched.
+    """
+
+    estimate: Estimate
+    evidence: dict[int, tuple[Evidence, ...]]
+    best_fits: tuple[Estimate, ...]
+
+
+def segment_rule(clock: Clock, options: Options, plans: Sequence[Plan]) -> SegmentRule:
+    if options.min_segment is not None:
+        events = least_events(clock.n_events, options.min_segment)
+    elif options.method == "least_squares":
+        events = least_squares_events(clock.n_events)
+    else:
+        searched = [plan for plan in plans if plan.searched] or plans
+        count = max(1 if isinstance(plan.number, str) else plan.number for plan in searched)
+        events = default_events(clock, max(len(plan.columns) for plan in searched), count)
+    return SegmentRule(clock, events, options.min_duration or 0.0)
+
+
+def chooser(options: Options, plans: Sequence[Plan]) -> Chooser:
+    """A segment without effect needs a changepoint to end it."""
+    terms = sum(plan.automatic for plan in plans)
+    return Chooser(int(options.no_effect is not None), options.max_changepoints, terms)
+
+
+def choose(climber: Climber, options: Options, plans: Sequence[Plan]) -> Choice:
+    start = climber.start(_given_layout(climber, options, plans))
+    if len(plans) == 1:
+        return _shared(Search(climber, start, 0), options, plans[0], start.layout)
+    each = chooser(options, plans)
+    searched = {block: plan for block, plan in enumerate(plans) if plan.searched}
+    counts = {
+        b: each.fewest if plan.automatic else int(plan.number) for b, plan in searched.items()
+    }
+    peak = joint_peak(climber, start, counts)
+    evidence: dict[int, tuple[Evidence, ...]] = {}
+    if automatic := [block for block, plan in searched.items() if plan.automatic]:
+        peak, evidence = each.choose_each(climber, peak, automatic, list(searched))
+    return Choice(climber.refit(peak), evidence, best_fits=())
+
+
+def _given_layout(climber: Climber, options: Options, plans: Sequence[Plan]) -> Layout:
+    """A block for each plan, with the cuts that were given."""
+    clock, plain = climber.sample.clock, climber.plain.layout
+    blocks = [
+        Block(
+            plan.columns,
+            given_cuts(clock, plan.given) if plan.given else (),
+            options.no_effect if plan.number else None,
+        )
+        for plan in plans
+    ]
+    return replace(plain, blocks=(*blocks, plain.blocks[-1]))
+
+
+def _shared(search: Search, options: Options, plan: Plan, given: Layout) -> Choice:
+    count, evidence = plan.number, {}
+    if isinstance(count, str):
+        each = chooser(options, [plan])
+        evidence[0] = each.weigh(search)
+        count = each.stops(evidence[0])[-1]
+    if plan.given is not None or count == 0:
+        estimate = search.at(given.cuts)
+    elif options.method == "least_squares":
+        estimate = search.by_least_squares(count)
+    else:
+        estimate = search.best(count)
+    return Choice(estimate, evidence, tuple(search.fits.values()))

@@ -1,0 +1,38 @@
+"""A p-value from samples drawn under the smaller model, each searched as the data were."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coxbreak._core import Runner
+from coxbreak._errors import DataError
+from coxbreak._inference.likelihood_ratio import Comparison
+from coxbreak._model.execution import Execution
+from coxbreak._model.search import Search
+
+
+def resampled_p_value(
+    search: Search,
+    compare: Callable[[Search], Comparison],
+    observed: Comparison,
+    seeds: list[np.random.SeedSequence],
+    execution: Execution,
+) -> float:
+    """`compare` gave the `observed` fits from this `search`. Each seed makes one resample."""
+    sample = search.sample
+    if not sample.independent_rows:
+        raise DataError(
+            "A resampled test draws independent, unweighted rows, so it cannot allow for weights, "
+            "clusters or robust=True. Use test() without n_resamples; or, for weights that count "
+            "rows, repeat the rows."
+        )
+    draw = sample.resampler(observed.null)
+    # Each ratio is twice a difference of two log-likelihoods, and a tie counts as reaching it.
+    least = observed.ratio - 8 * sample.resolution(observed.null.log_likelihood)
+
+    def reaches(runner: Runner, index: int) -> bool:
+        drawn = draw(runner, np.random.default_rng(seeds[index]))
+        return compare(search.on(search.climber.on(drawn, runner))).ratio >= least
+
+    # Counting the data among the resamples keeps the level for any number of them.
+    return (1 + sum(execution.map(reaches, len(seeds), sample.n))) / (1 + len(seeds))

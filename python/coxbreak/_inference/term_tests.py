@@ -1,0 +1,64 @@
+"""The tests of a finished analysis, for one block of varying columns at a time."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from coxbreak._core import Runner
+from coxbreak._inference import likelihood_ratio
+from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.resampling import resampled_p_value
+from coxbreak._inference.results import TestResult
+from coxbreak._model.execution import Execution
+
+# The test of two more changepoints is held to a fifth of the level, as "auto" holds it.
+_SECOND_CHANCE = 5
+
+
+def last_changepoint(analysis: Analysis, runner: Runner, block: int) -> TestResult:
+    """K − 1 against the block's K changepoints; for K = 0, none against one."""
+    search = analysis.search(runner, block)
+    if analysis.plans[block].given:
+        return likelihood_ratio.at_given_cuts(search, analysis.estimate)
+    return likelihood_ratio.one_more(search, max(len(analysis.changepoints[block]), 1))
+
+
+def any_changepoint(analysis: Analysis, runner: Runner, block: int) -> float:
+    """The p-value of no changepoint at all, for a block that has several."""
+    search = analysis.search(runner, block)
+    if analysis.plans[block].given:
+        return likelihood_ratio.of_all_given_cuts(search, analysis.estimate).p_value
+    one = likelihood_ratio.one_more(search, 1).p_value
+    if one < 1 - analysis.options.conf_level or analysis.options.no_effect:
+        return one
+    return min(one, _SECOND_CHANCE * likelihood_ratio.two_more(search, 2))
+
+
+def resampled(
+    analysis: Analysis,
+    execution: Execution,
+    block: int,
+    limit: TestResult,
+    seeds: list[np.random.SeedSequence],
+) -> TestResult:
+    """The test `limit`, with a p-value from a resample for each of the `seeds`."""
+    cuts = analysis.estimate.layout.blocks[block].cuts
+    if analysis.plans[block].given:
+        compare = partial(likelihood_ratio.least_needed, cuts=cuts)
+    else:
+        compare = partial(likelihood_ratio.best_fits, count=max(len(cuts), 1))
+    with execution.working(analysis.sample.n) as runner:
+        search = analysis.search(runner, block)
+        observed = compare(search)
+    p_value = resampled_p_value(search, compare, observed, seeds, execution)
+    return replace(limit, name=f"{limit.name}, by {len(seeds):,} resamples", p_value=p_value)
+
+
+def smallest_of(tests: list[TestResult]) -> TestResult:
+    """The clearest of several terms' tests, allowing for their number."""
+    if len(tests) == 1:
+        return tests[0]
+    best = min(tests, key=lambda test: (test.p_value, -test.statistic))
+    name = f"The clearest of {len(tests)} terms' tests, by Bonferroni's rule"
+    return TestResult(name, best.statistic, min(len(tests) * best.p_value, 1.0))

@@ -1,0 +1,123 @@
+"""Moves cuts uphill on the partial likelihood, one profile at a time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from coxbreak._core import Runner
+from coxbreak._model.estimates import Estimate, Peak
+from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.profile import Profile
+from coxbreak._model.sample import Sample
+from coxbreak._model.segments import SegmentRule
+from coxbreak._types import Floats
+
+# Two changepoints are searched exhaustively up to this many distinct event times and table cells,
+# where that takes about a tenth of a second.
+EXHAUSTIVE_TIMES, EXHAUSTIVE_CELLS = 150, 20_000
+# Up to this many cells a sweep takes under a millisecond, so many starts can be tried.
+_THOROUGH_CELLS = 200_000
+# A short scan looks this share of the times to each side: three of the coarse grid's spacings.
+_SHORT_SCAN_SHARE = 1 / 64
+# Short scans pay once they cover more candidates than this.
+_LEAST_REACH = 256
+# A standardized coefficient beyond this may be on its way to infinity, and is no start for a fit.
+_TAME = 8.0
+
+
+class Climber:
+    """It keeps the last profile of each cut, so that regions need not scan again."""
+
+    def __init__(self, sample: Sample, runner: Runner, rule: SegmentRule, plain: Estimate) -> None:
+        self.sample, self.runner, self.rule, self.plain = sample, runner, rule, plain
+        self._profiles: dict[tuple[int, CutId], Profile] = {}
+
+    def on(self, sample: Sample, runner: Runner) -> "Climber":
+        """One for another sample with the same event times."""
+        plain = sample.refit(runner, self.plain.layout, self.plain.restart, rough=True)
+        return Climber(sample, runner, self.rule, plain)
+
+    @property
+    def thorough(self) -> bool:
+        return self.sample.n * self.sample.width <= _THOROUGH_CELLS
+
+    @property
+    def exhaustive(self) -> bool:
+        cells = self.sample.n * self.sample.width
+        return self.sample.clock.end <= EXHAUSTIVE_TIMES and cells <= EXHAUSTIVE_CELLS
+
+    def start(self, layout: Layout) -> Peak:
+        """`layout` with the plain fit's coefficients throughout."""
+        return Peak(layout, layout.from_columns(self.plain.restart), -math.inf)
+
+    def tamed(self, peak: Peak) -> Peak:
+        """`peak`, unless its parameters are too wild to start from."""
+        return peak if np.abs(peak.theta).max(initial=0) < _TAME else self.start(peak.layout)
+
+    def refit(self, peak: Peak, *, rough: bool = False) -> Estimate:
+        return self.sample.refit(self.runner, peak.layout, peak.theta, rough=rough)
+
+    def profile(self, layout: Layout, theta: Floats, cut: CutId) -> Profile:
+        """The profile over all admissible times; the last one is reused if it still holds."""
+        key = (len(layout.blocks[cut.block].cuts), cut)
+        kept = self._profiles.get(key)
+        if kept is None or kept.layout.moved(cut, layout.place(cut)) != layout:
+            candidates = self.rule.candidates(layout, cut)
+            kept = self.sample.profile(self.runner, layout, theta, cut, candidates)
+            self._profiles[key] = kept
+        return kept
+
+    def peak(self, at: Peak, cut: CutId) -> Peak:
+        """The best place for one cut."""
+        peak = self.profile(at.layout, self.tamed(at).theta, cut).peak()
+        assert peak is not None
+        return peak
+
+    def approach(self, at: Peak, cuts: Sequence[CutId]) -> Peak:
+        """On large data, nudge each cut by one cheap anchor at a time, until they stay put."""
+        reach, unmoved = int(self.sample.clock.end * _SHORT_SCAN_SHARE), 0
+        for cut in 3 * list(cuts) if reach > _LEAST_REACH else ():
+            over, place = self.rule.candidates(at.layout, cut), at.layout.place(cut)
+            near = range(max(over.start, place - reach), min(over.stop, place + reach))
+            guess = self.sample.profile(self.runner, at.layout, at.theta, cut, near).guess()
+            if guess is None:
+                at = at._replace(theta=self.refit(at, rough=True).restart)
+                continue
+            unmoved, at = unmoved + 1 if guess.layout == at.layout else 1, guess
+            if unmoved >= len(cuts):
+                break
+        return at
+
+    def ascend(self, start: Peak, cuts: Sequence[CutId]) -> Peak:
+        """Move each of `cuts` in turn to the peak of its profile, until none moves."""
+        at, turn, unmoved = start._replace(log_likelihood=-math.inf), 0, 0
+        while unmoved < len(cuts):
+            peak = self.peak(at, cuts[turn % len(cuts)])
+            moved = peak.layout != at.layout and self.better(at, peak) is peak
+            unmoved, turn = 1 if moved else unmoved + 1, turn + 1
+            if moved or peak.layout == at.layout:
+                at = peak
+        return at
+
+    def exhaust(self, best: Peak, first: CutId, second: CutId) -> Peak:
+        """Scan the second of two estimated cuts for every place of the first."""
+        sample, shape = self.sample, best.layout
+        for place in self.rule.anywhere():
+            after = place if first.block == second.block else 0
+            if over := self.rule.between(after, sample.clock.end):
+                layout = shape.moved(first, place).moved(second, over[len(over) // 2])
+                profile = sample.profile(
+                    self.runner, layout, self.start(layout).theta, second, over
+                )
+                floor = best.log_likelihood - 2 * sample.resolution(best.log_likelihood)
+                if peak := profile.peak(floor):
+                    best = self.better(best, peak)
+        return best
+
+    def better(self, held: Peak, rival: Peak) -> Peak:
+        """The higher peak; of two that are tied, the earlier."""
+        lead = rival.log_likelihood - held.log_likelihood
+        if abs(lead) <= self.sample.resolution(rival.log_likelihood):
+            return rival if rival.layout.cuts < held.layout.cuts else held
+        return rival if lead > 0 else held

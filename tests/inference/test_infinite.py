@@ -1,0 +1,86 @@
+"""Intervals and p-values where a coefficient is infinite, at the estimate or at a plausible cut."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+import slow
+from scipy import optimize, stats
+
+import coxbreak as cb
+
+pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+
+GBSG = reference.table("gbsg")
+
+
+def vaccine_trial():
+    """48 early events against none, among so many that the risk sets stay even; then 30 each."""
+    arm = np.r_[np.zeros(48), np.arange(60) % 2, np.ones(20_048), np.zeros(20_000)]
+    time = np.minimum(np.arange(1, len(arm) + 1), 109)
+    return pd.DataFrame({"time": time, "event": time < 109, "arm": arm})
+
+
+@pytest.mark.parametrize("options", [{"changepoints": 48}, {"changepoints": 48, "robust": True}])
+def test_no_events_in_one_arm_give_the_binomial_limit(options):
+    fit = cb.fit(vaccine_trial(), "time", "event", varying="arm", **options)
+    for summary in (fit.summary, fit.wald_summary):
+        first = summary.iloc[0]
+        assert (first["coef"], first["exp(coef) lower 95%"]) == (-np.inf, 0)
+        # The likelihood of 48 against 0 is (1 + ratio)⁻⁴⁸.
+        limit = np.expm1(stats.chi2.ppf(0.95, 1) / 96)
+        assert first["exp(coef) upper 95%"] == pytest.approx(limit, rel=0.02)
+        assert np.log(first["p"]) == pytest.approx(stats.chi2.logsf(96 * np.log(2), 1), rel=0.02)
+
+
+def test_an_estimated_cut_keeps_the_limit_informative():
+    fit = cb.fit(vaccine_trial(), "time", "event", varying="arm")
+    first = fit.summary.iloc[0]
+    assert first["coef"] == -np.inf and 0.04 < first["exp(coef) upper 95%"] < 0.15
+    assert first["p"] < 1e-8
+    band = fit.hazard_ratio(10).iloc[0]
+    assert band["lower"] == 0 and band["upper"] == pytest.approx(
+        first["exp(coef) upper 95%"], rel=1e-3
+    )
+
+
+def test_the_profile_limit_and_p_value_match_r():
+    expected = json.loads((reference.HERE / "layouts.json").read_text())["profile_limits"]
+    fit = cb.fit(GBSG, "rfstime", "status", varying="C(grade)", constant="age", changepoints=400)
+    row = fit.summary.iloc[2]
+    assert (row["coef"], row["coef upper 95%"]) == (np.inf, np.inf)
+    assert row["coef lower 95%"] == pytest.approx(expected["lower"], abs=1e-5)
+    assert row["p"] == pytest.approx(expected["p"], rel=1e-5)
+
+
+def test_a_cut_with_an_infinite_coefficient_is_evidence_on_that_side():
+    fit = cb.fit(GBSG, "rfstime", "status", varying="C(grade)", constant=["age", "hormon"])
+    row = fit.summary.iloc[2]
+    assert row["term"] == "C(grade)[T.3]" and row["exp(coef)"] == pytest.approx(16.7, abs=0.05)
+    assert row["exp(coef) lower 95%"] > 2 and row["p"] < 0.001
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_end_is_that_of_the_exact_mixture(seed):
+    table = cb.simulate(120, (-5.0, 0.5), 0.5, censoring=0, seed=seed)
+    fit = cb.fit(table, "time", "event", varying="z")
+    assert not fit.confidence_region().open_left
+    model = slow.Model(table, "time", "event", varying="z")
+    scan = slow.profile(model)
+    weights = np.exp(scan.log_likelihood - scan.log_likelihood.max())
+    infinite = scan.se[:, 0] > 100
+
+    def above(value):
+        """The two segments' likelihoods are apart, so the second keeps its estimate."""
+        fits = zip(scan.time, scan.coef, strict=True)
+        held = [slow.likelihood(model, [t], np.array([value, coef[1]]))[0] for t, coef in fits]
+        roots = np.sqrt(2 * np.maximum(scan.log_likelihood - held, 0))
+        normal = stats.norm.sf(np.sign(value - scan.coef[:, 0]) * roots)
+        return weights @ np.where(infinite, np.exp(-(roots**2) / 2) / 2, normal) / weights.sum()
+
+    assert weights @ infinite > 0.01 * weights.sum()
+    upper = optimize.brentq(lambda value: above(value) - 0.025, -6, 2)
+    # A twentieth of a standard error, which is about 1 here.
+    assert fit.summary["coef upper 95%"][0] == pytest.approx(upper, abs=0.05)

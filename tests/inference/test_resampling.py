@@ -1,0 +1,125 @@
+"""The resampled test, and the samples that it draws."""
+
+import itertools
+import os
+import signal
+import threading
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import slow
+from scipy import stats
+
+import coxbreak as cb
+from coxbreak._api.result import fitted_of
+from coxbreak._core import Runner
+
+pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+
+VETERAN = cb.datasets.load_veteran()
+
+
+def drawn_rows(fit, count):
+    """Samples of the fitted model, each as a table in the terms' own units."""
+    fitted, rng = fitted_of(fit), np.random.default_rng(0)
+    draw, spreads = fitted.sample.resampler(fitted.analysis.estimate), fitted.sample.spreads
+    for _ in range(count):
+        rows = draw(Runner(1), rng).rows()
+        z = (rows.columns[0] * spreads.scale[0] + spreads.centre[0]).round(9)
+        yield rows, z
+
+
+def test_each_order_of_events_has_its_partial_likelihood():
+    table = pd.DataFrame({"time": [1, 2, 3, 4], "event": 1, "z": [3.0, 0.0, 2.0, 1.0]})
+    fit = cb.fit(table, "time", "event", varying="z", n_changepoints=0)
+    found = Counter(tuple(z[np.argsort(rows.duration)]) for rows, z in drawn_rows(fit, 3000))
+    orders, coef = list(itertools.permutations(table["z"])), fit.summary["coef"].to_numpy()
+    models = [slow.Model(table.assign(z=order), "time", "event", varying="z") for order in orders]
+    chances = np.exp([slow.likelihood(model, [], coef)[0] for model in models])
+    assert stats.chisquare([found[order] for order in orders], 3000 * chances).pvalue > 0.001
+
+
+def test_samples_keep_the_design_and_follow_the_steps():
+    rng = np.random.default_rng(0)
+    table = cb.simulate(1500, (1.5, -0.5), 0.4, covariate="uniform", seed=rng)
+    table = table.assign(entry=table["time"] * rng.uniform(-1, 0.8, 1500), site=np.arange(1500) % 3)
+    options = {"varying": "z", "entry_col": "entry", "strata": "site", "changepoints": 0.4}
+    fit = cb.fit(table, "time", "event", **options)
+    own, estimates = fitted_of(fit).sample.rows(), []
+    for rows, z in drawn_rows(fit, 40):
+        assert (rows.duration == own.duration).all() and (rows.event == own.event).all()
+        assert sorted(zip(rows.columns[0], rows.strata, rows.entry, strict=True)) == sorted(
+            zip(own.columns[0], own.strata, own.entry, strict=True)
+        )
+        again = pd.DataFrame({"time": rows.duration, "event": rows.event, "z": z})
+        again = again.assign(entry=rows.entry, site=rows.strata).query("entry < time and time > 0")
+        estimates.append(cb.fit(again, "time", "event", **options).summary["coef"])
+    errors = fit.summary["se(coef)"]
+    assert (abs(np.mean(estimates, axis=0) - fit.summary["coef"]) < 3 * errors / np.sqrt(40)).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "term"),
+    [
+        ({}, None),
+        ({"changepoints": [30, 120]}, None),
+        ({"n_changepoints": 0}, None),
+        ({"no_effect": "before"}, None),
+        ({"varying": ["karno", "age"], "n_changepoints": {"karno": 1, "age": 1}}, "age"),
+    ],
+)
+def test_the_p_value_is_near_the_limit_laws_on_ordinary_data(options, term):
+    fit = cb.fit(VETERAN, "time", "status", **{"varying": "age"} | options)
+    limit, resampled = fit.test(term), fit.test(term, n_resamples=299, seed=0)
+    assert resampled.statistic == limit.statistic and "299 resamples" in resampled.name
+    # Three Monte Carlo errors, and as much again for the limit law with 128 events.
+    error = np.sqrt(limit.p_value * (1 - limit.p_value) / 299)
+    assert resampled.p_value == pytest.approx(limit.p_value, abs=6 * error)
+
+
+def test_the_seed_alone_decides():
+    table = cb.simulate(2500, 0.3, seed=0)
+    fits = [cb.fit(table, "time", "event", varying="z", n_jobs=n_jobs) for n_jobs in (1, 3)]
+    one, three = (fit.test(n_resamples=30, seed=5) for fit in fits)
+    assert one == three
+    assert len({fits[0].test(n_resamples=30, seed=seed).p_value for seed in range(5)}) > 1
+
+
+def test_a_clear_change_gets_the_smallest_p_value_with_a_progress_bar(capsys):
+    table = cb.simulate(500, (2.0, -1.0), 0.2, seed=0)
+    fit = cb.fit(table, "time", "event", varying="z", progress=True)
+    assert fit.test(n_resamples=19.0, seed=1.0).p_value == 1 / 20
+    assert "/19" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_it(n_jobs):
+    table = cb.simulate(20_000, 0.0, seed=0)
+    fit, threads = (
+        cb.fit(table, "time", "event", varying="z", n_jobs=n_jobs),
+        set(threading.enumerate()),
+    )
+    timer = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        fit.test(n_resamples=20_000, seed=0)
+    assert not [t for t in set(threading.enumerate()) - threads if "ThreadPool" in t.name]
+
+
+@pytest.mark.parametrize(
+    ("design", "arguments", "text"),
+    [
+        ({}, {"n_resamples": 0}, "whole number from 1"),
+        ({}, {"n_resamples": True}, "whole number from 1"),
+        ({}, {"n_resamples": 9, "seed": "x"}, "seed must be"),
+        ({}, {"seed": 1}, "give n_resamples too"),
+        ({"cluster_col": "age"}, {"n_resamples": 9}, "cannot allow for weights, clusters"),
+        ({"weights_col": "trt"}, {"n_resamples": 9}, "repeat the rows"),
+    ],
+)
+def test_what_cannot_be_resampled_is_explained(design, arguments, text):
+    with pytest.raises(cb.DataError, match=text):
+        cb.fit(VETERAN, "time", "status", varying="karno", **design).test(**arguments)

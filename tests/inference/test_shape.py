@@ -1,0 +1,110 @@
+"""The shape check: steps beside smooth curves."""
+
+import json
+
+import numpy as np
+import pytest
+import slow
+from numpy.testing import assert_allclose
+
+import coxbreak as cb
+from coxbreak._model import sample
+
+pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+
+VETERAN = cb.datasets.load_veteran()
+
+
+def drifting(n, seed=0):
+    times = np.arange(1, 80) * 0.05
+    return cb.simulate(n, 1.5 * np.exp(-2 * np.append(0, times)), times, seed=seed)
+
+
+def fit(table, **options):
+    return cb.fit(table, "time", "event", varying="z", **options)
+
+
+def test_the_table_and_curve_are_the_slow_twins():
+    found = cb.fit(VETERAN, "time", "status", varying="karno", constant="trt")
+    check, model = (
+        found.shape_check(),
+        slow.Model(VETERAN, "time", "status", varying="karno", constant="trt"),
+    )
+    times = np.unique(model.event_time)
+    ranks = (mean_ranks(model, times) - 0.5) / len(model.event_time)
+    fits, maps = [], []
+    for degree in (1, 2, 3):
+        powers = [np.r_[rank ** np.arange(degree + 1), 0] for rank in ranks]
+        maps.append(np.array([[row, np.eye(degree + 2)[-1]] for row in powers]))
+        fits.append(slow.refit(model, times[:-1], maps[-1]))
+    values = np.array([found.log_likelihood, *(twin.log_likelihood for twin in fits)])
+    assert_allclose(check.table["log_likelihood"], values, rtol=0, atol=1e-6)
+    aic = -2 * values + [2 * 3 + 6, 2 * 3, 2 * 4, 2 * 5]
+    assert_allclose(check.table["aic"], aic, rtol=0, atol=1e-5)
+    assert abs(aic[0] - aic[1:].min()) < 4 and check.verdict == "undecided"
+    best = aic[1:].argmin()
+    rows = maps[best][:, 0]
+    errors = np.sqrt(np.diag(rows @ fits[best].covariance @ rows.T))
+    assert_allclose(check.curve["time"], times)
+    assert_allclose(np.log(check.curve["hazard_ratio"]), rows @ fits[best].coef, atol=1e-6)
+    assert_allclose(
+        np.log(check.curve["upper"] / check.curve["hazard_ratio"]), 1.96 * errors, rtol=5e-3
+    )
+
+
+def mean_ranks(model, times):
+    """The mean rank of the events at each time."""
+    return np.array([1 + np.flatnonzero(model.event_time == time).mean() for time in times])
+
+
+@pytest.mark.parametrize(
+    "table", [drifting(30_000), cb.simulate(30_000, (1, 0), 0.4, seed=0)], ids=["drift", "step"]
+)
+def test_the_expansion_is_near_to_the_exact_fits(table, monkeypatch):
+    quick = fit(table).shape_check()
+    monkeypatch.setattr(sample, "_EXACT_CURVE_CELLS", 10**9)
+    exact = fit(table).shape_check()
+    lead = exact.table["aic"] - exact.table["aic"].min()
+    assert (abs(quick.table["aic"] - exact.table["aic"]) < 0.1 + 0.05 * lead).all()
+    assert_allclose(quick.curve["hazard_ratio"], exact.curve["hazard_ratio"], rtol=2e-3)
+    assert quick.verdict == exact.verdict != "undecided"
+
+
+def test_a_drift_is_called_gradual_wherever_the_fit_is_shown():
+    found = fit(drifting(5000))
+    assert found.shape_check().verdict == "gradual"
+    for text in (str(found).split("\n\n")[0], found._repr_html_()):
+        assert "looks gradual" in " ".join(text.split())
+    assert json.loads(found.to_json())["shape_check"]["verdict"] == "gradual"
+    assert fit(drifting(5000), n_changepoints=0).shape_check().verdict == "gradual"
+
+
+def test_a_step_is_called_abrupt_and_no_change_gets_no_verdict():
+    assert "Shape check: abrupt" in str(fit(cb.simulate(5000, (1, 0), 0.4, seed=0)))
+    flat = fit(cb.simulate(500, 0.5, seed=0))
+    assert flat.test().p_value > 0.05 and "Shape" not in str(flat)
+    assert json.loads(flat.to_json())["shape_check"] is None
+
+
+def test_only_estimated_cuts_cost_anything():
+    table = drifting(400)
+    estimated = fit(table)
+    given = fit(table, changepoints=estimated.changepoints)
+    assert_allclose(
+        estimated.shape_check().table["aic"] - given.shape_check().table["aic"],
+        [6, 0, 0, 0],
+        atol=1e-5,
+    )
+
+
+def test_the_scale_of_sampling_weights_changes_no_verdict():
+    table = drifting(600).assign(weight=np.random.default_rng(0).uniform(0.5, 2, 600))
+    tables = (table, table.assign(weight=1000 * table["weight"]))
+    first, second = (fit(t, weights_col="weight").shape_check().table["aic"] for t in tables)
+    assert_allclose(first - first[0], second - second[0], atol=1e-3)
+
+
+def test_two_distinct_times_decide_nothing():
+    table = cb.simulate(400, (2, 0), 0.2, seed=0)
+    check = fit(table.assign(time=1 + (table["time"] > 0.2))).shape_check()
+    assert check.verdict == "undecided" and len(check.table) == 1 and check.curve.empty

@@ -43,7 +43,9 @@ def constant_terms(table: pd.DataFrame) -> list[str]:
     return [name for name in table.columns if name.startswith("w")]
 
 
-def whole_analysis(table: pd.DataFrame, varying: str = "z", **options: Any) -> cb.ChangepointFit:
+def whole_analysis(
+    table: pd.DataFrame, varying: str | list[str] = "z", **options: Any
+) -> cb.ChangepointFit:
     """From the table to the changepoints, their regions, the summary and the test."""
     fit = cb.fit(table, "time", "event", varying=varying, **options)
     for index in range(len(fit.changepoints)):

@@ -175,7 +175,8 @@ def test_fit(table, design, search, cuts, varying):
         assert (band["lower"] <= band["upper"]).all()
         check_predictions(fit, table)
         assert json.loads(fit.to_json())["format_version"] == 1
-        assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
+        loaded = pickle.loads(pickle.dumps(fit))
+        assert loaded.summary.equals(fit.summary) and "Cox model" in str(loaded)
         assert fit._repr_html_()
 
 

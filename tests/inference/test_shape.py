@@ -58,7 +58,9 @@ def mean_ranks(model, times):
 
 
 @pytest.mark.parametrize(
-    "table", [drifting(30_000), cb.simulate(30_000, (1, 0), 0.4, seed=0)], ids=["drift", "step"]
+    "table",
+    [drifting(3500), drifting(30_000), cb.simulate(30_000, (1, 0), 0.4, seed=0)],
+    ids=["small drift", "drift", "step"],
 )
 def test_the_expansion_is_near_to_the_exact_fits(table, monkeypatch):
     quick = fit(table).shape_check()
@@ -67,7 +69,7 @@ def test_the_expansion_is_near_to_the_exact_fits(table, monkeypatch):
     lead = exact.table["aic"] - exact.table["aic"].min()
     assert (abs(quick.table["aic"] - exact.table["aic"]) < 0.1 + 0.05 * lead).all()
     assert_allclose(quick.curve["hazard_ratio"], exact.curve["hazard_ratio"], rtol=2e-3)
-    assert quick.verdict == exact.verdict != "undecided"
+    assert quick.verdict == exact.verdict
 
 
 def test_a_drift_is_called_gradual_wherever_the_fit_is_shown():

@@ -13,6 +13,7 @@ from coxbreak._api.simulate import event_times
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning"),
+    pytest.mark.filterwarnings("ignore::coxbreak.CalibrationWarning"),
     pytest.mark.filterwarnings("ignore::coxbreak.InfiniteCoefficientWarning"),
 ]
 

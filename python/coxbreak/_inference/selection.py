@@ -89,7 +89,7 @@ class Chooser(NamedTuple):
         at = self._first_changes(climber, at, automatic, estimated)
         seen, evidence = {_counts(at)}, {}
         while unweighed := [block for block in automatic if block not in evidence]:
-            search = Search(climber, at, unweighed[0])
+            search = Search(climber.hasty(), at, unweighed[0], known=[climber.refit(at)])
             evidence[search.block] = self.weigh(search, in_full=False)
             chosen = search.best(self.stops(evidence[search.block])[-1]).as_start()
             # Two terms could hand a change back and forth, so no set of numbers is tried twice.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from coxbreak._types import Floats
 EXHAUSTIVE_TIMES, EXHAUSTIVE_CELLS = 150, 20_000
 # Up to this many cells a sweep takes under a millisecond, so many starts can be tried.
 _THOROUGH_CELLS = 200_000
+# From here on further starts only choose among peaks of noise, which decide no test.
+_MANY_EVENTS = 1000
 # A short scan looks this share of the times to each side: three of the coarse grid's spacings.
 _SHORT_SCAN_SHARE = 1 / 64
 # Short scans pay once they cover more candidates than this.
@@ -31,6 +34,7 @@ class Climber:
 
     def __init__(self, sample: Sample, runner: Runner, rule: SegmentRule, plain: Estimate) -> None:
         self.sample, self.runner, self.rule, self.plain = sample, runner, rule, plain
+        self.thorough = sample.n * sample.width <= _THOROUGH_CELLS
         self._profiles: dict[tuple[int, CutId], Profile] = {}
 
     def on(self, sample: Sample, runner: Runner) -> "Climber":
@@ -38,9 +42,11 @@ class Climber:
         plain = sample.refit(runner, self.plain.layout, self.plain.restart, rough=True)
         return Climber(sample, runner, self.rule, plain)
 
-    @property
-    def thorough(self) -> bool:
-        return self.sample.n * self.sample.width <= _THOROUGH_CELLS
+    def hasty(self) -> "Climber":
+        """One that tries fewer starts, if there are so many events that few are needed."""
+        other = copy(self)
+        other.thorough &= self.sample.n_events < _MANY_EVENTS
+        return other
 
     @property
     def exhaustive(self) -> bool:

@@ -20,8 +20,8 @@ from coxbreak._types import Codes, Cuts, Flags, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
 _FAR = 30
-# Up to this many cells, sweeping each piece of a curve on its own takes a tenth of a second in all.
-_EXACT_CURVE_CELLS = 20_000
+# Up to this many cells, sweeping each piece of a curve on its own takes under 50 ms in all.
+_EXACT_CURVE_CELLS = 3000
 
 
 class Spreads(NamedTuple):

@@ -14,6 +14,8 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 
+from coxbreak._files.header import SAMPLE_ROWS
+
 # Within the dialect's sample, beyond it, and beyond a chunk of pandas and a block of Arrow.
 SIZES = (40, 3000, 70_000)
 LEVELS = (
@@ -88,6 +90,8 @@ def draw(rng, n):
 def as_csv(columns, rng, folder):
     sep = rng.choice(list(",;\t|"))
     decimal = "." if sep == "," else rng.choice(list(".,"))
+    if "250.1" in columns["arm"] and "V30" not in columns["arm"][:SAMPLE_ROWS]:
+        decimal = "."  # beside what look like decimal points, commas need the option
     missing, layout = rng.choice(["", "NA", ".", "NULL"]), rng.choice(DATE_LAYOUTS)
 
     def cell(value):

@@ -123,6 +123,15 @@ def test_the_decimal_mark_may_first_appear_late(rows, write):
             cb.read_table(write(text))
 
 
+def test_codes_with_points_do_not_decide_the_decimal_mark(write):
+    table = cb.read_table(write("code;a\n250.1;1,5\nV30;NA\n"))
+    assert (table["code"][0], table["a"][0]) == ("250.1", 1.5)
+    path = write("code;a;b\n250.1;1,5;1.799\n401.9;2;72\n")
+    assert cb.read_table(path, columns="code")["code"].tolist() == [250.1, 401.9]
+    with pytest.raises(cb.DataError, match=r"'b' has '1.799', whose point may mark"):
+        cb.read_table(path)
+
+
 def test_thousands_are_removed_only_from_groups_of_digits(write):
     path = write("a;day;b\n1.234.567,5;20.03.2011;12.34.567\n12;21.03.2011;1\n")
     table = cb.read_table(path, thousands=".")

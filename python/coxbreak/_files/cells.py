@@ -5,7 +5,7 @@ them only where they give the same result.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ INTEGER = re.compile(r"[-+]?\d+")
 # "1.234" and "1,234" can be read in two ways; "1.23", "0.123" and "1234.567" in only one.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FRACTION = re.compile(r"[-+−]?(?:\d*|\d{1,3}(?:[.,\s]\d{3})+)([.,])\d+(?:[eE][-+]?\d+)?")
+_WORD = re.compile(r"[^\W\d]")
 
 # As C libraries print it. It is missing among numbers, but "Nan" among words is a name.
 _NOT_A_NUMBER = re.compile(r"[-+]?nan(?:\(\w*\))?", re.IGNORECASE)
@@ -51,6 +52,12 @@ class Notation(NamedTuple):
     def decimal(self) -> str:
         commas = self.marks == {","} and self.options.thousands != ","
         return self.options.decimal or ("," if commas or self.options.thousands == "." else ".")
+
+    def trusts_points(self, cells: Iterable[str]) -> bool:
+        """Whether a point among a column's `cells` is known for what it is."""
+        if self.given or self.marks == {"."}:
+            return True
+        return len(self.marks) > 1 and "." in _marks_in(cells)
 
 
 class Cells(NamedTuple):
@@ -81,8 +88,20 @@ def distinct_cells(column: "pd.Series[Any]", name: str, request: Request) -> Cel
     return cells.without(text.isin([*MISSING_MARKS, *request.marks]))
 
 
-def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks that `cells` prove to be in use."""
+def decimal_marks(columns: Iterable[Collection[str]]) -> frozenset[str]:
+    """The decimal marks that columns of trimmed text prove to be in use.
+
+    Where they disagree, only columns without words count: codes such as 250.1 and V30 do not.
+    """
+    marked = [(cells, marks) for cells in columns if (marks := _marks_in(cells))]
+    found = frozenset[str]().union(*(marks for _, marks in marked))
+    numeric = [
+        marks for cells, marks in marked if not any(map(_WORD.match, {*cells} - {*MISSING_MARKS}))
+    ]
+    return frozenset[str]().union(*numeric) if len(found) > 1 and numeric else found
+
+
+def _marks_in(cells: Iterable[str]) -> frozenset[str]:
     found = (_FRACTION.fullmatch(cell) for cell in cells if not _GROUPED.fullmatch(cell))
     # A mark that comes twice, as in "1.234.567", groups thousands.
     return frozenset(match[1] for match in found if match and match[0].count(match[1]) == 1)
@@ -93,8 +112,7 @@ def settle(notation: Notation, columns: Iterable[Cells]) -> Notation:
     if notation.settled:
         return notation
     numeric = [cells for cells in columns if _may_be_numbers(cells)]
-    text = (cell for cells in numeric for cell in cells.text[cells.is_text])
-    return notation._replace(marks=decimal_marks(text))
+    return notation._replace(marks=decimal_marks(cells.text[cells.is_text] for cells in numeric))
 
 
 def typed(cells: Cells, notation: Notation) -> "pd.Series[Any]":
@@ -182,7 +200,7 @@ def _plain_digits(text: "pd.Index[Any]", notation: Notation) -> NDArray[Any]:
 
 def _refuse_ambiguous_points(cells: Cells, notation: Notation) -> None:
     """Refuse "1.799" among numbers, where nothing shows that the point is a decimal mark."""
-    if notation.given or "." in notation.marks:
+    if notation.trusts_points(cells.text):
         return
     dotted = [
         cell for cell in cells.text[cells.is_text] if "." in cell and _GROUPED.fullmatch(cell)

@@ -8,6 +8,7 @@ import io
 import lzma
 import re
 from collections import Counter
+from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -85,8 +86,8 @@ def sniff(path: Path, options: ReadOptions) -> Dialect:
         rows.pop()  # It may be cut short.
     at = find_header(list(map(_uncommented, rows)), path.name, options.skip_rows)
     sample = rows[at + 1 :]
-    cells = {cell.strip() for row in sample for cell in row}
-    marks = frozenset(".") if sep == "," else decimal_marks(cells)
+    columns = ({cell.strip() for cell in cells} for cells in zip_longest(*sample, fillvalue=""))
+    marks = frozenset(".") if sep == "," else decimal_marks(columns)
     return Dialect(
         encoding=encoding,
         sep=sep,

@@ -47,8 +47,10 @@ class ExcelFile:
             )
             for request in requests
         ]
-        sample = self._body.head(SAMPLE_ROWS).to_numpy().ravel()
-        marks = decimal_marks({cell.strip() for cell in sample if isinstance(cell, str)})
+        sample = self._body.head(SAMPLE_ROWS).to_numpy().T
+        marks = decimal_marks(
+            {cell.strip() for cell in cells if isinstance(cell, str)} for cells in sample
+        )
         notation = settle(Notation(self.options, marks), columns)
         return [RawColumn(typed(cells, notation)) for cells in columns]
 

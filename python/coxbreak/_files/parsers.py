@@ -81,6 +81,8 @@ class Parser(NamedTuple):
         cells = {row[at].strip() for row in self.dialect.sample if at < len(row)} - marks
         if cells and all(map(INTEGER.fullmatch, cells)):
             return "int64"
+        if self._decimal == "." and not self.notation.trusts_points(cells):
+            return "string"
         others = set(".,") - {self._decimal}
         numbers = all(NUMBER.fullmatch(cell) and others.isdisjoint(cell) for cell in cells)
         return "float64" if numbers else "string"

@@ -88,6 +88,8 @@ def cluster_of(n_workers):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with (
+        # By default a cluster gives up a killed worker that a busy machine is slow to restart.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "300s"}),
         distributed.LocalCluster(n_workers=n_workers, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -175,8 +177,17 @@ def test_killed_workers_after_the_memory_manager_has_run(client, victims, monkey
     monkeypatch.setattr(parallel, "_WAITING_BYTES", 0)  # so that most jobs are yet to be sent
     with on_dask(client):
         assert_agrees(*case)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=300)
     assert killed and not set(killed) & set(client.run(os.getpid, on_error="ignore").values())
+
+
+@pytest.mark.filterwarnings("error:The Dask cluster has no worker")
+def test_a_cluster_without_workers_says_so(small, monkeypatch):
+    monkeypatch.setattr(parallel, "_SECONDS_BEFORE_WARNING", 0.1)
+    with cluster_of(0) as client, on_dask(client):
+        with pytest.raises(cb.CoxbreakWarning, match="has no worker"):
+            small[0]()
+        wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
 def test_an_adaptive_cluster_that_grows_from_no_worker_to_one_thread(small):

@@ -4,9 +4,11 @@ import pickle
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
+from coxbreak._errors import CoxbreakWarning, emit
 from coxbreak._model.execution import check_jobs, progress_bar, worker_count
 
 Shared = TypeVar("Shared")
@@ -19,6 +21,8 @@ _WAITING_BYTES = 1 << 28
 _JOBS_A_THREAD = 3
 # What the scheduler keeps about a task, apart from its arguments.
 _TASK_BYTES = 1 << 14
+# Workers on one machine start within seconds, but a batch queue may take hours, so we only warn.
+_SECONDS_BEFORE_WARNING = 60.0
 
 
 def map_jobs(
@@ -98,7 +102,17 @@ def _on_dask(
             if not waiting:
                 return
             for _ in range(min(threads, len(waiting))):
-                yield waiting[0].result()
+                yield _result(client, waiting[0])
                 waiting.popleft()
     finally:
         client.cancel([*waiting, handle])
+
+
+def _result(client: Any, future: Any) -> Any:
+    while future.status != "error":
+        with suppress(TimeoutError):
+            return future.result(timeout=_SECONDS_BEFORE_WARNING)
+        if not client.nthreads():
+            text = "The Dask cluster has no worker, so the work waits; start one, or interrupt it."
+            emit([CoxbreakWarning(text)])
+    return future.result()

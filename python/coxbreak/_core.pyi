@@ -75,6 +75,13 @@ class _Jumps(TypedDict):
     log_jumps: Floats
 
 @type_check_only
+class _LinearizedJumps(TypedDict):
+    jumps: _Jumps
+    variances: Floats
+    event_variances: Floats
+    means: Floats
+
+@type_check_only
 class _Peak(TypedDict):
     cut: int
     log_likelihood: float
@@ -144,6 +151,10 @@ class RiskSets:
     def process(self, runner: Runner, coefficients: Floats, emphasis: Floats) -> _Process: ...
     def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
     def baseline(self, runner: Runner, layout: object, theta: Floats) -> _Jumps: ...
+    def linearized_baseline(
+        self, runner: Runner, layout: object, theta: Floats
+    ) -> _LinearizedJumps: ...
+    def score_residuals(self, runner: Runner, layout: object, theta: Floats) -> Floats: ...
 
 @final
 class Expansion:

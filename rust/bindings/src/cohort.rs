@@ -8,7 +8,9 @@ use pyo3::prelude::*;
 
 use crate::arrays::{In, Matrix, Vector, shaped};
 use crate::layout::Layout;
-use crate::results::{Jumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline};
+use crate::results::{
+    Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
+};
 use crate::runner::Runner;
 
 /// Any object with these attributes.
@@ -209,10 +211,35 @@ impl RiskSets {
     ) -> PyResult<Jumps<'py>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
         let found = runner.run(py, |control| hazard::baseline(&self.0, &layout, theta, control))?;
-        Ok(Jumps {
-            starts: found.starts.into_pyarray(py),
-            times: found.times.into_pyarray(py),
-            log_jumps: found.log_jumps.into_pyarray(py),
+        Ok(Jumps::new(py, found))
+    }
+
+    fn linearized_baseline<'py>(
+        &self,
+        runner: &Runner,
+        layout: Layout,
+        theta: In<'py>,
+    ) -> PyResult<LinearizedJumps<'py>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let (jumps, moments) =
+            runner.run(py, |c| hazard::linearized_baseline(&self.0, &layout, theta, c))?;
+        Ok(LinearizedJumps {
+            means: shaped(py, moments.means, &[jumps.times.len(), self.0.width()])?,
+            variances: moments.variances.into_pyarray(py),
+            event_variances: moments.event_variances.into_pyarray(py),
+            jumps: Jumps::new(py, jumps),
         })
+    }
+
+    fn score_residuals<'py>(
+        &self,
+        runner: &Runner,
+        layout: Layout,
+        theta: In<'py>,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let found = runner.run(py, |c| sandwich::score_residuals(&self.0, &layout, theta, c))?;
+        let shape = [found.len() / theta.len().max(1), theta.len()];
+        shaped(py, found, &shape)
     }
 }

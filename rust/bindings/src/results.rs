@@ -1,5 +1,6 @@
 //! What calls give back. Each becomes a dict with these keys.
 
+use coxbreak_core::hazard::Baseline;
 use coxbreak_core::refit::{Refit, Status};
 use coxbreak_core::scan;
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
@@ -79,6 +80,24 @@ pub struct Jumps<'py> {
     pub starts: Vector<'py, u32>,
     pub times: Vector<'py, u32>,
     pub log_jumps: Vector<'py>,
+}
+
+impl<'py> Jumps<'py> {
+    pub fn new(py: Python<'py>, baseline: Baseline) -> Self {
+        Self {
+            starts: baseline.starts.into_pyarray(py),
+            times: baseline.times.into_pyarray(py),
+            log_jumps: baseline.log_jumps.into_pyarray(py),
+        }
+    }
+}
+
+#[derive(IntoPyObject)]
+pub struct LinearizedJumps<'py> {
+    pub jumps: Jumps<'py>,
+    pub variances: Vector<'py>,
+    pub event_variances: Vector<'py>,
+    pub means: Matrix<'py>,
 }
 
 #[derive(IntoPyObject)]

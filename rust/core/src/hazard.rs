@@ -1,9 +1,10 @@
-//! The baseline hazard.
+//! The baseline hazard, and what its sampling error is made of.
 
 use crate::cohort::Cohort;
 use crate::control::Control;
 use crate::error::Result;
 use crate::layout::Layout;
+use crate::memory;
 use crate::risk::step::{Step, Visitor};
 use crate::risk::sweep;
 
@@ -16,6 +17,18 @@ pub struct Baseline {
     pub log_jumps: Vec<f64>,
 }
 
+/// How each jump of a [`Baseline`] depends on the rows and on the coefficients (Tsiatis, 1981).
+pub struct JumpMoments {
+    /// The variance of the log jump at known coefficients. For one untied event it is 1 / weight.
+    /// A row at risk lowers the log jump by this × its own expected events.
+    pub variances: Vec<f64>,
+    /// What takes the place of that for the events themselves, whom Efron's rule keeps at risk for
+    /// only part of the jump.
+    pub event_variances: Vec<f64>,
+    /// The risk set's mean of each column, row-major: minus the gradient of the log jump.
+    pub means: Vec<f64>,
+}
+
 /// Breslow's estimator, or its Efron form under that tie rule.
 pub fn baseline(
     cohort: &Cohort,
@@ -24,21 +37,55 @@ pub fn baseline(
     control: &Control,
 ) -> Result<Baseline> {
     layout.check(theta, cohort.width())?;
-    let spans = layout.spans(theta);
-    let order = &cohort.order;
-    let mut log_jumps = vec![0.0; order.groups.len()];
-    let parts = sweep(cohort, &spans, |_, _| Jumps(Vec::new()), control)?;
+    let (mut baseline, places) = Baseline::blank(cohort);
+    let parts = sweep(cohort, &layout.spans(theta), |_, _| Jumps(Vec::new()), control)?;
     for (group, log_jump) in parts.into_iter().flatten().flat_map(|part| part.0) {
-        log_jumps[group] = log_jump;
+        baseline.log_jumps[places[group]] = log_jump;
     }
-    let mut times: Vec<u32> = order.groups.iter().map(|group| group.time).collect();
-    let mut starts = vec![0];
-    for stratum in &order.strata {
-        times[stratum.groups.clone()].reverse();
-        log_jumps[stratum.groups.clone()].reverse();
-        starts.push(stratum.groups.end as u32);
+    Ok(baseline)
+}
+
+/// The same with its moments, from one sweep.
+pub fn linearized_baseline(
+    cohort: &Cohort,
+    layout: &Layout,
+    theta: &[f64],
+    control: &Control,
+) -> Result<(Baseline, JumpMoments)> {
+    layout.check(theta, cohort.width())?;
+    let ((mut baseline, places), width) = (Baseline::blank(cohort), cohort.width());
+    let mut moments = JumpMoments {
+        variances: memory::zeros(places.len()),
+        event_variances: memory::zeros(places.len()),
+        means: memory::zeros(places.len() * width),
+    };
+    let parts = sweep(cohort, &layout.spans(theta), |_, _| FullJumps::default(), control)?;
+    for part in parts.into_iter().flatten() {
+        control.check()?;
+        for (jump, means) in part.jumps.iter().zip(part.means.chunks(width)) {
+            let place = places[jump.group];
+            baseline.log_jumps[place] = jump.log_jump;
+            moments.variances[place] = jump.variance;
+            moments.event_variances[place] = jump.event_variance;
+            moments.means[place * width..][..width].copy_from_slice(means);
+        }
     }
-    Ok(Baseline { starts, times, log_jumps })
+    Ok((baseline, moments))
+}
+
+impl Baseline {
+    /// One whose jumps are yet to be filled in, and the place in it of each of the sweep's groups.
+    fn blank(cohort: &Cohort) -> (Self, Vec<usize>) {
+        let order = &cohort.order;
+        let places: Vec<usize> = order.strata.iter().flat_map(|s| s.groups.clone().rev()).collect();
+        let ends = order.strata.iter().map(|stratum| stratum.groups.end as u32);
+        let baseline = Self {
+            starts: [0].into_iter().chain(ends).collect(),
+            times: places.iter().map(|&group| order.groups[group].time).collect(),
+            log_jumps: vec![0.0; places.len()],
+        };
+        (baseline, places)
+    }
 }
 
 struct Jumps(Vec<(usize, f64)>);
@@ -46,5 +93,33 @@ struct Jumps(Vec<(usize, f64)>);
 impl Visitor for Jumps {
     fn visit(&mut self, step: &Step) {
         self.0.push((step.index, step.stages().a.ln() - step.offset));
+    }
+}
+
+struct FullJump {
+    group: usize,
+    log_jump: f64,
+    variance: f64,
+    event_variance: f64,
+}
+
+#[derive(Default)]
+struct FullJumps {
+    jumps: Vec<FullJump>,
+    means: Vec<f64>,
+}
+
+impl Visitor for FullJumps {
+    fn visit(&mut self, step: &Step) {
+        let stages = step.stages();
+        let (of_rest, of_tied) = (stages.aa / stages.a, stages.gaa / stages.a);
+        self.jumps.push(FullJump {
+            group: step.index,
+            log_jump: stages.a.ln() - step.offset,
+            variance: of_rest / stages.a,
+            event_variance: of_tied / stages.a,
+        });
+        let firsts = (0..step.cohort.width()).map(|j| step.firsts(j));
+        self.means.extend(firsts.map(|(rest, tied)| of_rest * rest + of_tied * tied));
     }
 }

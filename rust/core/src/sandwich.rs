@@ -39,18 +39,47 @@ pub fn sandwich(
     Ok(Sandwich { bread, meat: meat(cohort, layout, theta, control)? })
 }
 
+/// The weighted score residuals, row-major: a row for each cluster, or else for each of the rows.
+pub fn score_residuals(
+    cohort: &Cohort,
+    layout: &Layout,
+    theta: &[f64],
+    control: &Control,
+) -> Result<Vec<f64>> {
+    layout.check(theta, cohort.width())?;
+    let rows = cohort.order.strata.last().map_or(0, |stratum| stratum.rows.end);
+    let last = cohort.clusters.iter().flatten().max();
+    let n = theta.len();
+    let mut all = vec![0.0; last.map_or(rows, |&last| last as usize + 1) * n];
+    let keep = |cluster: usize, total: &[f64]| all[cluster * n..][..n].copy_from_slice(total);
+    each_cluster(cohort, layout, theta, control, keep)?;
+    Ok(all)
+}
+
 /// Σ over clusters of the outer product of their weighted score residuals.
-/// Without clusters, each row is one.
 fn meat(cohort: &Cohort, layout: &Layout, theta: &[f64], control: &Control) -> Result<Vec<f64>> {
+    let mut meat = vec![0.0; theta.len().pow(2)];
+    each_cluster(cohort, layout, theta, control, |_, total| add_outer(&mut meat, total))?;
+    Ok(meat)
+}
+
+/// Shows `visit` each cluster's index and weighted score residual. Without clusters, each row that
+/// is ever at risk is one.
+fn each_cluster(
+    cohort: &Cohort,
+    layout: &Layout,
+    theta: &[f64],
+    control: &Control,
+    mut visit: impl FnMut(usize, &[f64]),
+) -> Result<()> {
     let n = layout.dimension();
     if n == 0 {
-        return Ok(Vec::new());
+        return Ok(());
     }
     let spans = layout.spans(theta);
     let hazards = Hazards::new(cohort, &spans, control)?;
     let last = cohort.clusters.iter().flatten().max();
     let mut clusters = vec![0.0; last.map_or(1, |&last| last as usize + 1) * n];
-    let mut meat = vec![0.0; n * n];
     let mut residual = vec![0.0; cohort.width()];
     for stratum in &cohort.order.strata {
         let bounds = spans.iter().map(|span| span.times.start).chain([cohort.times.len()]);
@@ -75,17 +104,19 @@ fn meat(cohort: &Cohort, layout: &Layout, theta: &[f64], control: &Control) -> R
                     }
                 }
                 if cohort.clusters.is_none() {
-                    add_outer(&mut meat, total);
+                    visit(row, total);
                     total.fill(0.0);
                 }
             }
         }
     }
-    for block in clusters.chunks(256 * n) {
-        control.check()?;
-        block.chunks(n).for_each(|total| add_outer(&mut meat, total));
+    for (cluster, total) in clusters.chunks(n).enumerate().filter(|_| last.is_some()) {
+        if cluster % 256 == 0 {
+            control.check()?;
+        }
+        visit(cluster, total);
     }
-    Ok(meat)
+    Ok(())
 }
 
 fn add_outer(matrix: &mut [f64], vector: &[f64]) {

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import warnings
 from collections.abc import Mapping
 
@@ -24,6 +25,13 @@ def _survival(fit, subjects, times):
     return [fit.predict_survival_function(subjects), later]
 
 
+def _contrast(fit, subjects, times):
+    """Of a column that the model uses."""
+    words = re.findall(r"\w+", " ".join(fit.summary["term"]))
+    column = next(word for word in words if word in subjects.select_dtypes(["number", "bool"]))
+    return fit.contrast(subjects, column, float(subjects[column].iloc[0]) + np.arange(2), times)
+
+
 def _regions(fit, index):
     region = fit.confidence_region
     return [region(index), region(index, 0.8), _or_error(region, index, method="davies")]
@@ -40,6 +48,10 @@ CALLS = {
             subjects, times[-1]
         ),
         "shape_check": lambda fit, *_: read(fit.shape_check()),
+        "predict_survival_interval": lambda fit, subjects, times: fit.predict_survival_interval(
+            subjects, times
+        ),
+        "contrast": _contrast,
         "to_json": lambda fit, *_: json.loads(fit.to_json()),
         "to_html": lambda fit, *_: fit._repr_html_(),
     }

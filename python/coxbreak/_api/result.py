@@ -208,6 +208,27 @@ class ChangepointFit:
         emit(predictions.warnings(self._fitted.analysis, end))
         return predictions.restricted_mean(self._fitted.baseline, X, end)
 
+    def predict_survival_interval(self, X: Any, times: ArrayLike) -> pd.DataFrame:
+        """Each subject's survival at `times`, with pointwise limits on the log-log scale.
+
+        The limits allow for the changepoints having been estimated, and for clusters and sampling
+        weights if the fit is robust. Before a stratum's first event all three values are 1.
+        """
+        table = predictions.survival_intervals(self._fitted, X, times)
+        emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
+        return table
+
+    def contrast(self, X: Any, column: str, values: Any, times: ArrayLike) -> pd.DataFrame:
+        """The differences in mean survival, and in restricted mean, that `column` makes to `X`.
+
+        Every row of `X` gets the first of two `values`, and then the second; the result is the
+        second less the first. Rows count equally and are taken as fixed. The intervals allow for
+        the changepoints having been estimated.
+        """
+        table = predictions.contrast(self._fitted, X, column, values, times)
+        emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
+        return table
+
     def plot(self) -> "Figure":
         """The score process with its segments, the hazard ratio over time, and the profiles."""
         from coxbreak._report import plots
@@ -238,7 +259,7 @@ class ChangepointFit:
         return plots.profile(self._fitted, self._cut(index), ax)
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
-        """Fitted survival over Kaplan–Meier, for a few groups of the varying terms."""
+        """Fitted survival with its band, over Kaplan–Meier, for groups of the varying terms."""
         from coxbreak._report import plots
 
         return plots.survival(self._fitted, ax)

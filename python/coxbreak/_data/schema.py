@@ -51,7 +51,7 @@ class Schema:
                     f"Column {column.name!r} is missing in {column.rows.describe(column.missing)} "
                     "of the new subjects; fill in or drop those rows."
                 )
-        matrix = np.column_stack(self.design.repeat(columns))
+        matrix = np.array(self.design.repeat(columns), dtype=np.float64).T
         if self.strata is None:
             return matrix, None
         return matrix, self.strata.locate([columns[name] for name in self.strata_cols])

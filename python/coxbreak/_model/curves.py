@@ -6,79 +6,146 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from coxbreak._model.baseline import Baseline
+from coxbreak._model.influence import Influence
+from coxbreak._model.linearized import Estimates, Linearized
 from coxbreak._types import Flags, Floats
 
 # More curves than this cannot be told apart, nor more points seen.
 _MOST_GROUPS = 6
 _MOST_POINTS = 1000
+# A sandwich costs a pass over the rows. Its ratio to the model's variance changes slowly, so it is
+# interpolated between this many times.
+_MOST_SANDWICHES = 32
+# A risk and a jump that are each within exp(±this) have a finite product.
+_LARGEST_EXPONENT = 300.0
 
 
-@dataclass(frozen=True, eq=False)
-class GroupCurves:
-    """Two step functions on one grid of at most about a thousand times."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Group:
+    """Some of a sample's rows, and their Kaplan–Meier curve at about a thousand times at most.
+
+    `passed` counts the event times up to each of those, and `at_risk` is the group's weight at each
+    event time, or ∞ if that is 0. `changes` takes a value for each row to what the sum over those
+    at risk gains at each jump of the baseline, going backwards.
+    """
 
     label: str
     time: Floats
     kaplan_meier: Floats
-    fitted: Floats
+    passed: Any
+    at_risk: Floats
+    columns: Floats
+    changes: csr_array
+
+    def log_hazard(self, linearized: Linearized, influence: Influence | None) -> Estimates:
+        """The fitted curve takes, at each time, the mean fitted hazard of the rows at risk.
+
+        That is what Kaplan–Meier estimates, whatever the censoring, entry times and strata. Its
+        variance takes it as given who is at risk.
+        """
+        baseline = linearized.baseline
+        # Each jump belongs to the first point of the curve that has passed it.
+        points, count = self.passed.searchsorted(baseline.times, "right"), len(self.passed)
+        sizes = _exp(baseline.log_jumps) / self.at_risk[baseline.times]
+        slopes, gradients = np.zeros(len(sizes)), np.zeros((count, len(baseline.estimate.theta)))
+        pieces = pairwise(baseline.estimate.layout.piece_bounds)
+        risks = _exp(baseline.predictors(self.columns)).T
+        for (start, stop), risk, to in zip(pieces, risks, linearized.maps, strict=True):
+            own = np.flatnonzero((start <= baseline.times) & (baseline.times < stop))
+            changes = self.changes[own[0] :] * risk
+            totals = _from_end(changes.sum(axis=1))[own - own[0]]
+            slopes[own] = np.where(totals > 0, sizes[own] * totals, 0.0)
+            moments = sizes[own, None] * _from_end(changes @ self.columns)[own - own[0]]
+            moments -= slopes[own, None] * linearized.means[own]
+            gradients += np.column_stack([_until(points[own], m, count) for m in moments.T]) @ to
+        hazard = _until(points, slopes, count)
+        variances = _until(points, slopes**2 * linearized.variances, count)
+        variances += linearized.coefficient_variance(gradients)
+        begun, robust = np.flatnonzero(variances > 0), np.zeros(count)
+        if influence is not None and len(begun):
+            chosen = np.unique(begun[np.linspace(0, len(begun) - 1, _MOST_SANDWICHES).astype(int)])
+            found = []
+            for point in chosen:
+                parts = np.split(np.where(points <= point, slopes, 0.0), baseline.starts[1:-1])
+                found.append(influence.variance(dict(enumerate(parts)), gradients[point]))
+            robust = variances * np.interp(np.arange(count), chosen, found / variances[chosen])
+        squares = np.where(hazard**2 > 0, hazard**2, np.inf)
+        logs = np.log(hazard, out=np.full(count, -np.inf), where=squares < np.inf)
+        return Estimates(logs, variances / squares, None if influence is None else robust / squares)
 
 
-def group_curves(baseline: Baseline) -> list[GroupCurves]:
-    """The fitted curve takes, at each time, the mean fitted hazard of the group's rows at risk.
-
-    That is what Kaplan–Meier estimates, whatever the censoring, entry times and strata.
-    """
+def groups(baseline: Baseline) -> list[Group]:
+    """A few groups of the varying terms."""
     sample, table = baseline.sample, baseline.sample.rows()
-    times, m, event, strata = sample.clock.times, sample.clock.end, table.event, table.strata
+    times, m, event = sample.clock.times, sample.clock.end, table.event
     exits = times.searchsorted(table.duration, "right")
     entries = 0 * exits if table.entry is None else times.searchsorted(table.entry, "right")
     weights = np.ones(len(exits)) if table.weights is None else table.weights
-    predictors = baseline.predictors(np.column_stack(table.columns))
     spreads = sample.spreads
-    columns = [
+    varying = [
         table.columns[j] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
     ]
-    jump_keys = (
-        np.repeat(np.arange(baseline.n_strata), np.diff(baseline.starts)) * m + baseline.times
-    )
-    jumps = [jump_keys.searchsorted(strata.astype(np.int64) * m + at) for at in (entries, exits)]
-    curves = []
-    for label, rows in _groups(sample.schema.varying, columns):
+    first, end = baseline.at_risk(table)
+    found = []
+    for label, rows in _patterns(sample.schema.varying, varying):
         weight, ends = weights[rows], exits[rows]
         occupied = _totals(entries[rows], ends, np.ones(len(ends)), m) > 0
         at_risk = np.where(occupied, _totals(entries[rows], ends, weight, m), np.inf)
         observed = np.bincount(ends, weight * event[rows], m + 1)[1:]
-        expected = _expected(baseline, jumps[0][rows], jumps[1][rows], weight, predictors[rows])
         kept = np.unique(np.linspace(0, ends.max(), _MOST_POINTS).astype(int))
         kaplan_meier = np.cumprod(np.append(1.0, np.maximum(1 - observed / at_risk, 0)))
-        fitted = np.exp(-np.cumsum(np.append(0.0, expected / at_risk)))
-        time = np.append(min(sample.follow_up.start, times[0]), times)
-        curves.append(GroupCurves(label, time[kept], kaplan_meier[kept], fitted[kept]))
-    return curves
+        places = (np.append(end[rows], first[rows]), np.tile(np.arange(len(ends)), 2))
+        shape = (len(baseline.times) + 1, len(ends))
+        group = Group(
+            label=label,
+            time=np.append(min(sample.follow_up.start, times[0]), times)[kept],
+            kaplan_meier=kaplan_meier[kept],
+            passed=kept,
+            at_risk=at_risk,
+            columns=np.array([column[rows] for column in table.columns]).T,
+            changes=csr_array((np.append(weight, -weight), places), shape)[1:],
+        )
+        found.append(group)
+    return found
+
+
+def log_hazards(
+    found: list[Group], linearized: Linearized, influence: Influence | None
+) -> Estimates:
+    """Those of all the groups, end to end."""
+    values, variances, robust = zip(
+        *(g.log_hazard(linearized, influence) for g in found), strict=True
+    )
+    return Estimates(
+        np.hstack(values), np.hstack(variances), None if influence is None else np.hstack(robust)
+    )
 
 
 def _totals(starts: Any, ends: Any, weights: Floats, length: int) -> Floats:
     """For each place below `length`, the weight of the ranges that hold it."""
     change = np.bincount(ends, weights, length + 1) - np.bincount(starts, weights, length + 1)
-    return np.maximum(np.cumsum(change[:0:-1], dtype=np.float64)[::-1], 0.0)
+    return np.maximum(_from_end(change[1:]), 0.0)
 
 
-def _expected(
-    baseline: Baseline, first: Any, end: Any, weight: Floats, predictors: Floats
-) -> Floats:
-    """The events expected at each time, of rows at risk for jumps `first` to `end`."""
-    expected = np.zeros(baseline.sample.clock.end)
-    pieces = pairwise(baseline.estimate.layout.piece_bounds)
-    for (start, stop), predictor in zip(pieces, predictors.T, strict=True):
-        risks = _totals(first, end, weight * np.exp(predictor.clip(-300, 300)), len(baseline.times))
-        events = risks * np.exp(baseline.log_jumps.clip(-300, 300))
-        expected[start:stop] = np.bincount(baseline.times, events)[start:stop]
-    return expected
+def _from_end(values: Any) -> Floats:
+    return np.cumsum(values[::-1], axis=0, dtype=np.float64)[::-1]
 
 
-def _groups(names: tuple[str, ...], varying: list[Floats]) -> Iterator[tuple[str, Flags]]:
+def _until(points: Any, values: Floats, count: int) -> Floats:
+    """For each of `count` points, the sum of the values that belong to it or to an earlier one."""
+    sums: Floats = np.bincount(points, values, count)[:count].cumsum(dtype=np.float64)
+    return sums
+
+
+def _exp(exponents: Floats) -> Floats:
+    powers: Floats = np.exp(exponents.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    return powers
+
+
+def _patterns(names: tuple[str, ...], varying: list[Floats]) -> Iterator[tuple[str, Flags]]:
     """The patterns of the varying terms if they are few; else thirds of the first term."""
     left = np.ones(len(varying[0]), dtype=bool)
     patterns: list[tuple[tuple[float, ...], Flags]] = []

@@ -28,13 +28,16 @@ class Subjects(NamedTuple):
     def of(cls, sample: Sample, table: Any) -> Self:
         rows, strata = sample.schema.encode(table)
         strata = np.zeros(len(rows), np.uint32) if strata is None else strata
-        return cls(sample.spreads.standardized(rows), strata)
+        return cls(sample.spreads.standardized(rows, out=rows), strata)
+
+    def take(self, chosen: Any) -> Self:
+        return type(self)(self.rows[chosen], self.strata[chosen])
 
 
-def check_size(n_times: int, n_curves: int) -> None:
-    if n_times * n_curves > _MOST_CELLS:
+def check_size(n_times: int, n_curves: int, cells_each: int = 1) -> None:
+    if n_times * n_curves > (most := _MOST_CELLS // cells_each):
         raise DataError(
-            f"{n_curves:,} curves at {n_times:,} times exceed the limit of {_MOST_CELLS:,} "
+            f"{n_curves:,} curves at {n_times:,} times exceed the limit of {most:,} "
             "values; pass fewer times."
         )
 
@@ -86,10 +89,20 @@ def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> F
     return means
 
 
+def by_stratum(subjects: Subjects) -> Iterator[tuple[int, Any]]:
+    """Each stratum that has subjects, with their ascending positions."""
+    strata = subjects.strata
+    if len(strata) and (strata == strata[0]).all():
+        yield int(strata[0]), np.arange(len(strata))
+        return
+    order = np.argsort(strata, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        yield int(strata[members[0]]), members
+
+
 def _batches(subjects: Subjects, n_times: int) -> Iterator[tuple[int, Any]]:
     """Subjects of one stratum, few enough for their curves to be worked on together."""
-    strata = subjects.strata
-    order, size = np.argsort(strata), max(_CELLS_AT_ONCE // max(n_times, 1), 1)
-    for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+    size = max(_CELLS_AT_ONCE // max(n_times, 1), 1)
+    for stratum, members in by_stratum(subjects):
         for start in range(0, len(members), size):
-            yield int(strata[members[0]]), members[start : start + size]
+            yield stratum, members[start : start + size]

@@ -35,8 +35,8 @@ class Spreads(NamedTuple):
     range: Floats
     reach: Floats
 
-    def standardized(self, rows: Floats) -> Floats:
-        return (rows - self.centre) / self.scale
+    def standardized(self, rows: Floats, out: Floats | None = None) -> Floats:
+        return np.divide(np.subtract(rows, self.centre, out=out), self.scale, out=out)
 
 
 class Rows(NamedTuple):

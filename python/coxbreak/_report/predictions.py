@@ -1,21 +1,36 @@
 """Predictions as labelled tables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coxbreak._data.counterfactuals import counterfactuals
 from coxbreak._data.options import read_origins
 from coxbreak._errors import (
     CoxbreakWarning,
+    DataError,
     ExtrapolationWarning,
     InestimableCoefficientWarning,
+    InfiniteCoefficientWarning,
 )
 from coxbreak._files.numbers import as_times
 from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.curve_intervals import CurveIntervals
+from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.baseline import Baseline
+from coxbreak._model.log_hazards import log_hazards
+from coxbreak._model.standardized import differences
 from coxbreak._types import Floats
+
+_MEASURES = ["survival_difference", "restricted_mean_difference"]
+_INTERVAL_COLUMNS = 5
+# Their laws under all of a cut's places take about 25 MB an array.
+_INTERVALS_AT_ONCE = 250_000
+# So many subjects give the effect of moving a cut to about 1% of that effect.
+_SKETCH_ROWS = 10_000
 
 
 def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
@@ -30,6 +45,24 @@ def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
         text = (
             f"The horizon {horizon:g} lies past the end of follow-up at {end:g}, from where "
             "survival is taken to stay flat. Choose an earlier horizon."
+        )
+        found.append(ExtrapolationWarning(text))
+    return found
+
+
+def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
+    """For intervals at times up to `last`."""
+    found = warnings(analysis)
+    if analysis.estimate.infinite.any():
+        text = (
+            "A coefficient of this fit is infinite, so these intervals are rough for subjects "
+            "whose hazard it makes 0 or infinite. Use longer segments, or merge rare levels."
+        )
+        found.append(InfiniteCoefficientWarning(text))
+    if last > (end := analysis.sample.follow_up.end):
+        text = (
+            f"The time {last:g} lies past the end of follow-up at {end:g}, from where survival "
+            "and its limits are taken to stay flat. Choose earlier times."
         )
         found.append(ExtrapolationWarning(text))
     return found
@@ -57,6 +90,46 @@ def restricted_mean(baseline: Baseline, table: Any, horizon: float) -> "pd.Serie
     subjects = prediction.Subjects.of(baseline.sample, table)
     means = prediction.restricted_mean(baseline, subjects, horizon)
     return pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
+
+
+def survival_intervals(fit: FittedModel, table: Any, times: Any) -> pd.DataFrame:
+    subjects, grid = prediction.Subjects.of(fit.sample, table), interval_times(times)
+    count, passed = len(subjects.rows), fit.sample.clock.passed(grid)
+    prediction.check_size(len(grid), count, _INTERVAL_COLUMNS)
+    size = max(_INTERVALS_AT_ONCE // len(grid), 1)
+    with fit.working() as runner:
+        intervals = CurveIntervals(fit.analysis, runner)
+        batches = (subjects.take(slice(start, start + size)) for start in range(0, count, size))
+        hazards = [intervals.hazards(partial(log_hazards, batch, passed)) for batch in batches]
+    curves = np.exp(-np.maximum(np.concatenate(hazards, axis=2), 0.0))
+    estimate, upper, lower = (values.T.ravel() for values in curves)
+    labels = _labels(table, count).to_flat_index().repeat(len(grid))
+    columns = {"survival": estimate, "lower": lower, "upper": upper}
+    return pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
+
+
+def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any) -> pd.DataFrame:
+    grid, tables = interval_times(times), counterfactuals(fit.sample.schema, table, column, values)
+    first, second = (prediction.Subjects.of(fit.sample, own) for own in tables)
+    sketch = None
+    if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
+        # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
+        some = np.sort(np.random.default_rng(0).choice(count, _SKETCH_ROWS, replace=False))
+        sketch = partial(differences, (first.take(some), second.take(some)), grid)
+    with fit.working() as runner:
+        intervals = CurveIntervals(fit.analysis, runner)
+        limits = intervals.differences(partial(differences, (first, second), grid), sketch)
+    units = np.column_stack([np.ones(len(grid)), grid])
+    # Adding 0 turns −0 into 0.
+    columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}
+    return pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
+
+
+def interval_times(times: Any) -> Floats:
+    grid = np.empty(0) if times is None else as_times(times, "times")
+    if not len(grid) or not ((grid >= 0) & (grid < np.inf)).all():
+        raise DataError("times must hold at least one time, and each be finite and not negative.")
+    return grid
 
 
 def _grid(baseline: Baseline, times: Any) -> Floats:

@@ -1,27 +1,41 @@
-"""Fitted survival over Kaplan–Meier."""
+"""Fitted survival, with pointwise bands, over Kaplan–Meier."""
 
+from functools import partial
+
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
+from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._model.curves import group_curves
+from coxbreak._model import curves
 from coxbreak._report.plots import style
+
+# Faint enough for Kaplan–Meier to show through several bands.
+_BAND = 0.13
 
 
 def survival(fit: FittedModel, ax: Axes | None) -> Axes:
-    groups = group_curves(fit.baseline)
+    groups = curves.groups(fit.baseline)
+    with fit.working() as runner:
+        hazards = CurveIntervals(fit.analysis, runner).hazards(partial(curves.log_hazards, groups))
+    starts = np.cumsum([len(group.time) for group in groups[:-1]], dtype=int)
+    fitted = np.split(np.exp(-np.maximum(hazards, 0.0)), starts, axis=1)
     ax = style.axes(ax)
     series = []
     colours = _colours([group.label for group in groups], fit.sample.schema.varying)
-    for group, colour in zip(groups, colours, strict=True):
+    for group, (curve, upper, lower), colour in zip(groups, fitted, colours, strict=True):
+        ax.fill_between(group.time, lower, upper, step="post", color=colour, alpha=_BAND, lw=0)
         ax.step(group.time, group.kaplan_meier, where="post", color=colour, lw=2.4, alpha=0.35)
-        (line,) = ax.step(group.time, group.fitted, where="post", color=colour, lw=1.0)
+        (line,) = ax.step(group.time, curve, where="post", color=colour, lw=1.0)
         series.append((line, group.label))
     style.mark_changepoints(ax, fit.changepoints)
     ax.set_xlim(left=min(group.time[0] for group in groups))
     ax.set_ylim(0, 1.02)
     style.label_axes(ax, style.short(fit.sample.schema.time_label), "Survival")
     keys = [style.key("fitted", lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]
-    style.legend(ax, series, keys)
+    band = Patch(color=style.GREY, alpha=_BAND, lw=0), f"{100 * fit.conf_level:g}% band of the fit"
+    style.legend(ax, series, [*keys, band])
     return ax
 
 

@@ -1,0 +1,234 @@
+"""The difference between two groups' mean survival curves, and between the areas under them.
+
+Within a piece of time a subject's survival is a multiple of exp(−risk × a), where a is the baseline
+hazard gathered so far. That is smooth in a, and so is any mean of such terms. So the subjects are
+visited at a few values of a, and the means are interpolated from there to every event time.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts2, chebvander
+
+from coxbreak._model.baseline import LARGEST_EXPONENT
+from coxbreak._model.influence import Influence
+from coxbreak._model.linearized import Estimates, Linearized
+from coxbreak._model.prediction import Subjects, by_stratum
+from coxbreak._types import Floats
+
+# A polynomial through this many Chebyshev points is within 10⁻⁸ of exp(−risk × a): on (0, h) if
+# risk × h is at most `_STEEPEST`, and on (h / `_PANEL_RATIO`, h) whatever the risk.
+_POINTS, _STEEPEST, _PANEL_RATIO = 16, 10.0, 4.0
+_GRID = chebpts2(_POINTS)
+_TO_SERIES = np.linalg.inv(chebvander(_GRID, _POINTS - 1))
+# Work arrays that stay in the cache, and others of 32 MB.
+_CELLS_IN_CACHE, _CELLS_AT_ONCE = 2**16, 2**21
+
+
+class _Panel(NamedTuple):
+    """Neighbouring jumps of one piece, and the values of a at which subjects are visited for them.
+
+    `places` are the jumps' own values on the scale of `_GRID`, or None if they are the `points`.
+    """
+
+    piece: int
+    jumps: slice
+    points: Floats
+    places: Floats | None
+
+    def interpolated(self, values: Floats) -> Floats:
+        """From a row for each point to one for each jump."""
+        return values if self.places is None else _interpolated(values, self.places)
+
+
+class _Steps(NamedTuple):
+    """One stratum's part in the difference of the curves, from each of its first jumps to the next.
+
+    `gradients` are in the parameters, with the jumps held. `falls` has a column for each piece:
+    by how much the difference falls as one of that piece's scaled `jumps` grows.
+    """
+
+    values: Floats
+    gradients: Floats
+    falls: Floats
+    jumps: Floats
+
+
+def differences(
+    groups: tuple[Subjects, Subjects],
+    times: Floats,
+    linearized: Linearized,
+    influence: Influence | None,
+) -> Estimates:
+    """The second group less the first. Each time has a row, with the difference in survival then,
+    and its mean up to then: the difference in restricted means, over the time.
+    """
+    baseline = linearized.baseline
+    passed = baseline.sample.clock.passed(times)
+    members = [dict(by_stratum(group)) for group in groups]
+    steps = {}
+    for stratum in sorted(members[0].keys() | members[1].keys()):
+        if count := int(baseline.event_times(stratum).searchsorted(passed.max(initial=0))):
+            chosen = [own.get(stratum, np.arange(0)) for own in members]
+            steps[stratum] = _steps(linearized, stratum, count, groups, chosen)
+    values, variances, robust = np.zeros((3, len(times), 2))
+    size = max(_CELLS_AT_ONCE // (2 * len(baseline.times)), 1)
+    for batch in (slice(start, start + size) for start in range(0, len(times), size)):
+        gradients, slopes = np.zeros((values[batch].size, len(baseline.estimate.theta))), {}
+        for stratum, own in steps.items():
+            weights = _weights(linearized, stratum, len(own.values), times[batch], passed[batch])
+            slopes[stratum] = _slopes(linearized, stratum, own, weights)
+            jump_variances = linearized.variances[baseline.jumps_of(stratum)]
+            values[batch] += (weights @ own.values).reshape(-1, 2)
+            variances[batch] += (slopes[stratum] ** 2 @ jump_variances).reshape(-1, 2)
+            gradients += weights @ own.gradients
+            gradients += linearized.through_jumps(stratum, slopes[stratum])
+        variances[batch] += linearized.coefficient_variance(gradients).reshape(-1, 2)
+        if influence is not None:
+            robust[batch].flat[:] = [
+                influence.variance({s: rows[k] for s, rows in slopes.items()}, gradient)
+                for k, gradient in enumerate(gradients)
+            ]
+    return Estimates(values, variances, None if influence is None else robust)
+
+
+def _weights(
+    linearized: Linearized, stratum: int, count: int, times: Floats, passed: Any
+) -> Floats:
+    """Two rows for each time, which take a stratum's `count` steps to the value and to the mean.
+
+    Before the first step both curves are 1, but the two groups' shares of a stratum may differ. So
+    steps hold survival less 1, which is 0 there.
+    """
+    baseline = linearized.baseline
+    events = baseline.event_times(stratum)[:count]
+    edges = np.append(baseline.sample.clock.times[events], np.inf)
+    weights = np.zeros((len(times), 2, count))
+    reached = events.searchsorted(passed)
+    weights[np.flatnonzero(reached), 0, reached[reached > 0] - 1] = 1.0
+    weights[:, 1] = (
+        np.diff(np.minimum(edges, times[:, None])) / np.where(times, times, 1.0)[:, None]
+    )
+    return weights.reshape(-1, count)
+
+
+def _slopes(linearized: Linearized, stratum: int, steps: _Steps, weights: Floats) -> Floats:
+    """Of each weighted sum of the steps, in each log jump. A jump acts on all later steps."""
+    count, slopes = len(steps.values), np.zeros((len(weights), len(steps.jumps)))
+    for piece, falls in zip(linearized.baseline.pieces(stratum), steps.falls.T, strict=True):
+        own, later = slice(piece.start, min(piece.stop, count)), slice(piece.stop, count)
+        within = np.cumsum((weights[:, own] * falls[own])[:, ::-1], axis=1)[:, ::-1]
+        slopes[:, own] = -steps.jumps[own] * (within + (weights[:, later] @ falls[later])[:, None])
+    return slopes
+
+
+def _steps(
+    linearized: Linearized,
+    stratum: int,
+    count: int,
+    groups: tuple[Subjects, Subjects],
+    members: list[Any],
+) -> _Steps:
+    """Over the first `count` jumps of `stratum`, in which the `groups` have these `members`."""
+    baseline = linearized.baseline
+    jumps, log_scales = baseline.scaled_jumps(stratum)
+    pieces = [slice(p.start, min(p.stop, count)) for p in baseline.pieces(stratum)]
+    rows = [
+        group.rows if len(own) == len(group.rows) else group.rows[own]
+        for group, own in zip(groups, members, strict=True)
+    ]
+    risks = [
+        np.exp(np.minimum(baseline.predictors(r) + log_scales, LARGEST_EXPONENT)) for r in rows
+    ]
+    highest = np.max([[own.max(initial=0.0) for own in group.T] for group in risks], axis=0)
+    panels = [
+        panel
+        for k, piece in enumerate(pieces)
+        for panel in _panels(k, piece.start, jumps[piece].cumsum(), highest[k])
+    ]
+    totals = np.array([jumps[piece].sum() for piece in pieces])
+    first, second = (
+        _at_points(linearized, panels, totals, *subjects) / len(group.rows)
+        for group, *subjects in zip(groups, rows, risks, strict=True)
+    )
+    table, done = np.empty((count, first.shape[1]), order="F"), 0
+    for panel in panels:
+        own = slice(done, done := done + len(panel.points))
+        table[panel.jumps] = panel.interpolated(second[own] - first[own])
+    values, falls, gradients = np.split(table, [1, 1 + len(pieces)], axis=1)
+    return _Steps(values[:, 0], gradients, falls, jumps)
+
+
+def _panels(piece: int, start: int, gathered: Floats, risk: float) -> Iterator[_Panel]:
+    """Panels for jumps from `start` on, which bring the hazard to `gathered`, the last first."""
+    end = len(gathered)
+    while end > _POINTS:
+        high = gathered[end - 1]
+        low = 0.0 if risk * high <= _STEEPEST else high / _PANEL_RATIO
+        first = int(gathered.searchsorted(low, "right"))
+        own, jumps = gathered[first:end], slice(start + first, start + end)
+        if len(own) <= _POINTS:
+            yield _Panel(piece, jumps, own, None)
+        else:
+            points = low + (_GRID + 1) / 2 * (high - low)
+            yield _Panel(piece, jumps, points, 2 * (own - low) / (high - low) - 1)
+        end = first
+    if end:
+        yield _Panel(piece, slice(start, start + end), gathered[:end], None)
+
+
+def _at_points(
+    linearized: Linearized, panels: list[_Panel], totals: Floats, rows: Floats, risks: Floats
+) -> Floats:
+    """The `_sums` at all points of the `panels`. `totals` are the hazards of whole pieces."""
+
+    def sums(pieces: Any, points: Floats, rows: Floats, risks: Floats) -> Floats:
+        hazards = totals * (np.arange(len(totals)) < pieces[:, None])
+        hazards[np.arange(len(points)), pieces] = points
+        return _sums(linearized, hazards, rows, risks)
+
+    pieces = np.repeat([panel.piece for panel in panels], [len(panel.points) for panel in panels])
+    points, used = np.concatenate([panel.points for panel in panels]), np.flatnonzero(totals)
+    if len(rows) * (len(points) - _POINTS * len(used)) < _CELLS_IN_CACHE:
+        return sums(pieces, points, rows, risks)
+    # Only the few subjects of high risk need so many points. For the rest, one panel a piece does.
+    steep = np.flatnonzero((risks * totals > _STEEPEST).any(axis=1))
+    found, gentle = sums(pieces, points, rows[steep], risks[steep]), risks.copy(order="F")
+    gentle[steep] = 0.0
+    grid = np.outer(totals[used], (_GRID + 1) / 2)
+    coarse = np.split(sums(used.repeat(_POINTS), grid.ravel(), rows, gentle), len(used))
+    for piece, values in zip(used, coarse, strict=True):
+        found[pieces == piece] += _interpolated(
+            values, 2 * points[pieces == piece] / totals[piece] - 1
+        )
+    return found
+
+
+def _interpolated(values: Floats, places: Floats) -> Floats:
+    """From a row of `values` for each point of `_GRID` to one for each of `places`."""
+    series, found = _TO_SERIES @ values, np.empty((values.shape[1], len(places)))
+    size = _CELLS_IN_CACHE // _POINTS
+    for batch in (slice(start, start + size) for start in range(0, len(places), size)):
+        found[:, batch] = series.T @ chebvander(places[batch], _POINTS - 1).T
+    return found.T
+
+
+def _sums(linearized: Linearized, hazards: Floats, rows: Floats, risks: Floats) -> Floats:
+    """Over subjects, at each row of `hazards`: survival less 1, then its falls and its gradient."""
+    (n_points, n_pieces), width = hazards.shape, rows.shape[1]
+    values, sums = np.zeros(n_points), np.zeros((n_pieces * (1 + width), n_points))
+    size = max(_CELLS_IN_CACHE // n_points, 256)
+    for batch in (slice(start, start + size) for start in range(0, len(rows), size)):
+        own = np.ascontiguousarray(risks[batch].T)
+        survival = -hazards @ own
+        values += np.exp(survival, out=survival).sum(axis=1) - own.shape[1]
+        # Each piece's risk, and its products with the columns.
+        factors = np.empty((n_pieces, 1 + width, own.shape[1]))
+        factors[:, 0] = own
+        np.multiply(own[:, None], rows[batch].T, out=factors[:, 1:])
+        sums += factors.reshape(len(sums), -1) @ survival.T
+    falls, moments = np.split(sums.reshape(n_pieces, 1 + width, n_points), [1], axis=1)
+    by_piece = zip(hazards.T, moments, linearized.maps, strict=True)
+    gradients = -sum((hazard * moment).T @ to for hazard, moment, to in by_piece)
+    return np.column_stack([values, falls[:, 0].T, gradients])

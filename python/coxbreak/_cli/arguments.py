@@ -64,10 +64,30 @@ def _fit(parser: ArgumentParser) -> None:
     add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
     add("--seed", type=int, metavar="N", help="of the resamples")
     add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
+    _absolute(parser)
     _reading(parser)
     add = _exports(parser, "the summary").add_argument
     add("--plot", metavar="FILE", help="the plots, as PNG, PDF, SVG, ... by the suffix")
     add("--report", metavar="FILE.html", help="one self-contained page with tables and plots")
+
+
+def _absolute(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the absolute scale").add_argument
+    add(
+        "--survival",
+        type=_condition,
+        nargs="+",
+        action="append",
+        metavar="COL=VALUE",
+        help="one subject's survival, with intervals; repeatable",
+    )
+    add(
+        "--contrast",
+        nargs=3,
+        metavar=("COL", "A", "B"),
+        help="mean survival and restricted mean with COL = B, less those with A",
+    )
+    add("--times", type=_times, nargs="+", action="extend", metavar="TIME", help="for those two")
 
 
 def _screen(parser: ArgumentParser) -> None:

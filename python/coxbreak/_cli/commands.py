@@ -7,6 +7,7 @@ from typing import Any
 from coxbreak._api.fit import fit
 from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.screen import screen
+from coxbreak._cli.absolute import Request
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import read_seeds
@@ -14,7 +15,10 @@ from coxbreak._errors import DataError
 from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
 from coxbreak._report import screens
+from coxbreak._report.absolute import Absolute
 from coxbreak._report.as_csv import to_csv
+from coxbreak._report.as_html import page
+from coxbreak._report.as_json import to_json
 from coxbreak._report.as_text import to_text
 
 _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
@@ -25,20 +29,25 @@ def run_fit(options: dict[str, Any]) -> Outputs:
     outputs = _take_outputs(options)
     _gather_by_term(options)
     seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
-    result = fit(_take_table(options), **options)
+    request, table = Request.take(options), _take_table(options)
+    result = fit(table, **options)
     if seeds is not None:
         result = ChangepointFit(fitted_of(result).with_resampled_tests(seeds))
+    model, absolute = fitted_of(result), Absolute()
+    if request is not None:
+        model, absolute = request.answer(model, table)
+    more = list(absolute.sections(model))
 
     def plot() -> bytes:
         from coxbreak._report import plots
 
-        return plots.overview_file(fitted_of(result), kind)
+        return plots.overview_file(model, kind)
 
     outputs.render(
-        text=lambda: to_text(fitted_of(result), with_warnings=False) + "\n",
-        json=lambda: result.to_json() + "\n",
+        text=lambda: to_text(model, more, with_warnings=False) + "\n",
+        json=lambda: to_json(model, **absolute.members()) + "\n",
         csv=lambda: to_csv(result.summary),
-        report=result.to_html,
+        report=lambda: page(model, more),
         plot=plot,
     )
     return outputs

@@ -44,7 +44,7 @@ def fragment(fit: FittedModel) -> str:
     )
 
 
-def page(fit: FittedModel) -> str:
+def page(fit: FittedModel, more: Sequence[Section] = ()) -> str:
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -56,7 +56,7 @@ def page(fit: FittedModel) -> str:
 <style>{_STYLE}</style>
 </head>
 <body>
-{_results(fit, "h1", "h2")}
+{_results(fit, "h1", "h2", more)}
 {_plots(fit)}
 {_table(_settings(fit), "h2")}
 {_tag("footer", f"coxbreak {__version__}")}
@@ -65,13 +65,13 @@ def page(fit: FittedModel) -> str:
 """
 
 
-def _results(fit: FittedModel, top: str, heading: str) -> str:
+def _results(fit: FittedModel, top: str, heading: str, more: Sequence[Section] = ()) -> str:
     parts = [
         _tag(top, title(fit)),
         f'<p class="conclusion"><strong>{_escaped(" ".join(conclusion(fit)))}</strong></p>',
         _tag("p", counts(fit)),
         *(_tag("p", text) for text in how_read(fit.sample.schema, fit.sample.n)),
-        *(_table(section, heading) for section in sections(fit)),
+        *(_table(section, heading) for section in [*sections(fit), *more]),
         _list("Notes", further_notes(fit), heading),
         _list("Warnings", fit.warnings, heading),
     ]

@@ -29,7 +29,7 @@ _SUMMARY_KEYS = {
 }
 
 
-def to_json(fit: FittedModel) -> str:
+def to_json(fit: FittedModel, **more: Any) -> str:
     selection, covariance = tables.selection(fit.analysis), tables.covariance(fit.analysis)
     test, shape = (
         fit.whole_test() if len(fit.reported_tests) == len(fit.tested_blocks()) else None,
@@ -56,6 +56,7 @@ def to_json(fit: FittedModel) -> str:
         term_tests=[{"term": fit.analysis.plans[b].term, **asdict(own)} for b, own in own_tests],
         constant_summary=_summary(tables.rows(fit.constant), fit),
         shape_check=None if shape is None else _shape_check(fit, shape),
+        **more,
         notes=notes(fit),
         warnings=fit.warnings,
     )

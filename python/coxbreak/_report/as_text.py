@@ -14,12 +14,12 @@ from coxbreak._report.sections import Section, counts, sections, title
 _WIDTH = 100
 
 
-def to_text(fit: FittedModel, *, with_warnings: bool = True) -> str:
+def to_text(fit: FittedModel, more: Sequence[Section] = (), *, with_warnings: bool = True) -> str:
     read = how_read(fit.sample.schema, fit.sample.n)
     blocks = [
         _wrapped(" ".join(conclusion(fit)), ""),
         "\n".join([title(fit), counts(fit), *(_wrapped(text, "") for text in read)]),
-        *map(table, sections(fit)),
+        *map(table, [*sections(fit), *more]),
         bullets("Notes", further_notes(fit)),
         bullets("Warnings", fit.warnings if with_warnings else ()),
     ]

@@ -1,0 +1,60 @@
+"""Survival intervals and a contrast, as parts of a report."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report import phrases
+from coxbreak._report.sections import Section
+from coxbreak._wording import counted
+
+_MEASURES = {"survival_difference": "survival", "restricted_mean_difference": "restricted mean"}
+
+
+class Contrast(NamedTuple):
+    """`table` is that of `fit.contrast`, over so many `rows`."""
+
+    column: str
+    values: list[str]
+    rows: int
+    table: pd.DataFrame
+
+
+class Absolute(NamedTuple):
+    """What was asked for on the absolute scale. `survival` names its subjects by their values."""
+
+    survival: pd.DataFrame | None = None
+    contrast: Contrast | None = None
+
+    def members(self) -> dict[str, Any]:
+        """For the JSON."""
+        found: dict[str, Any] = {} if self.survival is None else {"survival": self.survival}
+        return found if self.contrast is None else found | {"contrast": self.contrast._asdict()}
+
+    def sections(self, fit: FittedModel) -> Iterator[Section]:
+        interval = f"{phrases.percent(fit.conf_level)} interval"
+        allowing = ("Intervals allow for the estimated changepoints.",) if fit.regions else ()
+        rows: list[tuple[str, ...]]
+        if self.survival is not None:
+            rows = [
+                (subject, phrases.time(time), *_figures(*figures))
+                for subject, time, *figures in self.survival.to_numpy().tolist()
+            ]
+            header = ("subject", "time", "survival", interval)
+            yield Section("Survival", header, "<>>>", rows, allowing)
+        if self.contrast is not None:
+            column, (first, second), count, table = self.contrast
+            rows = [
+                (phrases.time(time), _MEASURES[measure], *_figures(*figures))
+                for time, measure, *figures in table.to_numpy().tolist()
+            ]
+            title = f"Contrast, {column} = {second} less {column} = {first}"
+            over = f"Means over {counted(count, 'row')}, each counted once and taken as fixed."
+            header = ("time", "measure", "difference", interval)
+            yield Section(title, header, "><>>", rows, (" ".join([over, *allowing]),))
+
+
+def _figures(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+    return phrases.number(estimate), f"{phrases.number(lower)} to {phrases.number(upper)}"

@@ -5,6 +5,7 @@ test. Each time is the best of several runs, taken in turn with whatever it is c
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import pandas as pd
 from cohorts import cohort, constant_terms, quietly, whole_analysis, with_entry_and_strata
+from releases import built_release
 from timing import Targets, duration, in_turn, machine, once, peak_growth
 
 Work = Callable[[], object]
@@ -116,13 +118,16 @@ def command_line(targets: Targets) -> None:
         flags = ["--duration", "time", "--event", "event", "--varying", "z"]
         flags += [word for term in terms for word in ("--constant", term)]
         command = [sys.executable, "-m", "coxbreak", "fit", path, *flags]
+        released = os.environ | {"PYTHONPATH": str(built_release())}
         works: dict[str, Work] = {
             "coxbreak fit, with start-up": partial(subprocess.check_output, command),
+            "the same of release 0.1.0": partial(subprocess.check_output, command, env=released),
             "pandas.read_csv and the analysis": lambda: ours(pd.read_csv(path))(),
         }
         report(seconds := in_turn(works, 3))
-    first, second = seconds.values()
-    targets.at_most("the command / read_csv and the analysis", first / second, 2)
+    now, release, by_hand = seconds.values()
+    targets.at_most("the command / that of release 0.1.0", now / release, 1)
+    targets.at_most("the command / read_csv and the analysis", now / by_hand, 2)
 
 
 def main() -> int:

@@ -126,3 +126,12 @@ def test_the_bar_shows_on_a_terminal_after_a_delay(monkeypatch, stream, progress
 def test_bad_n_jobs_is_refused(cohort, n_jobs):
     with pytest.raises(cb.DataError, match="n_jobs"):
         fit(cohort.head(100), n_jobs=n_jobs)
+
+
+def test_whole_floats_count_as_whole_numbers():
+    """R's numbers arrive as floats through reticulate."""
+    fit = cb.fit(cb.datasets.load_veteran(), "time", "status", varying="karno")
+    assert fit.confidence_region(0.0) == fit.confidence_region(0)
+    assert fit.test(n_resamples=9.0, seed=1.0) == fit.test(n_resamples=9, seed=1)
+    with pytest.raises(cb.DataError, match="index must be a whole number"):
+        fit.profile(0.5)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -184,7 +184,7 @@ def read_index(index: Any, count: int) -> int:
     """A changepoint's position; a negative one counts from the last."""
     if not count:
         raise DataError("This fit has no changepoints.")
-    if not isinstance(index, Integral) or not -count <= int(index) < count:
+    if not (isinstance(index, Real) and -count <= float(index) < count and float(index) % 1 == 0):
         raise DataError(f"index must be a whole number from 0 to {count - 1}, not {shown(index)}.")
     return int(index) % count
 

@@ -1,6 +1,9 @@
 from collections.abc import Callable, Sequence
 from typing import Self, TypedDict, final, type_check_only
 
+import numpy as np
+from numpy.typing import NDArray
+
 from coxbreak._types import Codes, Flags, Floats
 
 __all__ = [
@@ -36,10 +39,15 @@ class _Spreads(TypedDict):
     reach: Floats
 
 @type_check_only
+class _Indicators(TypedDict):
+    codes: NDArray[np.uint16]
+    count: int
+
+@type_check_only
 class _Rows(TypedDict):
     duration: Floats
     event: Flags
-    columns: list[Floats]
+    columns: list[Floats | _Indicators]
     entry: Floats | None
     strata: Codes
     weights: Floats | None

@@ -7,6 +7,7 @@ use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Matrix, Vector, shaped};
+use crate::columns::{Exported, Term};
 use crate::layout::Layout;
 use crate::results::{
     Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
@@ -18,7 +19,7 @@ use crate::runner::Runner;
 struct Columns<'py> {
     duration: In<'py>,
     event: In<'py, bool>,
-    columns: Vec<In<'py>>,
+    columns: Vec<Term<'py>>,
     entry: Option<In<'py>>,
     strata: Option<In<'py, u32>>,
     weights: Option<In<'py>>,
@@ -69,7 +70,7 @@ impl RiskSets {
             strata: rows.strata.as_ref().map(In::slice),
             weights: rows.weights.as_ref().map(In::slice),
             clusters: rows.clusters.as_ref().map(In::slice),
-            columns: &rows.columns.iter().map(In::slice).collect::<Vec<_>>(),
+            columns: &rows.columns.iter().map(Term::column).collect::<Vec<_>>(),
             spreads: spreads.as_deref(),
             varying,
             efron,
@@ -107,7 +108,7 @@ impl RiskSets {
         Rows {
             duration: rows.duration.into_pyarray(py),
             event: rows.event.into_pyarray(py),
-            columns: rows.columns.into_iter().map(|column| column.into_pyarray(py)).collect(),
+            columns: rows.columns.into_iter().map(|column| Exported::new(py, column)).collect(),
             entry: rows.entry.map(|entry| entry.into_pyarray(py)),
             strata: rows.strata.into_pyarray(py),
             weights: rows.weights.map(|weights| weights.into_pyarray(py)),

@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 mod arrays;
 mod breakpoints;
 mod cohort;
+mod columns;
 mod expansion;
 mod functions;
 mod layout;

@@ -7,6 +7,7 @@ use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::arrays::{Matrix, Vector, shaped};
+use crate::columns::Exported;
 
 #[derive(IntoPyObject)]
 pub struct Timeline<'py> {
@@ -28,7 +29,7 @@ pub struct Spreads<'py> {
 pub struct Rows<'py> {
     pub duration: Vector<'py>,
     pub event: Vector<'py, bool>,
-    pub columns: Vec<Vector<'py>>,
+    pub columns: Vec<Exported<'py>>,
     pub entry: Option<Vector<'py>>,
     pub strata: Vector<'py, u32>,
     pub weights: Option<Vector<'py>>,

@@ -11,7 +11,6 @@ use crate::cohort::order::Stratum;
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::layout::Layout;
-use crate::linear::dot;
 use crate::risk::Span;
 
 /// Risks stay within exp(± this), so that their sums are finite and positive.
@@ -63,7 +62,7 @@ impl Draw<'_> {
             let (group, earlier) = (order.groups[index], span);
             span = self.spans.partition_point(|span| span.times.end <= group.time as usize);
             let risk = |row: usize| {
-                let predictor = dot(self.cohort.row(row), &self.spans[span].coefficients);
+                let predictor = self.cohort.predictor(row, &self.spans[span].coefficients);
                 predictor.clamp(-LARGEST_PREDICTOR, LARGEST_PREDICTOR).exp()
             };
             if index + 1 == stratum.groups.end {

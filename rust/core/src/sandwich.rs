@@ -185,7 +185,7 @@ impl<'a> Hazards<'a> {
         end: usize,
         out: &mut [f64],
     ) {
-        let (x, each) = (self.cohort.row(row), 1 + self.cohort.width());
+        let (x, each) = (&*self.cohort.row(row), 1 + self.cohort.width());
         let predictor = dot(x, &span.coefficients);
         let jump = |group: usize| &self.jumps[group * each..][..each];
         let expose = |out: &mut [f64], jump: &[f64]| {

@@ -1,7 +1,7 @@
 //! One Newton step on the partial likelihood, and how far it can be trusted.
 
 use crate::cohort::Spread;
-use crate::layout::Piece;
+use crate::layout::{Link, Piece};
 use crate::linear::Factor;
 use crate::sums::Sums;
 
@@ -40,17 +40,34 @@ impl System {
     /// Adds `sums`, which are by column and belong to event times of `piece`.
     pub fn add(&mut self, spreads: &[Spread], piece: &Piece, sums: Sums) {
         self.log_likelihood += sums.log_likelihood();
-        for (count, link) in piece.links.iter().enumerate() {
-            let (i, row) = (link.column, link.parameter);
-            self.score[row] += link.weight * sums.score(i);
-            let floor = sums.weight() * spreads[i].typical.min(1.0).powi(2);
-            let size = sums.information(i, i).abs() + sums.squared_mean(i) + floor;
-            self.sizes[row] += link.weight.powi(2) * size;
-            let information = &mut self.information[row * self.score.len()..];
-            for other in &piece.links[..=count] {
-                information[other.parameter] +=
-                    link.weight * other.weight * sums.information(i, other.column);
+        // Links that run through neighbouring columns and parameters are added as whole slices.
+        let follows = |a: &Link, b: &Link| {
+            (a.column + 1, a.parameter + 1, a.weight) == (b.column, b.parameter, b.weight)
+        };
+        let mut runs = Vec::new();
+        for run in piece.links.chunk_by(follows) {
+            for (count, link) in run.iter().enumerate() {
+                let (i, row, own) =
+                    (link.column, link.parameter, sums.information_row(link.column));
+                self.score[row] += link.weight * sums.score(i);
+                let floor = sums.weight() * spreads[i].typical.min(1.0).powi(2);
+                let size = own[i].abs() + sums.squared_mean(i) + floor;
+                self.sizes[row] += link.weight.powi(2) * size;
+                let information = &mut self.information[row * self.score.len()..];
+                for others in runs.iter().copied().chain([&run[..=count]]) {
+                    let Link { column: first, parameter, weight } = others[0];
+                    let weight = link.weight * weight;
+                    let (known, mirrored) = information[parameter..][..others.len()]
+                        .split_at_mut(others.len().min((i + 1).saturating_sub(first)));
+                    for (cell, value) in known.iter_mut().zip(&own[first.min(i)..]) {
+                        *cell += weight * value;
+                    }
+                    for (cell, other) in mirrored.iter_mut().zip(&others[known.len()..]) {
+                        *cell += weight * sums.information(i, other.column);
+                    }
+                }
             }
+            runs.push(run);
         }
     }
 
@@ -70,7 +87,7 @@ impl System {
         let mut factor = Factor::new(n);
         factor.decompose(&self.information, &self.sizes, share);
         factor.invert();
-        (0..n * n).map(|at| factor.inverse(at / n, at % n)).collect()
+        factor.inverse_block(&(0..n).map(Some).collect::<Vec<_>>())
     }
 
     /// Writes the Newton step, and returns the rise in log-likelihood that it predicts.

@@ -1,6 +1,6 @@
 //! A cohort as plain columns again.
 
-use super::Cohort;
+use super::{Cohort, Column};
 
 /// Columns that rebuild an equivalent cohort. Times are moved back to event times, which changes
 /// no risk set; a time before its stratum's first event is negative.
@@ -12,8 +12,8 @@ pub struct Rows {
     pub strata: Vec<u32>,
     pub weights: Option<Vec<f64>>,
     pub clusters: Option<Vec<u32>>,
-    /// Standardized, as the cohort's spreads say.
-    pub columns: Vec<Vec<f64>>,
+    /// Numbers are standardized, as the cohort's spreads say.
+    pub columns: Vec<Column<'static>>,
 }
 
 impl Cohort {
@@ -39,9 +39,7 @@ impl Cohort {
                 }
             }
         }
-        let count = rows.duration.len();
-        let column = |j: usize| (0..count).map(|row| self.row(row)[j]).collect();
-        rows.columns = (0..self.width()).map(column).collect();
+        rows.columns = self.design.export(rows.duration.len());
         rows
     }
 }

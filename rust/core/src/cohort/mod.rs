@@ -1,19 +1,27 @@
 //! A cohort, sorted and standardized once for every later sweep.
 
+mod column;
 mod design;
 mod export;
 pub(crate) mod order;
+pub(crate) mod outliers;
 pub(crate) mod sort;
+mod spread;
 mod timeline;
 
-pub use design::Spread;
+use std::borrow::Cow;
+
+pub use column::Column;
 pub use export::Rows;
+pub use spread::Spread;
 
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
+use crate::linear::dot;
 use crate::memory;
 use design::Design;
 use order::SweepOrder;
+use outliers::Outliers;
 use timeline::{Exit, Timeline};
 
 /// The columns of a table, in any row order.
@@ -26,7 +34,7 @@ pub struct Input<'a> {
     pub weights: Option<&'a [f64]>,
     pub clusters: Option<&'a [u32]>,
     /// The varying terms, then the constant ones.
-    pub columns: &'a [&'a [f64]],
+    pub columns: &'a [Column<'a>],
     /// If given, the columns are standardized already, and these describe how.
     pub spreads: Option<&'a [Spread]>,
     pub varying: usize,
@@ -45,6 +53,7 @@ pub struct Cohort {
     pub(crate) efron: bool,
     pub(crate) design: Design,
     pub(crate) order: SweepOrder,
+    pub(crate) outliers: Outliers,
     pub(crate) weights: Option<Vec<f64>>,
     pub(crate) clusters: Option<Vec<u32>>,
     /// Shrinks tolerances on the log-likelihood when the weights shrink it.
@@ -64,7 +73,8 @@ impl Cohort {
         let order = SweepOrder::new(&exits, &sizes, entered.as_deref());
         let rows: Vec<u32> = exits.into_iter().map(|exit| exit.row).collect();
         let mean = |weights: &[f64]| weights.iter().sum::<f64>() / weights.len() as f64;
-        Ok(Self {
+        let cohort = Self {
+            outliers: Outliers::default(),
             events_before: count_events(&order, times.len()),
             design: Design::new(input.columns, input.spreads, &rows, control)?,
             weights: input.weights.map(|weights| gather(weights, &rows)),
@@ -75,7 +85,12 @@ impl Cohort {
             times,
             tolerance,
             order,
-        })
+        };
+        Ok(Self { outliers: Outliers::find(&cohort), ..cohort })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.order.strata.last().map_or(0, |stratum| stratum.rows.end)
     }
 
     /// The number of model columns.
@@ -83,9 +98,42 @@ impl Cohort {
         self.design.spreads.len()
     }
 
+    /// Every column's value in `row`. A sparse design has to write them out first.
     #[inline(always)]
-    pub(crate) fn row(&self, row: usize) -> &[f64] {
-        &self.design.values[row * self.width()..][..self.width()]
+    pub(crate) fn row(&self, row: usize) -> Cow<'_, [f64]> {
+        if !self.design.is_sparse() {
+            return Cow::Borrowed(self.design.stored(row));
+        }
+        let mut values = vec![0.0; self.width()];
+        self.add_row(row, 1.0, &mut values);
+        Cow::Owned(values)
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self, row: usize, column: usize) -> f64 {
+        if !self.design.is_sparse() {
+            return self.design.stored(row)[column];
+        }
+        self.design.entries(row).find(|entry| entry.0 == column).map_or(0.0, |entry| entry.1)
+    }
+
+    /// The linear predictor of `row`.
+    #[inline(always)]
+    pub(crate) fn predictor(&self, row: usize, coefficients: &[f64]) -> f64 {
+        if !self.design.is_sparse() {
+            return dot(self.design.stored(row), coefficients);
+        }
+        self.design.entries(row).map(|(column, value)| value * coefficients[column]).sum()
+    }
+
+    /// Adds `factor` × `row` to `sums`, which has a place for each column.
+    #[inline(always)]
+    pub(crate) fn add_row(&self, row: usize, factor: f64, sums: &mut [f64]) {
+        if self.design.is_sparse() {
+            self.design.entries(row).for_each(|(column, value)| sums[column] += factor * value);
+        } else {
+            sums.iter_mut().zip(self.design.stored(row)).for_each(|(sum, x)| *sum += factor * x);
+        }
     }
 
     #[inline(always)]
@@ -99,12 +147,15 @@ impl Input<'_> {
     fn check(&self) -> Result<()> {
         let n = self.duration.len();
         ensure(0 < n && n < u32::MAX as usize - 2, "A cohort needs 1 to 4 billion rows.")?;
-        let floats = self.columns.iter().copied().chain(self.entry).chain(self.weights);
-        let codes = self.strata.into_iter().chain(self.clusters);
-        let mut lengths = floats.map(<[f64]>::len).chain(codes.clone().map(<[u32]>::len));
+        let floats = self.entry.into_iter().chain(self.weights).map(<[f64]>::len);
+        let codes = self.strata.into_iter().chain(self.clusters).map(<[u32]>::len);
+        let mut lengths = self.columns.iter().map(Column::rows).chain(floats).chain(codes);
         ensure(self.event.len() == n && lengths.all(|l| l == n), "Columns differ in length.")?;
-        ensure((1..=self.columns.len()).contains(&self.varying), "There is no varying term.")?;
-        let described = self.spreads.is_none_or(|spreads| spreads.len() == self.columns.len());
+        ensure(self.columns.iter().all(Column::is_valid), "A factor's code has no level.")?;
+        let width = self.columns.iter().map(Column::width).sum();
+        ensure(width <= usize::from(u16::MAX), "There are too many columns.")?;
+        ensure((1..=width).contains(&self.varying), "There is no varying term.")?;
+        let described = self.spreads.is_none_or(|spreads| spreads.len() == width);
         ensure(described, "One spread a column is needed.")?;
         let mut times = self.duration.iter().chain(self.entry.unwrap_or_default());
         ensure(times.all(|time| time.is_finite()), "A time is not finite.")?;

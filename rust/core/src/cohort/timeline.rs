@@ -45,15 +45,15 @@ impl Timeline {
             entered: entry.map(|entry| memory::filled(entry.len(), 0)),
             tolerance: if timefix { tolerance(&exits, &entries) } else { 0.0 },
         };
-        let mut runs = Runs { exits: &exits, entries: &entries };
-        while let Some((time, exits, entries)) = runs.next(timeline.tolerance) {
+        each_run(&exits, &entries, timeline.tolerance, |time, exits, entries| {
             timeline.add_run(time, exits, entries);
-        }
+        });
         control.check()?;
         timeline.exits.reverse();
         Ok(timeline)
     }
 
+    #[inline(always)]
     fn add_run(&mut self, time: f64, exits: &[Stamp], entries: &[Stamp]) {
         if exits.iter().any(|stamp| stamp.event) {
             // An entry may be negative, and tied with an event; an event time may not.
@@ -75,13 +75,30 @@ impl Timeline {
 
 /// Times are tied within the tolerance itself, or within that share of the mean distinct time.
 fn tolerance(exits: &[Stamp], entries: &[Stamp]) -> f64 {
-    let mut runs = Runs { exits, entries };
     let (mut sum, mut count) = (0.0, 0.0);
-    while let Some((time, ..)) = runs.next(0.0) {
+    each_run(exits, entries, 0.0, |time, _, _| {
         sum += time.abs() * TIE_TOLERANCE;
         count += 1.0;
-    }
+    });
     TIE_TOLERANCE.max(sum / count)
+}
+
+/// Shows `visit` each run of tied times: its first time, its exits and its entries.
+#[inline(always)]
+fn each_run(
+    exits: &[Stamp],
+    entries: &[Stamp],
+    tolerance: f64,
+    mut visit: impl FnMut(f64, &[Stamp], &[Stamp]),
+) {
+    if entries.is_empty() {
+        let runs = exits.chunk_by(|a, b| b.time() - a.time() <= tolerance);
+        return runs.for_each(|run| visit(run[0].time(), run, &[]));
+    }
+    let mut runs = Runs { exits, entries };
+    while let Some((time, exits, entries)) = runs.next(tolerance) {
+        visit(time, exits, entries);
+    }
 }
 
 /// Walks two sorted lists together, one run of tied times at a step.

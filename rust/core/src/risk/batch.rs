@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::elementary::exp;
-use super::lanes::{LANES, Lane, Shape};
-use super::moments::Moments;
+use super::lanes::{LANES, Lane, Shape, elements_mut, total};
+use super::moments::{Moments, cubes};
+use super::sparse::{Moves, SparseRows, add_products};
 use super::step::{Step, Visitor};
+use super::{Kernel, dispatch};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
 use crate::control::Control;
@@ -33,6 +35,9 @@ pub struct Batch<'a> {
     /// The risk set's total after each move.
     pub totals: [f64; MOVES],
     products: [Lane; MOVES],
+    /// The sparse rows that `values` holds, whose entries must be wiped before the next.
+    written: Vec<u32>,
+    holders: Vec<Moves>,
 }
 
 impl<'a> Batch<'a> {
@@ -52,6 +57,8 @@ impl<'a> Batch<'a> {
             ends: [0; MOVES],
             totals: [0.0; MOVES],
             products: [Lane::default(); MOVES],
+            written: Vec::new(),
+            holders: Vec::new(),
         }
     }
 
@@ -75,34 +82,103 @@ impl<'a> Batch<'a> {
     /// Fetches the rows of the moves and computes their risks.
     #[inline(always)]
     pub fn load<S: Shape>(&mut self, shape: S) {
-        let (rows, design) = (&self.rows[..self.len], &self.cohort.design.values[..]);
-        fetch(shape, design, rows, &self.padded, &mut self.values, &mut self.products);
         let whole = self.len.next_multiple_of(LANES).min(MOVES);
-        for (predictor, Lane(product)) in self.predictors[..whole].iter_mut().zip(&self.products) {
-            *predictor = (product[0] + product[2]) + (product[1] + product[3]);
+        if self.is_sparse::<S>() {
+            self.write_out();
+        } else {
+            let (rows, design) = (&self.rows[..self.len], &self.cohort.design.values[..]);
+            fetch(shape, design, rows, &self.padded, &mut self.values, &mut self.products);
+            for (predictor, Lane(sum)) in self.predictors[..whole].iter_mut().zip(&self.products) {
+                *predictor = (sum[0] + sum[2]) + (sum[1] + sum[3]);
+            }
         }
         self.risks[self.len..whole].fill(0.0);
         for (risk, &predictor) in self.risks[..whole].iter_mut().zip(&self.predictors) {
             *risk *= exp::<S>(predictor);
         }
         if let Some(weights) = &self.cohort.weights {
-            for (risk, &row) in self.risks.iter_mut().zip(rows) {
+            for (risk, &row) in self.risks.iter_mut().zip(&self.rows[..self.len]) {
                 *risk *= weights[row as usize];
             }
         }
     }
 
+    /// Narrow designs are never sparse, so their kernels are compiled without that case.
+    #[inline(always)]
+    pub fn is_sparse<S: Shape>(&self) -> bool {
+        !S::KNOWN && self.cohort.design.is_sparse()
+    }
+
+    /// Fetches sparse rows, touching only their entries.
+    #[inline(never)]
+    fn write_out(&mut self) {
+        let (design, lanes) = (&self.cohort.design, self.padded.len());
+        for (values, &row) in self.values.chunks_exact_mut(lanes).zip(&self.written) {
+            design.entries(row as usize).for_each(|(column, _)| elements_mut(values)[column] = 0.0);
+        }
+        self.written.clear();
+        self.written.extend(&self.rows[..self.len]);
+        self.holders.clear();
+        self.holders.resize(self.coefficients.len(), 0);
+        let moves = self.values.chunks_exact_mut(lanes).zip(&self.written);
+        for (at, (values, &row)) in moves.enumerate() {
+            let (values, bit, mut predictor) = (elements_mut(values), 1 << at, 0.0);
+            for (column, value) in design.entries(row as usize) {
+                values[column] = value;
+                self.holders[column] |= bit & Moves::from(value != 0.0).wrapping_neg();
+                predictor += value * self.coefficients[column];
+            }
+            self.predictors[at] = predictor;
+        }
+    }
+
+    #[inline(always)]
+    pub fn sparse_rows(&self) -> SparseRows<'_> {
+        SparseRows { values: &self.values, holders: &self.holders }
+    }
+
     /// Makes some of the loaded moves.
     #[inline(always)]
     pub fn apply<S: Shape>(&self, shape: S, moves: Range<usize>, sums: &mut Moments) {
-        sums.add(shape, &self.values[moves.start * shape.lanes()..], &self.risks[moves]);
+        let risks = &self.risks[moves.clone()];
+        sums.total += total(risks);
+        sums.third += cubes(shape, &self.values[moves.start * shape.lanes()..], risks);
+        self.add_vectors(shape, moves.start, risks, &mut sums.firsts);
+        self.add_squares(shape, moves.start, risks, &mut sums.seconds);
+    }
+
+    /// Adds Σ weight × x to `sum`, over the moves from `first` on.
+    #[inline(always)]
+    pub fn add_vectors<S: Shape>(&self, shape: S, first: usize, weights: &[f64], sum: &mut [Lane]) {
+        if !self.is_sparse::<S>() {
+            return shape.add_vectors(&self.values[first * shape.lanes()..], weights, sum);
+        }
+        for (&row, &weight) in self.rows[first..].iter().zip(weights) {
+            self.cohort.add_row(row as usize, weight, elements_mut(sum));
+        }
+    }
+
+    /// Adds Σ weight × xxᵀ to `triangle`, over the moves from `first` on.
+    #[inline(always)]
+    pub fn add_squares<S: Shape>(
+        &self,
+        shape: S,
+        first: usize,
+        weights: &[f64],
+        triangle: &mut [Lane],
+    ) {
+        if self.is_sparse::<S>() {
+            let moves = first..first + weights.len();
+            add_products(self.sparse_rows(), moves, weights, &self.values, triangle);
+        } else {
+            shape.add_squares(&self.values[first * shape.lanes()..], weights, triangle);
+        }
     }
 
     /// Adds any number of `rows` to `sums`, or with a `sign` of −1 takes them away.
     #[inline(always)]
-    pub fn sum<S: Shape>(
+    pub fn sum(
         &mut self,
-        shape: S,
         mut rows: impl Iterator<Item = usize>,
         sign: f64,
         sums: &mut Moments,
@@ -118,8 +194,8 @@ impl<'a> Batch<'a> {
                 control.check()?;
             }
             self.risks[..self.len].fill(sign);
-            self.load(shape);
-            self.apply(shape, 0..self.len, sums);
+            let width = self.coefficients.len();
+            dispatch(AllMoves { batch: self, sums }, width);
         }
         Ok(())
     }
@@ -152,6 +228,24 @@ impl<'a> Batch<'a> {
             let tied = several.then_some(&*tied);
             visitor.visit(&Step::new(self.cohort, self.coefficients, index, sums, tied, 0.0));
         }
+    }
+}
+
+/// Loads a batch and makes all its moves. As a kernel of its own it is compiled once, not once for
+/// each visitor.
+struct AllMoves<'a, 'b> {
+    batch: &'b mut Batch<'a>,
+    sums: &'b mut Moments,
+}
+
+impl Kernel for AllMoves<'_, '_> {
+    const HOT: bool = true;
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Shape>(self, shape: S) {
+        self.batch.load(shape);
+        self.batch.apply(shape, 0..self.batch.len, self.sums);
     }
 }
 

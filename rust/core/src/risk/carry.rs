@@ -1,9 +1,8 @@
 //! What one part of a large stratum hands on to its later parts, so that all can run at once.
 
+use super::Span;
 use super::batch::Batch;
-use super::lanes::Shape;
 use super::moments::Moments;
-use super::{Kernel, Span};
 use crate::cohort::Cohort;
 use crate::cohort::order::Part;
 use crate::control::Control;
@@ -18,21 +17,17 @@ pub struct Carry<'a> {
     pub control: &'a Control<'a>,
 }
 
-impl Kernel for Carry<'_> {
-    const HOT: bool = true;
+impl Carry<'_> {
     /// For each later part, the sums over this part's rows that are at risk where it starts.
-    type Output = Result<Vec<Moments>>;
-
-    #[inline(always)]
-    fn run<S: Shape>(self, shape: S) -> Self::Output {
+    pub fn run(self) -> Result<Vec<Moments>> {
         let order = &self.cohort.order;
         let stratum = &order.strata[self.part.strata.start];
         let rows = order.first_row(stratum, self.part.groups.start)
             ..order.first_row(stratum, self.part.groups.end);
         let mut batch = Batch::new(self.cohort, &self.span.coefficients);
-        let mut sums = Moments::new(shape.width());
+        let mut sums = Moments::new(self.cohort.width());
         let Some(departures) = &order.departures else {
-            batch.sum(shape, rows, 1.0, &mut sums, self.control)?;
+            batch.sum(rows, 1.0, &mut sums, self.control)?;
             return Ok(vec![sums; self.later.len()]);
         };
         let start = |part| order.groups_within(stratum, part, &self.span.times).start as u32;
@@ -44,7 +39,7 @@ impl Kernel for Carry<'_> {
         }
         let mut gifts = Vec::new();
         for rows in by_reach.into_iter().skip(1).rev() {
-            batch.sum(shape, rows.into_iter(), 1.0, &mut sums, self.control)?;
+            batch.sum(rows.into_iter(), 1.0, &mut sums, self.control)?;
             gifts.push(sums.clone());
         }
         gifts.reverse();

@@ -1,8 +1,12 @@
 //! Arithmetic on four numbers at a time, written so that the compiler emits vector instructions.
 
+use std::ops::Range;
+
 use super::squares;
 
 pub const LANES: usize = 4;
+/// The widest vectors for which kernels are compiled with a known number of lanes.
+pub const MOST_KNOWN: usize = 3 * LANES;
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(32))]
@@ -45,7 +49,7 @@ impl<const COUNT: usize, const FUSED: bool> Shape for Width<COUNT, FUSED> {
     }
 }
 
-/// A symmetric matrix is kept as strips of four columns, each from its diagonal block downwards.
+/// A symmetric matrix is kept as its lower triangle, row by row, each row in whole lanes.
 pub trait Shape: Copy {
     const FUSED: bool;
     /// Whether the number of lanes is known at compile time.
@@ -56,23 +60,25 @@ pub trait Shape: Copy {
     /// The lanes that hold one vector. What lies past its end is finite, and never used.
     fn lanes(self) -> usize;
 
-    /// Where strip `lane` of a symmetric matrix starts.
+    /// The lanes of a symmetric matrix that hold row `i`.
     #[inline(always)]
-    fn strip(self, lane: usize) -> usize {
-        lane * (self.width() + 2) - 2 * lane * lane
+    fn line(self, i: usize) -> Range<usize> {
+        let (full, rest) = (i / LANES, i % LANES);
+        let start = (full + 1) * (full * LANES / 2 + rest);
+        start..start + full + 1
     }
 
     /// The lanes that hold one symmetric matrix.
     #[inline(always)]
     fn triangle(self) -> usize {
-        self.strip(self.lanes())
+        self.line(self.width()).start
     }
 
     /// The lane of a symmetric matrix that holds element (`i`, `j`), and its place there.
     #[inline(always)]
     fn locate(self, i: usize, j: usize) -> (usize, usize) {
         let (row, column) = (i.max(j), i.min(j));
-        (self.strip(column / LANES) + row - column / LANES * LANES, column % LANES)
+        (self.line(row).start + column / LANES, column % LANES)
     }
 
     #[inline(always)]
@@ -123,6 +129,14 @@ pub trait Shape: Copy {
         }
     }
 
+    /// Adds `factor` × `vector` to `sum`, over the shorter of the two.
+    #[inline(always)]
+    fn add_multiple(factor: f64, vector: &[Lane], sum: &mut [Lane]) {
+        for (sum, &value) in elements_mut(sum).iter_mut().zip(elements(vector)) {
+            *sum = Self::fma(factor, value, *sum);
+        }
+    }
+
     /// Adds Σ weight × vector to `sum`.
     #[inline(always)]
     fn add_vectors(self, vectors: &[Lane], weights: &[f64], sum: &mut [Lane]) {
@@ -150,10 +164,23 @@ pub trait Shape: Copy {
     }
 }
 
+/// The elements of a vector, and the padding after them.
+#[inline(always)]
+pub fn elements(vector: &[Lane]) -> &[f64] {
+    // SAFETY: a lane is `repr(C)`, and holds exactly this many doubles.
+    unsafe { std::slice::from_raw_parts(vector.as_ptr().cast(), vector.len() * LANES) }
+}
+
+#[inline(always)]
+pub fn elements_mut(vector: &mut [Lane]) -> &mut [f64] {
+    // SAFETY: as for `elements`.
+    unsafe { std::slice::from_raw_parts_mut(vector.as_mut_ptr().cast(), vector.len() * LANES) }
+}
+
 /// Element `j` of a vector.
 #[inline(always)]
 pub fn element(vector: &[Lane], j: usize) -> f64 {
-    vector[j / LANES].0[j % LANES]
+    elements(vector)[j]
 }
 
 /// The sum of `values`, taken a lane at a time.

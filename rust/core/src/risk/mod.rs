@@ -6,6 +6,7 @@ mod carry;
 pub(crate) mod elementary;
 pub(crate) mod lanes;
 pub(crate) mod moments;
+pub(crate) mod sparse;
 mod squares;
 pub(crate) mod step;
 #[cfg(test)]
@@ -90,7 +91,7 @@ fn carry(
     }
     let gifts = control.map(donors.clone(), |(s, p, last)| {
         let (span, part, later) = (&spans[s], &parts[p], &parts[p + 1..=last]);
-        dispatch(Carry { cohort, span, part, later, control }, cohort.width())
+        Carry { cohort, span, part, later, control }.run()
     })?;
     let received = |&(span, part): &(usize, usize)| {
         let mut sums = Moments::new(cohort.width());
@@ -112,6 +113,7 @@ trait Kernel {
     fn run<S: Shape>(self, shape: S) -> Self::Output;
 }
 
+#[inline(never)]
 fn dispatch<K: Kernel>(kernel: K, width: usize) -> K::Output {
     if !fuses() {
         return kernel.run(Width::<0, false>(width));

@@ -4,7 +4,7 @@ use multiversion::multiversion;
 
 use super::lanes::{LANES, Lane, Shape, Width, element};
 
-/// The rows of a strip that 16 registers can sum at once.
+/// A *strip* is one lane of each row. 16 registers can sum this many of its rows at once.
 const BLOCK: usize = 12;
 
 /// Calls `$function::<_, N>` with the N from 1 to 12 that equals `$count`.
@@ -74,7 +74,7 @@ fn add_whole<const FUSED: bool, const WIDTH: usize>(
     let triangle = &mut triangle[..shape.triangle()];
     for lane in 0..shape.lanes() {
         for row in 0..WIDTH - lane * LANES {
-            triangle[shape.strip(lane) + row].add(strips[lane][row]);
+            triangle[shape.line(lane * LANES + row).start + lane].add(strips[lane][row]);
         }
     }
 }
@@ -84,21 +84,20 @@ fn add_strips<const FUSED: bool>(
     width: usize,
     vectors: &[Lane],
     weights: &[f64],
-    mut triangle: &mut [Lane],
+    triangle: &mut [Lane],
 ) {
     let lanes = width.div_ceil(LANES);
-    for lane in 0..lanes {
-        let mut row = lane * LANES;
-        while row < width {
-            let sums;
-            (sums, triangle) = triangle.split_at_mut(BLOCK.min(width - row));
+    // A block of rows stays in the fastest cache while its strips are summed.
+    for row in (0..width).step_by(BLOCK) {
+        let end = width.min(row + BLOCK);
+        for lane in 0..end.div_ceil(LANES) {
+            let first = lane.max(row / LANES);
             unrolled!(
-                sums.len(),
+                end - first * LANES,
                 add_block,
                 FUSED,
-                (lanes, lane, row / LANES, vectors, weights, sums)
+                (lanes, lane, first, vectors, weights, triangle)
             );
-            row += BLOCK;
         }
     }
 }
@@ -111,7 +110,7 @@ fn add_block<const FUSED: bool, const ROWS: usize>(
     first: usize,
     vectors: &[Lane],
     weights: &[f64],
-    sums: &mut [Lane],
+    triangle: &mut [Lane],
 ) {
     assert!(lane < lanes && first < lanes && ROWS.div_ceil(LANES) <= lanes - first);
     let mut block = [Lane::default(); ROWS];
@@ -121,8 +120,9 @@ fn add_block<const FUSED: bool, const ROWS: usize>(
         add_to_strip::<FUSED>(&mut block, vector, lane, first, weight);
         rest = later;
     }
-    for (sum, part) in sums[..ROWS].iter_mut().zip(block) {
-        sum.add(part);
+    let shape = Width::<0, FUSED>(lanes * LANES);
+    for (row, part) in block.into_iter().enumerate() {
+        triangle[shape.line(first * LANES + row).start + lane].add(part);
     }
 }
 

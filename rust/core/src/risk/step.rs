@@ -1,11 +1,10 @@
 //! What a sweep shows its visitor at one event time, and the rule for tied events.
 
 use super::batch::Batch;
-use super::lanes::Shape;
+use super::lanes::{Lane, Plain, Shape, Width};
 use super::moments::Moments;
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
-use crate::linear::dot;
 
 /// The events of one stratum at one time, and their risk set.
 pub struct Step<'a> {
@@ -74,7 +73,7 @@ impl<'a> Step<'a> {
 
     /// The weighted sum of the events' linear predictors.
     pub fn predictor(&self) -> f64 {
-        let term = |row| self.cohort.weight(row) * dot(self.cohort.row(row), self.coefficients);
+        let term = |row| self.cohort.weight(row) * self.cohort.predictor(row, self.coefficients);
         self.group.events().map(term).sum()
     }
 
@@ -107,7 +106,7 @@ impl<'a> Step<'a> {
     /// The weighted sum of column `j` over the events.
     #[inline(always)]
     pub fn observed(&self, j: usize) -> f64 {
-        self.group.events().map(|row| self.cohort.weight(row) * self.cohort.row(row)[j]).sum()
+        self.group.events().map(|row| self.cohort.weight(row) * self.cohort.value(row, j)).sum()
     }
 
     /// What [`Step::observed`] is expected to be.
@@ -115,6 +114,23 @@ impl<'a> Step<'a> {
     pub fn expected(&self, stages: &Stages, j: usize) -> f64 {
         let (rest, tied) = self.firsts(j);
         stages.a * rest + stages.g * tied
+    }
+
+    /// Adds every element of [`Step::information`] to `triangle`.
+    pub fn add_information(&self, stages: &Stages, triangle: &mut [Lane]) {
+        let (shape, whole): (Plain, _) = (Width(self.cohort.width()), self.at_risk);
+        for i in 0..shape.width() {
+            let (line, (rest_i, tied_i)) = (shape.line(i), self.firsts(i));
+            let of_rest = stages.aa * rest_i + stages.gaa * tied_i;
+            let of_tied = stages.gaa * rest_i + stages.ggaa * tied_i;
+            let row = &mut triangle[line.clone()];
+            Plain::add_multiple(stages.a, &whole.seconds[line.clone()], row);
+            Plain::add_multiple(-of_rest, &whole.firsts, row);
+            if let Some(tied) = self.tied {
+                Plain::add_multiple(stages.g - stages.a, &tied.seconds[line], row);
+                Plain::add_multiple(of_rest - of_tied, &tied.firsts, row);
+            }
+        }
     }
 
     /// This step's part of element (`i`, `j`) of the information.

@@ -2,7 +2,7 @@
 
 use super::Span;
 use super::step::{Step, Visitor};
-use crate::cohort::{Cohort, Input};
+use crate::cohort::{Cohort, Column, Input};
 use crate::control::run;
 use crate::likelihood::Likelihood;
 use crate::sums::{Request, sum};
@@ -14,22 +14,38 @@ struct Table {
     entry: Vec<f64>,
     strata: Vec<u32>,
     weights: Vec<f64>,
+    /// As the cohort is given them, and written out.
+    terms: Vec<Column<'static>>,
     columns: Vec<Vec<f64>>,
 }
 
 impl Table {
-    /// The bits of `seed` choose ties, entry times, strata and weights.
-    fn random(seed: u64, width: usize) -> Self {
+    /// The bits of `seed` choose ties, entry times, strata, weights and the size of ties.
+    /// A term has so many model columns; with more than one it is a factor.
+    fn random(seed: u64, widths: &[usize]) -> Self {
         let (mut random, n) = (Random(seed), 300);
         let mut draw = |make: &dyn Fn(f64) -> f64| (0..n).map(|_| make(random.uniform())).collect();
         let has = |bit: u64| seed >> bit & 1 == 1;
-        let duration: Vec<f64> = draw(&|u| if has(0) { (u * 30.0).ceil() } else { u * 30.0 });
+        // With two times, a group's moves no longer fit in a batch.
+        let times = if has(5) { 2.0 } else { 30.0 };
+        let duration: Vec<f64> = draw(&|u| if has(0) { (u * times).ceil() } else { u * 30.0 });
         let shares: Vec<f64> = draw(&|u| if has(1) { (1.3 * u - 0.3).max(0.0) } else { 0.0 });
         let strata: Vec<f64> = draw(&|u| if has(2) { (2.5 * u).powi(4) / 2.0 } else { 0.0 });
         let chances: Vec<f64> = draw(&|u| u);
+        let weights = draw(&|u| if has(3) { 0.2 + 3.0 * u } else { 1.0 });
+        let term = |&count: &usize| {
+            let squares: Vec<f64> = draw(&|u| u * u);
+            let codes = squares.iter().map(|x| (x * (count + 1) as f64) as u16).collect();
+            match count {
+                1 => Column::Numbers(squares.iter().map(|x| 5.0 + x).collect()),
+                _ => Column::Indicators { codes, count },
+            }
+        };
+        let terms: Vec<Column> = widths.iter().map(term).collect();
         Self {
-            weights: draw(&|u| if has(3) { 0.2 + 3.0 * u } else { 1.0 }),
-            columns: (0..width).map(|_| draw(&|u| 5.0 + u * u)).collect(),
+            weights,
+            columns: terms.iter().flat_map(Column::expanded).map(Vec::from).collect(),
+            terms,
             event: chances.iter().map(|&u| u < 0.7).collect(),
             entry: duration.iter().zip(shares).map(|(time, share)| time * share).collect(),
             strata: strata.iter().map(|&code| code as u32).collect(),
@@ -38,7 +54,6 @@ impl Table {
     }
 
     fn cohort(&self, efron: bool) -> Cohort {
-        let columns: Vec<&[f64]> = self.columns.iter().map(Vec::as_slice).collect();
         let input = Input {
             duration: &self.duration,
             event: &self.event,
@@ -46,7 +61,7 @@ impl Table {
             strata: Some(&self.strata),
             weights: self.weights.iter().any(|&weight| weight != 1.0).then_some(&self.weights),
             clusters: None,
-            columns: &columns,
+            columns: &self.terms,
             spreads: None,
             varying: 1,
             efron,
@@ -111,8 +126,8 @@ fn fast_sums(cohort: &Cohort, beta: &[f64], edges: &[usize], threads: usize) -> 
     (0..edges.len() - 1).map(list).collect()
 }
 
-fn check_against_slow_twin(seed: u64, width: usize, size: f64) {
-    let table = Table::random(seed, width);
+fn check_against_slow_twin(seed: u64, widths: &[usize], size: f64) {
+    let (table, width) = (Table::random(seed, widths), widths.iter().sum::<usize>());
     let cohort = table.cohort(seed >> 4 & 1 == 0);
     let beta: Vec<f64> = (0..width).map(|j| size * (0.5 - j as f64 / width as f64)).collect();
     let m = cohort.times.len();
@@ -130,7 +145,18 @@ fn check_against_slow_twin(seed: u64, width: usize, size: f64) {
 #[test]
 fn every_design_and_width_equals_the_slow_twin() {
     for seed in 0..64 {
-        check_against_slow_twin(seed, 1 + seed as usize % 15, 1.0);
+        check_against_slow_twin(seed, &vec![1; 1 + seed as usize % 15], 1.0);
+    }
+}
+
+#[test]
+fn factors_equal_the_slow_twin_on_their_indicators() {
+    let designs: [&[usize]; 3] = [&[1, 12], &[1, 6, 1, 5], &[3, 1, 2]];
+    // Every third seed still has each pair of features, together and apart.
+    for (seed, widths) in (0..64).step_by(3).zip(designs.into_iter().cycle()) {
+        let sparse = Table::random(seed, widths).cohort(true).design.is_sparse();
+        assert_eq!(sparse, widths[0] == 1);
+        check_against_slow_twin(seed, widths, if seed % 7 == 0 { 60.0 } else { 1.0 });
     }
 }
 
@@ -138,7 +164,7 @@ fn every_design_and_width_equals_the_slow_twin() {
 fn risks_that_dwarf_each_other_or_overflow_stay_accurate() {
     for seed in 0..32 {
         for size in [10.0, 60.0, 3000.0] {
-            check_against_slow_twin(seed, 3, size);
+            check_against_slow_twin(seed, &[1; 3], size);
         }
     }
 }
@@ -153,7 +179,7 @@ impl Visitor for Totals {
 
 #[test]
 fn processors_without_fused_arithmetic_agree() {
-    let cohort = Table::random(0b1011, 5).cohort(true);
+    let cohort = Table::random(0b1011, &[1; 5]).cohort(true);
     let span = Span { coefficients: vec![0.3; 5], times: 0..cohort.times.len() };
     let totals = |fused: bool| {
         let mut visitor = Totals(Vec::new());

@@ -7,10 +7,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::lanes::{Lane, Plain, Shape, Width};
+use super::lanes::{Lane, Plain, Shape, Width, elements_mut};
 use super::moments::Moments;
 use crate::cohort::Cohort;
-use crate::linear::dot;
 
 /// Log risks in one pool differ by less than this, so a row that leaves costs under four digits.
 const SPAN: f64 = 8.0;
@@ -38,8 +37,9 @@ pub struct Tiers<'a> {
 
 impl<'a> Tiers<'a> {
     pub fn new(cohort: &'a Cohort, coefficients: &'a [f64]) -> Self {
-        let (shape, values, pools) = (Width(cohort.width()), Vec::new(), BTreeMap::new());
-        Self { cohort, coefficients, shape, values, pools }
+        let shape: Plain = Width(cohort.width());
+        let values = vec![Lane::default(); shape.lanes()];
+        Self { cohort, coefficients, shape, values, pools: BTreeMap::new() }
     }
 
     pub fn insert(&mut self, row: usize) {
@@ -85,13 +85,12 @@ impl<'a> Tiers<'a> {
     }
 
     fn fetch(&mut self, row: usize) {
-        self.values.clear();
-        self.values
-            .extend(self.shape.row(&self.cohort.design.values, row).iter().copied().map(Lane));
+        self.values.fill(Lane::default());
+        self.cohort.add_row(row, 1.0, elements_mut(&mut self.values));
     }
 
     fn log_risk(&self, row: usize) -> f64 {
-        dot(self.cohort.row(row), self.coefficients) + self.cohort.weight(row).ln()
+        self.cohort.predictor(row, self.coefficients) + self.cohort.weight(row).ln()
     }
 
     /// A row's tier, and its risk on that tier's scale.

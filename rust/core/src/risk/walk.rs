@@ -82,7 +82,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
         let skipped = order.first_row(stratum, self.part.groups.start.max(stratum.groups.start))
             ..order.first_row(stratum, groups.start);
         let staying = skipped.filter(|&row| order.gone_at(stratum, row) > groups.start);
-        self.batch.sum(shape, staying, 1.0, &mut self.sums, self.control)?;
+        self.batch.sum(staying, 1.0, &mut self.sums, self.control)?;
         self.peak = self.sums.total;
         let mut index = groups.start;
         for round in 1_usize.. {
@@ -94,7 +94,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
             }
             self.gather(stratum, index..groups.end, index == groups.start);
             if self.batch.groups.is_empty() {
-                if !self.large_group(shape, stratum, index, index == groups.start)? {
+                if !self.large_group(stratum, index, index == groups.start)? {
                     break;
                 }
                 index += 1;
@@ -186,31 +186,16 @@ impl<'a, V: Visitor> Walk<'a, V> {
     }
 
     /// Visits a group with more moves than a batch holds. False if its sums cannot be trusted.
-    #[inline(always)]
-    fn large_group<S: Shape>(
-        &mut self,
-        shape: S,
-        stratum: &Stratum,
-        index: usize,
-        first: bool,
-    ) -> Result<bool> {
+    #[inline(never)]
+    fn large_group(&mut self, stratum: &Stratum, index: usize, first: bool) -> Result<bool> {
         let (order, control) = (&self.cohort.order, self.control);
         let (leaving, events) = (self.leaving(index, first), order.groups[index].events());
-        let mut leaving = leaving.iter().map(|&row| row as usize);
         let censored = order.first_row(stratum, index)..events.start;
-        let mut joining = censored.filter(|&row| order.gone_at(stratum, row) > index);
+        let joining = censored.filter(|&row| order.gone_at(stratum, row) > index);
         self.tied.clear();
-        let moves: [(&mut dyn Iterator<Item = usize>, f64); 3] =
-            [(&mut leaving, -1.0), (&mut joining, 1.0), (&mut events.clone(), 1.0)];
-        for (k, (rows, sign)) in moves.into_iter().enumerate() {
-            self.batch.sum(
-                shape,
-                rows,
-                sign,
-                if k < 2 { &mut self.sums } else { &mut self.tied },
-                control,
-            )?;
-        }
+        self.batch.sum(leaving.iter().map(|&row| row as usize), -1.0, &mut self.sums, control)?;
+        self.batch.sum(joining, 1.0, &mut self.sums, control)?;
+        self.batch.sum(events, 1.0, &mut self.tied, control)?;
         self.sums.merge(&self.tied, 1.0);
         self.peak = self.peak.max(self.sums.total);
         let safe = trusted(self.sums.total, self.peak);

@@ -7,16 +7,34 @@
 use std::ops::Range;
 
 use super::estimate::Estimate;
-use super::fits::CandidateFit;
 use super::knots::Knot;
+use super::leverage::{Disturbance, Exposure, Leverage};
 use super::sides::Sides;
 use crate::cohort::Cohort;
+use crate::cohort::outliers::Outlier;
 use crate::control::Control;
 use crate::error::Result;
 use crate::layout::{Layout, MovingCut};
 use crate::likelihood::Likelihood;
 use crate::linear::Factor;
+use crate::sums::Sums;
 use crate::system::{System, excess};
+
+/// Up to this many parameters, all knots together take under a millisecond. Beyond it they are
+/// shared out in so many tasks.
+const FEW_PARAMETERS: usize = 8;
+const KNOT_TASKS: usize = 8;
+/// No bound holds from a stretch of 1. From this one, none will between the knot and its neighbours,
+/// and a large inverse is not worth taking.
+const HOPELESS: f64 = 1.2;
+/// The roughness of the other columns' score is measured in so many gaps to each side, and its
+/// square is taken to be at most so many times the largest found.
+const ROUGHNESS_GAPS: usize = 4;
+const ROUGHNESS_MARGIN: f64 = 16.0;
+/// A side is short if it has at most one in so many of all events.
+const SHORT_SHARE: u32 = 64;
+/// A gain below this share of the resolution counts as none.
+const SPENT: f64 = 0.1;
 
 pub struct Anchor<'a> {
     pub cohort: &'a Cohort,
@@ -30,57 +48,65 @@ pub struct Anchor<'a> {
     pub sides: Sides,
 }
 
-/// Receives a candidate's cut, its estimate, its step in the two βs, and its fit if it is a knot.
-pub trait Listener: FnMut(usize, Estimate, &[f64], Option<CandidateFit>) {}
-impl<F: FnMut(usize, Estimate, &[f64], Option<CandidateFit>)> Listener for F {}
+/// Receives a candidate's cut, its estimate and its step in the two βs.
+pub trait Listener: FnMut(usize, Estimate, &[f64]) {}
+impl<F: FnMut(usize, Estimate, &[f64])> Listener for F {}
 
 /// Two neighbouring knots, and the cuts that are wanted strictly between them.
 struct Gap<'a> {
     first: &'a Knot,
     last: &'a Knot,
     cuts: &'a [u32],
+    /// How far the other columns' score may stray from its chord between the knots, as the root of
+    /// a log-likelihood.
+    wander: f64,
 }
 
 impl Anchor<'_> {
-    /// Estimates every knot, and those of the ascending `wanted` cuts that lie between knots.
-    pub fn estimate(
-        &self,
-        mut wanted: &[u32],
-        mut listener: impl Listener,
-        control: &Control,
-    ) -> Result<()> {
-        let n = self.layout.dimension();
-        let (mut system, mut factor) = (System::new(n), Factor::new(n));
-        let (mut previous, mut knot) = (Knot::default(), Knot::default());
-        for k in 0..self.knots.len() {
-            if n > 8 || k % 64 == 0 {
-                control.check()?;
-            }
-            std::mem::swap(&mut previous, &mut knot);
-            self.solve(k, &mut system, &mut factor, &mut knot);
-            let inside = wanted.iter().take_while(|&&cut| (cut as usize) < knot.cut).count();
-            if k > 0 && inside > 0 {
-                let gap = Gap { first: &previous, last: &knot, cuts: &wanted[..inside] };
-                // One column is the common case, and runs several times faster if the compiler knows it.
-                match self.moving.columns.len() {
-                    1 => self.between(1, gap, &mut [0.0; 11], &mut listener),
-                    q => self.between(q, gap, &mut vec![0.0; 3 + 8 * q], &mut listener),
+    /// Takes the step at every knot.
+    pub fn solve_knots(&self, control: &Control) -> Result<Vec<Knot>> {
+        let (n, count) = (self.layout.dimension(), self.knots.len());
+        let each = if n > FEW_PARAMETERS { count.div_ceil(KNOT_TASKS) } else { count };
+        let solved = control.map((0..count).step_by(each).collect(), |first| {
+            let (mut system, mut factor) = (System::new(n), Factor::new(n));
+            let solve = |k: usize| {
+                if n > FEW_PARAMETERS {
+                    control.check()?;
                 }
-            }
-            wanted = &wanted[inside..];
-            wanted = wanted.strip_prefix(&[knot.cut as u32]).unwrap_or(wanted);
-            listener(knot.cut, self.at_knot(&knot), &knot.step, Some(knot.fit()));
-        }
-        Ok(())
+                Ok(self.solve(k, &mut system, &mut factor))
+            };
+            (first..count.min(first + each)).map(solve).collect::<Result<Vec<Knot>>>()
+        })?;
+        Ok(solved.into_iter().flatten().collect())
     }
 
-    fn solve(&self, k: usize, system: &mut System, factor: &mut Factor, knot: &mut Knot) {
+    /// Estimates those of the ascending `wanted` cuts that lie between the solved `knots`.
+    pub fn estimate(&self, knots: &[Knot], mut wanted: &[u32], mut listener: impl Listener) {
+        let Some(&start) = wanted.first() else { return };
+        let skipped = knots.partition_point(|knot| knot.cut <= start as usize).saturating_sub(1);
+        for (k, pair) in knots.windows(2).enumerate().skip(skipped) {
+            let (first, last, cuts);
+            (first, last) = (&pair[0], &pair[1]);
+            wanted = wanted.strip_prefix(&[first.cut as u32]).unwrap_or(wanted);
+            (cuts, wanted) = wanted.split_at(wanted.partition_point(|&c| (c as usize) < last.cut));
+            if cuts.is_empty() || first.inverse.is_empty() || last.inverse.is_empty() {
+                continue;
+            }
+            let gap = Gap { first, last, cuts, wander: self.wander(knots, k) };
+            // One column is the common case, and runs several times faster if the compiler knows it.
+            match self.moving.columns.len() {
+                1 => self.between(1, gap, &mut [0.0; 11], &mut listener),
+                q => self.between(q, gap, &mut vec![0.0; 3 + 8 * q], &mut listener),
+            }
+        }
+    }
+
+    fn solve(&self, k: usize, system: &mut System, factor: &mut Factor) -> Knot {
         let (n, spreads) = (self.layout.dimension(), self.cohort.spreads());
         let (moving, columns) = (&self.moving.parameters, &self.moving.columns);
-        knot.cut = self.knots[k];
+        let mut knot = Knot { cut: self.knots[k], ..Knot::default() };
         system.reset(self.outside);
-        knot.passed_information.clear();
-        knot.passed_information.resize(n, 0.0);
+        knot.passed_information = vec![0.0; n];
         for (piece, sums) in self.sides.before(self.moving, k) {
             system.add(spreads, piece, sums);
             for link in piece.links.iter().filter(|link| !columns.contains(&link.column)) {
@@ -89,65 +115,182 @@ impl Anchor<'_> {
             }
         }
         self.sides.after(self.moving, k).for_each(|(piece, sums)| system.add(spreads, piece, sums));
-        knot.theta.resize(n, 0.0);
+        knot.theta = vec![0.0; n];
         knot.gain = system.solve(factor, &mut knot.theta);
         knot.value = system.log_likelihood + knot.gain;
-        knot.step.clear();
-        knot.step.extend(moving.iter().map(|own| own.map_or(0.0, |i| knot.theta[i])));
-        let square = |i: usize| (knot.theta[i] * spreads[self.layout.column_of(i)].reach).powi(2);
-        let others = (0..n).filter(|&i| !moving.contains(&Some(i)));
-        knot.other_stretch = others.map(square).sum::<f64>().sqrt();
-        knot.stretch = knot.other_stretch + self.stretch(&knot.step);
+        knot.step = moving.iter().map(|own| own.map_or(0.0, |i| knot.theta[i])).collect();
+        knot.other_score = system.score.clone();
+        moving.iter().flatten().for_each(|&i| knot.other_score[i] = 0.0);
+        knot.reaches = self.joint_reaches(system);
+        knot.stretch = self.stretch(&knot.step, &knot.reaches);
+        let ordinary = knot.gain > 1.0 + self.cohort.resolution(knot.value)
+            && self.cohort.outliers.rows.is_empty();
+        if columns.len() > 1 && n > FEW_PARAMETERS && knot.stretch > HOPELESS && ordinary {
+            knot.variance = vec![f64::NAN; n];
+        } else {
+            factor.invert();
+            (knot.variance, knot.inverse) = (factor.variances(), factor.inverse_block(moving));
+        }
+        knot.other_stretch = self.other_stretch(&knot);
+        knot.stretch += knot.other_stretch;
+        knot.short_side = self.short_side(k);
         knot.theta.iter_mut().zip(self.theta).for_each(|(step, theta)| *step += theta);
-        factor.invert();
-        knot.variance.clear();
-        knot.variance.extend((0..n).map(|i| factor.inverse(i, i)));
-        knot.inverse.clear();
-        for row in moving {
-            let cell = |(i, j)| if i == j { knot.variance[i] } else { factor.inverse(i, j) };
-            knot.inverse.extend(moving.iter().map(|&column| row.zip(column).map_or(0.0, cell)));
+        if !self.cohort.outliers.rows.is_empty() {
+            self.allow_for_outliers(k, &mut knot);
         }
         // The sweep sums the third moment of the first column alone.
         if *columns == (0..1) {
             knot.allow_for_skew(moving[0], 0, self.sides.before(self.moving, k).map(|s| s.1));
             knot.allow_for_skew(moving[1], 1, self.sides.after(self.moving, k).map(|s| s.1));
         }
+        knot
     }
 
-    /// The most by which a step in the two βs changes the difference of two log risks.
-    #[inline(always)]
-    fn stretch(&self, step: &[f64]) -> f64 {
-        let (before, after) = step.split_at(step.len() / 2);
-        let spreads = &self.cohort.spreads()[self.moving.columns.start..][..before.len()];
-        let side = |step: &[f64]| -> f64 {
-            step.iter().zip(spreads).map(|(s, spread)| s.abs() * spread.reach).sum()
+    fn short_side(&self, k: usize) -> Option<(usize, f64)> {
+        let (cut, times, events) = (self.knots[k], &self.moving.times, &self.cohort.events_before);
+        let most = events[events.len() - 1] / SHORT_SHARE;
+        let fall = |(_, sums): (_, Sums)| -sums.log_likelihood();
+        if self.cohort.weights.is_some() || !self.cohort.outliers.rows.is_empty() {
+            None
+        } else if events[cut] - events[times.start] <= most {
+            Some((0, self.sides.before(self.moving, k).map(fall).sum()))
+        } else if events[times.end] - events[cut] <= most {
+            Some((1, self.sides.after(self.moving, k).map(fall).sum()))
+        } else {
+            None
+        }
+    }
+
+    /// A bound on the error that holds however long the step is on a short `side`: without weights
+    /// no event's term is above 0, so that side cannot rise by more than its `fall`. The rest are
+    /// allowed twice the gain, since leaving out a few events moves their maximum a little.
+    #[cold]
+    fn crude_error(&self, knot: &Knot, (side, fall): (usize, f64), step: &[f64], gain: f64) -> f64 {
+        let (mut rest, q) = (step.to_vec(), step.len() / 2);
+        rest[side * q..][..q].fill(0.0);
+        let stretch = knot.other_stretch + self.stretch(&rest, &knot.reaches);
+        fall + 2.0 * gain * (1.0 + excess(stretch))
+    }
+
+    /// The stretch from all parameters but the two βs, while `knot.theta` holds the step.
+    ///
+    /// A coefficient that is infinite, such as that of a level without events, keeps taking long
+    /// steps. Once they gain nothing its rows have no risk left, and it is left out.
+    fn other_stretch(&self, knot: &Knot) -> f64 {
+        let least_gain = SPENT * self.cohort.resolution(knot.value) / knot.theta.len() as f64;
+        let gains = |&i: &usize| {
+            knot.inverse.is_empty() || knot.theta[i].powi(2) > least_gain * knot.variance[i]
         };
-        side(before).max(side(after))
+        let reach = |i: usize| self.cohort.spreads()[self.layout.column_of(i)].reach;
+        let others = (0..knot.theta.len()).filter(|&i| !self.moving.parameters.contains(&Some(i)));
+        others.filter(gains).map(|i| (knot.theta[i] * reach(i)).powi(2)).sum::<f64>().sqrt()
     }
 
-    fn at_knot(&self, knot: &Knot) -> Estimate {
+    /// The reaches of columns add up if the columns are fully correlated, and in squares if they
+    /// are not. In between, Σ aᵢaⱼ|ρᵢⱼ| is at most Σ aᵢ² Σⱼ|ρᵢⱼ|, which gives each its factor.
+    fn joint_reaches(&self, system: &System) -> Vec<f64> {
+        let (n, columns) = (self.layout.dimension(), &self.moving.columns);
+        let mut joint = Vec::new();
+        for side in self.moving.parameters.chunks(columns.len()).filter(|side| side.len() > 1) {
+            let cell = |i: usize, j: usize| system.information[i.max(j) * n + i.min(j)].abs();
+            let units: Vec<f64> =
+                side.iter().flatten().map(|&i| cell(i, i).sqrt().recip()).collect();
+            for (a, reach) in self.cohort.outliers.reaches[columns.clone()].iter().enumerate() {
+                let correlations = |i: usize| {
+                    let others = side.iter().flatten().zip(&units);
+                    others.map(|(&j, unit)| (cell(i, j) * unit * units[a]).min(1.0)).sum()
+                };
+                joint.push(reach * side[a].map_or(0.0, correlations).sqrt());
+            }
+        }
+        joint
+    }
+
+    /// The most by which a step in the two βs changes the difference of two log risks, outliers
+    /// apart. `joint` is from [`Anchor::joint_reaches`].
+    #[inline(always)]
+    fn stretch(&self, step: &[f64], joint: &[f64]) -> f64 {
+        let q = step.len() / 2;
+        let reaches = &self.cohort.outliers.reaches[self.moving.columns.start..][..q];
+        let side = |at: usize| -> f64 {
+            let step = &step[at..at + q];
+            let sum: f64 = step.iter().zip(reaches).map(|(s, reach)| s.abs() * reach).sum();
+            if q == 1 {
+                return sum;
+            }
+            let squares = step.iter().zip(&joint[at..]).map(|(s, reach)| (s * reach).powi(2));
+            sum.min(squares.sum::<f64>().sqrt())
+        };
+        side(0).max(side(q))
+    }
+
+    fn allow_for_outliers(&self, k: usize, knot: &mut Knot) {
+        let (cohort, columns) = (self.cohort, &self.moving.columns);
+        let sides: [Vec<_>; 2] = [
+            self.sides.before(self.moving, k).collect(),
+            self.sides.after(self.moving, k).collect(),
+        ];
+        for (side, pieces) in sides.iter().enumerate() {
+            let times = &[self.moving.times.start..knot.cut, knot.cut..self.moving.times.end][side];
+            let exposure = |(at, outlier): (usize, &Outlier)| {
+                let at_risk = pieces.iter().filter(|(_, sums)| sums.hazard(at) > 0.0);
+                at_risk.fold(
+                    Exposure::new(outlier.events_met(cohort, times)),
+                    |exposure, (piece, sums)| {
+                        let log_risk = cohort
+                            .predictor(outlier.row, &piece.coefficients(self.theta))
+                            + cohort.weight(outlier.row).ln();
+                        exposure.with(log_risk, sums.hazard(at), sums.weight())
+                    },
+                )
+            };
+            let exposures: Vec<_> = cohort.outliers.rows.iter().enumerate().map(exposure).collect();
+            for (outlier, exposure) in cohort.outliers.rows.iter().zip(&exposures) {
+                let mut direction = vec![0.0; knot.step.len()];
+                let own = &mut direction[side * columns.len()..][..columns.len()];
+                own.copy_from_slice(&cohort.row(outlier.row)[columns.clone()]);
+                knot.leverages.push(Leverage::new(direction, &knot.inverse, exposure, &exposures));
+            }
+        }
+        let mut step = knot.step.clone();
+        knot.leverages.iter().for_each(|leverage| leverage.restrain(&knot.inverse, &mut step));
+        for (own, step) in self.moving.parameters.iter().zip(step) {
+            own.iter().for_each(|&i| knot.theta[i] = self.theta[i] + step);
+        }
+    }
+
+    pub fn at_knot(&self, knot: &Knot) -> Estimate {
         let resolution = self.cohort.resolution(knot.value);
         // At an infinite coefficient the stretch stays large, and only the gain vanishes.
-        let spent = knot.gain < 0.1 * resolution;
-        let error = knot.gain * excess(knot.stretch);
+        let spent = knot.gain < SPENT * resolution;
+        let outliers = Disturbance::of(&knot.leverages, &knot.step);
+        let error = match (knot.gain * outliers.with(knot.stretch), knot.short_side) {
+            (f64::INFINITY, Some(short)) => self.crude_error(knot, short, &knot.step, knot.gain),
+            (error, _) => error,
+        };
         let error = if spent || error < resolution { 0.0 } else { error };
-        Estimate::new(knot.value, error, if spent { 0.0 } else { knot.stretch })
+        let blur =
+            if knot.inverse.is_empty() { f64::INFINITY } else { knot.stretch + outliers.blur };
+        Estimate::new(knot.value, error, if spent { 0.0 } else { blur })
     }
 
     /// Estimates the cuts in a gap, for `q` moving columns.
     #[inline(always)]
     fn between(&self, q: usize, gap: Gap, scratch: &mut [f64], listener: &mut impl Listener) {
-        let Gap { first, last, cuts } = gap;
+        let Gap { first, last, cuts, wander } = gap;
         let (whole, scratch) = scratch.split_at_mut(1 + 2 * q);
         let (moved, scratch) = scratch.split_at_mut(1 + 2 * q);
         let (beyond, step) = scratch.split_at_mut(1 + 2 * q);
         self.advance(whole, first.cut..last.cut);
         let (drift, apart) = self.differences(first, last);
-        let wander = self.wander(first, last);
         let events = |cut: usize| f64::from(self.cohort.events_before[cut]);
         let per_event = (events(last.cut) - events(first.cut)).recip();
         let floor = 2.0 * self.cohort.resolution(first.value);
         let other_stretch = first.other_stretch.max(last.other_stretch);
+        let reaches: Vec<f64> =
+            first.reaches.iter().zip(&last.reaches).map(|(a, b)| a.max(*b)).collect();
+        let leverages = first.leverages.iter().zip(&last.leverages);
+        let leverages: Vec<Leverage> = leverages.map(|(a, b)| a.between(b)).collect();
         let mut reached = first.cut;
         for cut in cuts.iter().map(|&cut| cut as usize) {
             self.advance(moved, reached..cut);
@@ -157,14 +300,21 @@ impl Anchor<'_> {
             step.fill(0.0);
             let (from_first, first_gain) = first.borrow_for(moved, 1.0 - share, step);
             let (from_last, last_gain) = last.borrow_for(beyond, share, step);
-            let stretch = other_stretch + self.stretch(step);
+            let stretch = other_stretch + self.stretch(step, &reaches);
+            let outliers = Disturbance::of(&leverages, step);
             let gain = first_gain.max(last_gain).max(floor);
             let borrowing = (from_first - from_last).abs()
                 + gain * drift
                 + wander * (wander + 2.0 * gain.sqrt());
-            let error = gain * excess(stretch) + borrowing + floor;
+            let error = match (gain * outliers.with(stretch), first.short_side, last.short_side) {
+                (f64::INFINITY, Some((side, a)), Some((same, b))) if side == same => {
+                    self.crude_error(first, (side, a.max(b)), step, gain)
+                }
+                (error, ..) => error,
+            };
+            let error = error + borrowing + floor;
             let value = from_first + share * (from_last - from_first);
-            listener(cut, Estimate::new(value, error, stretch + apart), step, None);
+            listener(cut, Estimate::new(value, error, stretch + outliers.blur + apart), step);
         }
     }
 
@@ -182,17 +332,34 @@ impl Anchor<'_> {
         }
     }
 
-    /// How far the other columns' score may stray from its chord between two knots, as the root
-    /// of a log-likelihood. In small strata it strays like noise; three deviations are allowed.
-    fn wander(&self, first: &Knot, last: &Knot) -> f64 {
+    /// That of the gap after knot `k`.
+    ///
+    /// In small strata the score strays like noise, and three deviations are allowed. In large ones
+    /// it is far smoother, which shows in how little it changes from knot to knot.
+    fn wander(&self, knots: &[Knot], k: usize) -> f64 {
         let beta = |own: &Option<usize>| own.map_or(0.0, |i| self.theta[i]);
         let (before, after) = self.moving.parameters.split_at(self.moving.columns.len());
         let spreads = &self.cohort.spreads()[self.moving.columns.clone()];
         let changes = before.iter().zip(after).zip(spreads);
         let change: f64 = changes.map(|((a, b), s)| (beta(a) - beta(b)).abs() * s.reach).sum();
-        let informations = last.passed_information.iter().zip(&first.passed_information);
-        let shares = informations.zip(&first.variance).map(|((b, a), v)| (b - a).abs() * v);
-        change.min(1.0) * shares.sum::<f64>().sqrt()
+        let variance = &knots[k].variance;
+        let as_noise = |pair: &[Knot]| {
+            let informations = pair[1].passed_information.iter().zip(&pair[0].passed_information);
+            let shares = informations.zip(variance).map(|((b, a), v)| (b - a).abs() * v);
+            change.min(1.0).powi(2) * shares.sum::<f64>()
+        };
+        let as_seen = |pair: &[Knot]| {
+            let scores = pair[1].other_score.iter().zip(&pair[0].other_score);
+            scores.zip(variance).map(|((b, a), v)| (b - a).powi(2) * v).sum::<f64>()
+        };
+        let noise = as_noise(&knots[k..]);
+        let around =
+            &knots[k.saturating_sub(ROUGHNESS_GAPS)..knots.len().min(k + ROUGHNESS_GAPS + 2)];
+        if noise == 0.0 || around.len() < ROUGHNESS_GAPS + 2 {
+            return noise.sqrt();
+        }
+        let ratios = around.windows(2).map(|pair| as_seen(pair) / as_noise(pair));
+        (noise * (ROUGHNESS_MARGIN * ratios.fold(0.0, f64::max)).min(1.0)).sqrt()
     }
 
     /// How far two knots differ: in the βs' variances, relatively, and as a blur in the βs.

@@ -1,5 +1,8 @@
 //! A value of the profile, with what is known of its error.
 
+/// A crude bound is at least this: a few for each of a short side's events.
+const CRUDE: f64 = 10.0;
+
 #[derive(Clone, Copy)]
 pub struct Estimate {
     pub value: f64,
@@ -20,6 +23,29 @@ impl Estimate {
         } else {
             Self::UNKNOWN
         }
+    }
+
+    /// Takes from `new` what is better in it, and says whether its fit is to be kept.
+    ///
+    /// The best value and the best fit may come from different anchors, until the value is exact.
+    #[inline(always)]
+    pub fn improve(&mut self, new: Self) -> bool {
+        let exact = self.error == 0.0 || new.error == 0.0;
+        let better = (new.error, new.blur) <= (self.error, self.blur);
+        let sharper = if exact { better } else { new.blur <= self.blur };
+        if better {
+            (self.value, self.error) = (new.value, new.error);
+        }
+        if sharper {
+            self.blur = new.blur;
+        }
+        sharper
+    }
+
+    /// Whether the value means something: a short side's crude bound comes with a blur of 1 or more.
+    #[inline(always)]
+    pub fn is_bounded(self) -> bool {
+        self.error.is_finite() && (self.blur < 1.0 || f64::from(self.error) < CRUDE)
     }
 
     pub fn upper(self) -> f64 {

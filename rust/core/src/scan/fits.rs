@@ -2,11 +2,12 @@
 
 use crate::memory;
 
-const NONE: u32 = u32::MAX;
+pub const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub struct CandidateFit<'a> {
     pub theta: &'a [f64],
+    /// Not numbers, if the fit is good only as a start.
     pub variance: &'a [f64],
     /// The size of the Newton step that gave it, and the part of that outside the two moving βs.
     pub stretch: f64,
@@ -16,7 +17,7 @@ pub struct CandidateFit<'a> {
 pub struct CandidateFits {
     dimension: usize,
     /// For each candidate, its record or `NONE`.
-    slots: Vec<u32>,
+    pub slots: Vec<u32>,
     records: Vec<f64>,
 }
 
@@ -32,9 +33,7 @@ impl CandidateFits {
         Some(CandidateFit { theta, variance, stretch: record[0], other_stretch: record[1] })
     }
 
-    #[inline(always)]
-    pub fn set(&mut self, at: usize, fit: Option<CandidateFit>) {
-        let Some(fit) = fit else { return self.slots[at] = NONE };
+    pub fn set(&mut self, at: usize, fit: CandidateFit) {
         let (n, size) = (self.dimension, 2 * self.dimension + 2);
         if self.slots[at] == NONE {
             self.slots[at] = (self.records.len() / size) as u32;
@@ -51,8 +50,9 @@ impl CandidateFits {
         (0..self.slots.len()).find_map(|away| before(away).or_else(|| self.get(at + away)))
     }
 
-    /// The candidates that have a fit.
+    /// The candidates that have a fit with variances.
     pub fn places(&self) -> Vec<usize> {
-        (0..self.slots.len()).filter(|&at| self.slots[at] != NONE).collect()
+        let whole = |fit: CandidateFit| fit.variance.first().is_none_or(|first| !first.is_nan());
+        (0..self.slots.len()).filter(|&at| self.get(at).is_some_and(whole)).collect()
     }
 }

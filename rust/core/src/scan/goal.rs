@@ -4,7 +4,7 @@ use super::estimate::Estimate;
 
 /// Below this drop, in units of the design effect, a candidate has no weight worth refining:
 /// e⁻¹⁶ is 10⁻⁷.
-const WEIGHTLESS: f64 = 16.0;
+pub const WEIGHTLESS: f64 = 16.0;
 
 /// The maximum is always found exactly, unless it lies below `floor`.
 #[derive(Clone, Copy)]
@@ -26,6 +26,16 @@ pub struct Accuracy {
 }
 
 impl Goal {
+    /// A candidate whose upper bound lies below this is accepted, whatever else holds of it.
+    pub fn out_of_reach(&self, best: f64, resolution: f64) -> f64 {
+        let weighty = self.tolerance.map_or(0.0, |_| WEIGHTLESS * self.design_effect);
+        match (self.everywhere, self.depth.unwrap_or(0.0).max(weighty)) {
+            (Some(_), _) => f64::NEG_INFINITY,
+            (None, 0.0) => best.max(self.floor) - resolution,
+            (None, depth) => best - depth - 2.0 * resolution,
+        }
+    }
+
     /// Whether `estimate` is good enough, given the best exact value so far.
     #[inline(always)]
     pub fn accepts(&self, estimate: Estimate, best: f64, resolution: f64) -> bool {

@@ -1,8 +1,26 @@
 //! Knots: the candidates at which an anchor solves for every parameter.
 
+use std::iter::successors;
+use std::ops::Range;
+
 use super::fits::CandidateFit;
+use super::leverage::Leverage;
+use super::wanted::Wanted;
+use crate::cohort::Cohort;
 use crate::linear::dot;
 use crate::sums::Sums;
+
+/// With fewer knots, the anchors that they make necessary cost more than is saved. More than the
+/// most no longer tighten the bounds.
+const FEWEST_KNOTS: usize = 24;
+const MOST_KNOTS: usize = 512;
+/// About a millisecond.
+const LEAST_BUDGET: usize = 2_000_000;
+/// Near a neighbour, a segment's length grows by this over the number of knots from each to the
+/// next: by an eighth with the most knots. That adds about a tenth to their number.
+const GRADING: f64 = 64.0;
+/// Each knot holds a matrix of all columns for each side. So many cells take about 100 MB.
+const MOST_CELLS: usize = 6_000_000;
 
 /// The result of the step at a knot.
 #[derive(Clone, Default)]
@@ -17,9 +35,18 @@ pub struct Knot {
     pub other_stretch: f64,
     /// For the parameters of other columns, their information up to the cut.
     pub passed_information: Vec<f64>,
-    /// The step, and the inverse information, of the two neighbouring βs.
+    /// The score at the anchor of all parameters but the two neighbouring βs, which have 0.
+    pub other_score: Vec<f64>,
+    /// The step, and the inverse information, of the two neighbouring βs. A knot that is too far
+    /// from the anchor to bound anything has no inverse.
     pub step: Vec<f64>,
     pub inverse: Vec<f64>,
+    /// For each of those βs, the reach with which it counts in a sum of squares.
+    pub reaches: Vec<f64>,
+    /// If one side is short: which, and how far its log-likelihood lies below 0.
+    pub short_side: Option<(usize, f64)>,
+    /// Each outlier before the cut, and each after it.
+    pub leverages: Vec<Leverage>,
 }
 
 impl Knot {
@@ -66,34 +93,63 @@ impl Knot {
     }
 }
 
-/// The knots that an anchor can afford among so many `candidates`: fewer as the model grows.
+/// The knots that an anchor can afford among so many `candidates`.
 ///
-/// Each costs a factorization, and 2·10⁸ operations are about one sweep of a million rows. More than
-/// 512 no longer tighten the bounds.
-pub fn affordable(candidates: usize, dimension: usize) -> usize {
-    let useful = if candidates <= 128 { 128 } else { (candidates / 16).clamp(64, 512) };
-    (200_000_000 / dimension.pow(3)).clamp(8, useful)
+/// They may cost an eighth as much as its sweep, or `LEAST_BUDGET`. Costs are in processor cycles.
+pub fn affordable(cohort: &Cohort, candidates: usize, dimension: usize) -> usize {
+    let (width, n) = (cohort.width(), dimension);
+    let sweep = cohort.rows() * (100 + cohort.design.stride * width / 2);
+    let knot = n * n * (n / 10 + 12);
+    let useful = if candidates <= 128 { 128 } else { (candidates / 16).clamp(64, MOST_KNOTS) };
+    ((sweep / 8).max(LEAST_BUDGET) / knot)
+        .min(MOST_CELLS / (width * width))
+        .clamp(FEWEST_KNOTS, useful)
 }
 
-/// All of `open` if they are few; else its ends, an even spread, those nearest to `focus`, and
-/// the `bends` among them.
+/// About `most` of the wanted cuts, and the `bends` among those. The open cuts come first. `ends`
+/// are the moving cut's neighbours.
 pub fn choose(
-    open: &[u32],
-    focus: usize,
+    wanted: &Wanted,
     most: usize,
+    ends: &Range<usize>,
     bends: impl Iterator<Item = usize>,
 ) -> Vec<usize> {
-    if open.len() <= most {
-        return open.iter().map(|&cut| cut as usize).collect();
+    let (all, open) = (wanted.all(), wanted.open);
+    if all.len() <= most {
+        return all.iter().map(|&cut| cut as usize).collect();
     }
-    let (at, radius, even) =
-        (open.partition_point(|&cut| (cut as usize) < focus), most / 8, most * 3 / 4);
-    let near = at.saturating_sub(radius)..open.len().min(at + radius);
-    let spread = (0..=even).map(|k| k * (open.len() - 1) / even);
-    let mut knots: Vec<usize> = near.chain(spread).map(|at| open[at] as usize).collect();
-    let within = open[0] as usize..open[open.len() - 1] as usize;
+    let own = if all.len() < 2 * open.len() { 0 } else { open.len().min(most * 3 / 4) };
+    let mut knots = sample(all, wanted.focus, most - own);
+    if own > 0 {
+        knots.extend(sample(open, wanted.focus, own));
+    }
+    let within = all[0] as usize..all[all.len() - 1] as usize;
+    // Next to a neighbour a segment is short, and even spacing would let its information grow many
+    // times over between two knots.
+    let (spacing, growth) = (within.len() / most, 1.0 + GRADING / most as f64);
+    let further = |length: &f64| Some(length * growth + 1.0);
+    let lengths = |least: usize| {
+        let graded = successors(Some(least as f64), further);
+        graded.take_while(|length| length * (growth - 1.0) < spacing as f64).map(|l| l as usize)
+    };
+    let early = lengths(within.start - ends.start).map(|length| ends.start + length);
+    let late = lengths(ends.end - within.end).map(|length| ends.end.saturating_sub(length));
+    let graded = early.chain(late).filter(|cut| within.contains(cut));
+    knots.extend(graded.map(|cut| all[all.partition_point(|&c| (c as usize) < cut)] as usize));
     knots.extend(bends.filter(|bend| within.contains(bend)));
     knots.sort_unstable();
     knots.dedup();
     knots
+}
+
+/// All of `cuts` if they are few; else their ends, an even spread, and those nearest to `focus`.
+fn sample(cuts: &[u32], focus: usize, most: usize) -> Vec<usize> {
+    if cuts.len() <= most {
+        return cuts.iter().map(|&cut| cut as usize).collect();
+    }
+    let (at, radius, even) =
+        (cuts.partition_point(|&cut| (cut as usize) < focus), most.div_ceil(8), most * 3 / 4);
+    let near = at.saturating_sub(radius)..cuts.len().min(at + radius);
+    let spread = (0..=even).map(|k| k * (cuts.len() - 1) / even);
+    near.chain(spread).map(|at| cuts[at] as usize).collect()
 }

@@ -8,8 +8,10 @@ mod estimate;
 mod fits;
 mod goal;
 mod knots;
+mod leverage;
 mod mixture;
 mod sides;
+mod wanted;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -29,11 +31,14 @@ use anchor::Anchor;
 use estimate::Estimate;
 use fits::{CandidateFit, CandidateFits};
 use sides::Sides;
+use wanted::Wanted;
 
 /// A candidate that is chosen more often than this, or is stretched further, is refitted.
 /// Plain Newton steps converge within five if they converge at all, and then from nearer by.
 const PLAIN_STEPS: u8 = 5;
 const LONGEST_STRETCH: f64 = 4.0;
+/// About a millisecond of estimating.
+const CANDIDATES_PER_TASK: usize = 1 << 15;
 
 /// Which cut moves, and where to.
 pub struct Setup {
@@ -94,33 +99,37 @@ impl Scan {
             cut,
             moving,
         };
-        scan.anchor(cohort, theta, focus, &all, control)?;
+        scan.anchor(cohort, theta, &Wanted::exactly(focus, &all), control)?;
         Ok(scan)
     }
 
     /// Adds anchors until `goal` accepts every candidate.
     pub fn settle(&mut self, cohort: &Cohort, goal: &Goal, control: &Control) -> Result<()> {
-        let mut open: Vec<u32> = (self.cuts.start as u32..self.cuts.end as u32).collect();
+        let mut open: Vec<u32> = Vec::new();
         // A higher maximum moves the region's edge, so the last pass covers every candidate.
-        let mut complete = true;
+        let mut complete = false;
         loop {
             let best = self.best.map_or(f64::MIN, |cut| self.estimate(cut).value);
             let resolution = cohort.resolution(self.best.map_or(0.0, |_| best));
-            open.retain(|&cut| !goal.accepts(self.estimate(cut as usize), best, resolution));
+            let far = goal.out_of_reach(best, resolution);
+            let accepts = |e: Estimate| e.upper() < far || goal.accepts(e, best, resolution);
+            open.retain(|&cut| !accepts(self.estimate(cut as usize)));
+            if open.is_empty() && !complete {
+                let all = (self.cuts.start as u32..).zip(&self.estimates);
+                open.extend(all.filter(|(_, estimate)| !accepts(**estimate)).map(|(cut, _)| cut));
+            }
             if open.is_empty() {
-                if complete {
-                    return Ok(());
-                }
-                open.extend(self.cuts.start as u32..self.cuts.end as u32);
-                complete = true;
-                continue;
+                return Ok(());
             }
-            match self.most_promising(&open, best.max(goal.floor)) {
-                Some(at) => {
-                    self.pursue(cohort, open[at] as usize, self.near(&open, at), control)?
+            let rivals;
+            let wanted = match self.most_promising(&open, best.max(goal.floor)) {
+                Some(focus) => {
+                    rivals = self.rivals(&open, focus);
+                    self.with_neighbours(focus, &rivals)
                 }
-                None => self.sharpen(cohort, &open, control)?,
-            }
+                None => self.with_neighbours(open[open.len() / 2] as usize, &open),
+            };
+            self.pursue(cohort, &wanted, control)?;
             complete = goal.depth.is_none() && goal.everywhere.is_none();
         }
     }
@@ -129,7 +138,7 @@ impl Scan {
     pub fn sharpen(&mut self, cohort: &Cohort, cuts: &[u32], control: &Control) -> Result<()> {
         let known = cuts.iter().all(|&cut| self.cuts.contains(&(cut as usize)));
         ensure(known && !cuts.is_empty() && cuts.is_sorted_by(|a, b| a < b), "Unknown cuts.")?;
-        self.pursue(cohort, cuts[cuts.len() / 2] as usize, cuts, control)
+        self.pursue(cohort, &Wanted::exactly(cuts[cuts.len() / 2] as usize, cuts), control)
     }
 
     /// The best cut and its parameters, unless every candidate fell below the floor.
@@ -141,7 +150,7 @@ impl Scan {
 
     /// The cut with the highest estimate so far, and parameters near to its own.
     pub fn guess(&self) -> Option<Peak<'_>> {
-        let bounded = self.estimates.iter().enumerate().filter(|(_, e)| e.error.is_finite());
+        let bounded = self.estimates.iter().enumerate().filter(|(_, e)| e.is_bounded());
         let (at, estimate) = bounded.max_by(|a, b| a.1.value.total_cmp(&b.1.value))?;
         let theta = self.fits.nearest(at)?.theta;
         Some(Peak { cut: self.cuts.start + at, log_likelihood: estimate.value, theta })
@@ -168,36 +177,23 @@ impl Scan {
         self.estimates[cut - self.cuts.start]
     }
 
-    /// The place in `open` of the highest estimate, if that is above `best`.
+    /// The cut in `open` with the highest estimate, if that is above `best`.
     fn most_promising(&self, open: &[u32], best: f64) -> Option<usize> {
         let (mut place, mut highest) = (None, best);
-        for (at, &cut) in open.iter().enumerate() {
+        for &cut in open {
             let estimate = self.estimate(cut as usize);
             // Once a maximum is known, a value without a bound promises nothing.
-            let bounded = estimate.error.is_finite() || self.best.is_none();
+            let bounded = estimate.is_bounded() || self.best.is_none();
             if bounded && estimate.error > 0.0 && estimate.value > highest {
-                (place, highest) = (Some(at), estimate.value);
+                (place, highest) = (Some(cut as usize), estimate.value);
             }
         }
         place
     }
 
-    /// The open cuts that an anchor chasing the maximum serves. On large data a narrow window
-    /// costs half as much as a wide one, and the chase moves on before the rest could settle.
-    fn near<'a>(&self, open: &'a [u32], at: usize) -> &'a [u32] {
-        let radius = (self.cuts.len() / 16).max(4096) as u32;
-        let start = open.partition_point(|&cut| cut + radius < open[at]);
-        &open[start..open.partition_point(|&cut| cut <= open[at] + radius)]
-    }
-
-    /// Anchors at the best guess for `focus`, or at its exact fit where guessing does not work.
-    fn pursue(
-        &mut self,
-        cohort: &Cohort,
-        focus: usize,
-        open: &[u32],
-        control: &Control,
-    ) -> Result<()> {
+    /// Anchors at the best guess for the focus, or at its exact fit where guessing does not work.
+    fn pursue(&mut self, cohort: &Cohort, wanted: &Wanted, control: &Control) -> Result<()> {
+        let focus = wanted.focus;
         let attempts = self.attempts.entry(focus).or_insert(0);
         *attempts = attempts.saturating_add(1);
         let plain = *attempts <= PLAIN_STEPS;
@@ -205,7 +201,7 @@ impl Scan {
         let guess = self.fits.nearest(at).filter(|fit| fit.stretch < LONGEST_STRETCH);
         if let Some(fit) = guess.filter(|_| plain) {
             let theta = self.sparing(fit, focus);
-            return self.anchor(cohort, &theta, focus, open, control);
+            return self.anchor(cohort, &theta, wanted, control);
         }
         let start = guess.map_or(&self.start[..], |fit| fit.theta);
         let layout = self.layout.with_cut(self.cut, focus)?;
@@ -214,14 +210,14 @@ impl Scan {
         };
         self.converged &= result.converged;
         let theta = &result.theta;
-        self.anchor(cohort, theta, focus, open, control)?;
+        self.anchor(cohort, theta, wanted, control)?;
         let covariance = result.system.inverse(ROUNDING);
         let variance = &covariance.into_iter().step_by(theta.len() + 1).collect::<Vec<f64>>();
         let [before, after] = self.moving.first_coefficients(theta);
         if let Some(kept) = self.coefficients.get_mut(at) {
             *kept = [before, after, 0.0];
         }
-        self.fits.set(at, Some(CandidateFit { theta, variance, stretch: 0.0, other_stretch: 0.0 }));
+        self.fits.set(at, CandidateFit { theta, variance, stretch: 0.0, other_stretch: 0.0 });
         self.estimates[at] =
             Estimate { value: result.system.log_likelihood, error: 0.0, blur: 0.0 };
         self.promote(cohort, focus);
@@ -254,39 +250,59 @@ impl Scan {
         Ok(system)
     }
 
-    /// Estimates the `open` cuts from `theta`, and keeps each estimate that is an improvement.
+    /// Estimates the `wanted` cuts from `theta`, and keeps each estimate that is an improvement.
     fn anchor(
         &mut self,
         cohort: &Cohort,
         theta: &[f64],
-        focus: usize,
-        open: &[u32],
+        wanted: &Wanted,
         control: &Control,
     ) -> Result<()> {
+        let open = wanted.all();
         let outside = &self.sum_outside(cohort, theta, control)?;
         let (layout, moving) = (&self.layout, &self.moving);
-        // Sums bend where another block has a cut, so no candidate may borrow across one.
+        // Sums bend where another block has a cut, and where an outlier comes or goes. No candidate
+        // may borrow across that.
+        let outliers = cohort.outliers.rows.iter().filter_map(|outlier| outlier.bounds(cohort));
         let bends = moving.before.iter().skip(1).map(|piece| piece.times.start);
-        let most = knots::affordable(self.cuts.len(), theta.len());
-        let knots = &knots::choose(open, focus, most, bends);
+        let most = knots::affordable(cohort, self.cuts.len(), theta.len());
+        let knots = &knots::choose(wanted, most, &moving.times, bends.chain(outliers.flatten()));
         let detail = if open.len() > most { knots[0]..knots[knots.len() - 1] } else { 0..0 };
         let sides = Sides::new(cohort, moving, theta, knots, detail, control)?;
         let anchor = Anchor { cohort, layout, moving, theta, knots, outside, sides };
-        let (mut exact, [before, after]) = (Vec::new(), moving.first_coefficients(theta));
-        let listener = |cut: usize, new: Estimate, step: &[f64], fit: Option<CandidateFit>| {
-            let at = cut - self.cuts.start;
-            let old = self.estimates[at];
-            if (new.error, new.blur) <= (old.error, old.blur) {
-                self.estimates[at] = new;
-                self.fits.set(at, fit);
-                if let Some(kept) = self.coefficients.get_mut(at) {
-                    let error = step[0].abs().max(step[1].abs()) * f64::from(new.blur);
-                    *kept = [before + step[0], after + step[1], error];
-                }
-                exact.extend((new.error == 0.0).then_some(cut));
-            }
+        let knots = anchor.solve_knots(control)?;
+        let [before, after] = moving.first_coefficients(theta);
+        let coefficients = |new: Estimate, step: &[f64]| {
+            let error = step[0].abs().max(step[1].abs()) * f64::from(new.blur);
+            [before + step[0], after + step[1], error]
         };
-        anchor.estimate(open, listener, control)?;
+        let mut kept = self.coefficients.chunks_mut(CANDIDATES_PER_TASK);
+        let tasks = (self.cuts.clone().step_by(CANDIDATES_PER_TASK))
+            .zip(self.estimates.chunks_mut(CANDIDATES_PER_TASK))
+            .zip(self.fits.slots.chunks_mut(CANDIDATES_PER_TASK))
+            .map(|((first, estimates), slots)| (first, estimates, slots, kept.next()));
+        control.map(tasks.collect(), |(first, estimates, slots, mut kept)| {
+            let place = |cut: usize| open.partition_point(|&open| (open as usize) < cut);
+            let cuts = &open[place(first)..place(first + estimates.len())];
+            anchor.estimate(&knots, cuts, |cut: usize, new: Estimate, step: &[f64]| {
+                if estimates[cut - first].improve(new) {
+                    slots[cut - first] = fits::NONE;
+                    kept.iter_mut().for_each(|kept| kept[cut - first] = coefficients(new, step));
+                }
+            });
+            Ok(())
+        })?;
+        let mut exact = Vec::new();
+        for knot in &knots {
+            let (at, new) = (knot.cut - self.cuts.start, anchor.at_knot(knot));
+            if self.estimates[at].improve(new) {
+                self.fits.set(at, knot.fit());
+                if let Some(kept) = self.coefficients.get_mut(at) {
+                    *kept = coefficients(new, &knot.step);
+                }
+                exact.extend((new.error == 0.0).then_some(knot.cut));
+            }
+        }
         exact.into_iter().for_each(|cut| self.promote(cohort, cut));
         Ok(())
     }

@@ -1,9 +1,13 @@
 //! Where the sums of consecutive bins are kept.
 
-use crate::risk::lanes::{LANES, Lane, Plain, Shape, Width, element};
+use std::ops::Range;
+
+use crate::cohort::Cohort;
+use crate::memory;
+use crate::risk::lanes::{LANES, Lane, Plain, Shape, Width, element, elements, elements_mut};
 
 /// A bin is one lane of scalars (log-likelihood, its rounding error, event weight, skew), then the
-/// score's negative, the squared means, and the information.
+/// score's negative, the squared means, the information, and each outlier's cumulative hazard.
 #[derive(Clone)]
 pub struct Bins {
     shape: Plain,
@@ -14,10 +18,11 @@ pub struct Bins {
 }
 
 impl Bins {
-    pub(super) fn new(width: usize, count: usize) -> Self {
-        let shape: Plain = Width(width);
-        let stride = 1 + 2 * shape.lanes() + shape.triangle();
-        Self { shape, stride, lanes: vec![Lane::default(); count * stride], detail: Vec::new() }
+    pub(super) fn new(cohort: &Cohort, count: usize) -> Self {
+        let (shape, outliers): (Plain, _) = (Width(cohort.width()), cohort.outliers.rows.len());
+        let stride = 1 + 2 * shape.lanes() + shape.triangle() + outliers.div_ceil(LANES);
+        let lanes = memory::filled(count * stride, Lane::default());
+        Self { shape, stride, lanes, detail: Vec::new() }
     }
 
     #[inline(always)]
@@ -29,8 +34,10 @@ impl Bins {
     pub(super) fn open<S: Shape>(&mut self, shape: S, bin: usize) -> Open<'_> {
         let (scalars, rest) = self.lanes[bin * self.stride..][..self.stride].split_at_mut(1);
         let (shortfall, rest) = rest.split_at_mut(shape.lanes());
-        let (squared_means, information) = rest.split_at_mut(shape.lanes());
-        Open { scalars: &mut scalars[0].0, shortfall, squared_means, information }
+        let (squared_means, rest) = rest.split_at_mut(shape.lanes());
+        let (information, rest) = rest.split_at_mut(shape.triangle());
+        let (scalars, hazards) = (&mut scalars[0].0, elements_mut(rest));
+        Open { scalars, shortfall, squared_means, information, hazards }
     }
 
     /// Adds the bins of `part` to those from `first` on.
@@ -63,9 +70,20 @@ pub(super) struct Open<'a> {
     pub shortfall: &'a mut [Lane],
     pub squared_means: &'a mut [Lane],
     pub information: &'a mut [Lane],
+    hazards: &'a mut [f64],
 }
 
 impl Open<'_> {
+    /// Adds `hazard` for each outlier that is at risk at any of `groups`.
+    #[inline(always)]
+    pub fn add_hazard(&mut self, cohort: &Cohort, groups: Range<usize>, hazard: f64) {
+        for (sum, outlier) in self.hazards.iter_mut().zip(&cohort.outliers.rows) {
+            if outlier.groups.start.max(groups.start) < outlier.groups.end.min(groups.end) {
+                *sum += hazard;
+            }
+        }
+    }
+
     /// Kahan's sum: the log-likelihood of millions of events is compared to nine decimals.
     #[inline(always)]
     pub fn add_events(&mut self, log_likelihood: f64, weight: f64, skew: f64) {
@@ -85,7 +103,7 @@ pub struct Sums<'a> {
     lanes: &'a [Lane],
 }
 
-impl Sums<'_> {
+impl<'a> Sums<'a> {
     #[inline(always)]
     pub fn log_likelihood(self) -> f64 {
         self.lanes[0].0[0] - self.lanes[0].0[1]
@@ -113,6 +131,17 @@ impl Sums<'_> {
     #[inline(always)]
     pub fn squared_mean(self, j: usize) -> f64 {
         element(&self.lanes[1 + self.shape.lanes()..], j)
+    }
+
+    /// The cumulative baseline hazard while an outlier is at risk, or a little more.
+    pub fn hazard(self, outlier: usize) -> f64 {
+        element(&self.lanes[1 + 2 * self.shape.lanes() + self.shape.triangle()..], outlier)
+    }
+
+    /// Row `i` of the information, up to its diagonal.
+    #[inline(always)]
+    pub fn information_row(self, i: usize) -> &'a [f64] {
+        &elements(&self.lanes[1 + 2 * self.shape.lanes()..][self.shape.line(i)])[..=i]
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use super::{Detail, Request};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
 use crate::risk::batch::Batch;
-use crate::risk::lanes::{LANES, Plain, Shape, Width, total};
+use crate::risk::lanes::{Plain, Shape, Width, elements_mut, total};
 use crate::risk::moments::{Moments, cubes};
 use crate::risk::step::{Step, Visitor};
 
@@ -32,7 +32,7 @@ impl<'a> LikelihoodSums<'a> {
     pub fn new(cohort: &Cohort, request: &'a Request, times: Range<usize>) -> Self {
         let first_bin = bin_of(&request.edges, times.start);
         let last_used = bin_of(&request.edges, times.end - 1);
-        let mut bins = Bins::new(cohort.width(), last_used + 1 - first_bin);
+        let mut bins = Bins::new(cohort, last_used + 1 - first_bin);
         let Detail { times: wanted, columns } = &request.detail;
         let detailed = times.end.min(wanted.end).saturating_sub(times.start.max(wanted.start));
         let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
@@ -62,15 +62,20 @@ impl<'a> LikelihoodSums<'a> {
     ) {
         let moves = self.stages.moves_of(stages.clone());
         let hazard = self.stages.expose(batch, stages.clone(), moves.clone());
-        let (all, mut bin) = (&self.stages, self.bins.open(shape, bin - self.first_bin));
-        let firsts = &all.firsts[stages.start * shape.lanes()..];
+        let mut bin = self.bins.open(shape, bin - self.first_bin);
         let values = &batch.values[moves.start * shape.lanes()..];
-        for (information, &second) in bin.information.iter_mut().zip(&sums.seconds) {
-            *information = S::axpy(hazard, second, *information);
+        bin.add_hazard(batch.cohort, batch.groups.clone(), hazard);
+        if batch.is_sparse::<S>() {
+            let stages = stages.clone();
+            self.stages.add_sparse_information(shape, batch, stages, hazard, sums, bin.information);
+        } else {
+            S::add_multiple(hazard, &sums.seconds, bin.information);
+            let firsts = &self.stages.firsts[stages.start * shape.lanes()..];
+            shape.add_squares(values, &self.stages.exposures[moves.clone()], bin.information);
+            shape.add_squares(firsts, &self.stages.pulls[stages.clone()], bin.information);
         }
-        shape.add_squares(values, &all.exposures[moves.clone()], bin.information);
-        shape.add_squares(firsts, &all.pulls[stages.clone()], bin.information);
-        shape.add_squares(values, &batch.risks[moves.clone()], &mut sums.seconds);
+        batch.add_squares(shape, moves.start, &batch.risks[moves.clone()], &mut sums.seconds);
+        let all = &self.stages;
         let (weight, last) = (total(&all.own[stages.clone()]), stages.end - 1);
         // The last stage's mean and skew stand for all: neither needs to be exact.
         let squares = -all.pulls[last] * stages.len() as f64;
@@ -85,7 +90,7 @@ impl<'a> LikelihoodSums<'a> {
         sums.third += cubes(shape, values, &batch.risks[moves.clone()]);
         bin.add_events(total(&all.terms[stages.clone()]), weight, sums.skew());
         self.stages.subtract_events(stages);
-        shape.add_vectors(values, &self.stages.exposures[moves], bin.shortfall);
+        batch.add_vectors(shape, moves.start, &self.stages.exposures[moves], bin.shortfall);
     }
 
     #[inline(always)]
@@ -133,20 +138,24 @@ impl Visitor for LikelihoodSums<'_> {
         let mut bin = self.bins.open(shape, bin - self.first_bin);
         let log_likelihood = step.predictor() - stages.log_total - step.weight * step.offset;
         bin.add_events(log_likelihood, step.weight, step.at_risk.skew());
+        // Never 0, which would say that nobody was at risk.
+        let hazard = (stages.a * (-step.offset).exp()).max(f64::MIN_POSITIVE);
+        bin.add_hazard(step.cohort, step.index..step.index + 1, hazard);
         let detailed = self.request.detail.times.contains(&time);
-        let mut detail = Vec::from_iter(detailed.then_some(log_likelihood));
-        for i in 0..shape.width() {
-            let expected = step.expected(&stages, i);
-            let score = step.observed(i) - expected;
-            bin.shortfall[i / LANES].0[i % LANES] -= score;
-            bin.squared_means[i / LANES].0[i % LANES] += expected * expected / step.weight;
-            detail.extend((detailed && self.request.detail.columns.contains(&i)).then_some(score));
-            for j in 0..=i {
-                let (lane, place) = shape.locate(i, j);
-                bin.information[lane].0[place] += step.information(&stages, i, j);
-            }
+        let mut observed = vec![0.0; shape.width()];
+        for row in step.group.events() {
+            step.cohort.add_row(row, step.cohort.weight(row), &mut observed);
         }
         self.times.extend(detailed.then_some(step.group.time));
+        let mut detail = Vec::from_iter(detailed.then_some(log_likelihood));
+        for (i, observed) in observed.into_iter().enumerate() {
+            let expected = step.expected(&stages, i);
+            let score = observed - expected;
+            elements_mut(bin.shortfall)[i] -= score;
+            elements_mut(bin.squared_means)[i] += expected * expected / step.weight;
+            detail.extend((detailed && self.request.detail.columns.contains(&i)).then_some(score));
+        }
+        step.add_information(&stages, bin.information);
         self.bins.detail.extend(detail);
     }
 

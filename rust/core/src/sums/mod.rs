@@ -52,7 +52,7 @@ pub fn sum(cohort: &Cohort, requests: &[Request], control: &Control) -> Result<V
 }
 
 fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins {
-    let mut all = Bins::new(cohort.width(), request.edges.len() - 1);
+    let mut all = Bins::new(cohort, request.edges.len() - 1);
     let each = 1 + request.detail.columns.len();
     all.detail = memory::zeros(request.detail.times.len() * each);
     for part in parts {
@@ -85,7 +85,7 @@ pub fn sum_over(
         Request::binned(coefficients, clamped.collect())
     };
     let requests: Vec<Request> = spans.into_iter().map(request).collect();
-    let mut all = Bins::new(cohort.width(), edges.len().saturating_sub(1));
+    let mut all = Bins::new(cohort, edges.len().saturating_sub(1));
     sum(cohort, &requests, control)?.iter().for_each(|bins| all.absorb(bins, 0));
     Ok(all)
 }

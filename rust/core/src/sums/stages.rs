@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use crate::risk::batch::{Batch, MOVES};
 use crate::risk::elementary::ln;
-use crate::risk::lanes::{LANES, Lane, Shape, element};
+use crate::risk::lanes::{LANES, Lane, Shape, element, elements, elements_mut};
+use crate::risk::moments::Moments;
+use crate::risk::sparse::add_products;
 
 pub struct Stages {
     pub count: usize,
@@ -14,7 +16,10 @@ pub struct Stages {
     weights: [f64; MOVES],
     pub totals: [f64; MOVES],
     pub firsts: Vec<Lane>,
+    /// Room for one running sum.
     running: Vec<Lane>,
+    /// For each sparse move, the vector that its row is multiplied by.
+    partners: Vec<Lane>,
     /// w / total, −w / total², and the stage's term of the log-likelihood.
     pub hazards: [f64; MOVES],
     pub pulls: [f64; MOVES],
@@ -36,6 +41,7 @@ impl Stages {
             totals: zeros,
             firsts: vec![Lane::default(); MOVES * width.div_ceil(LANES)],
             running: vec![Lane::default(); width.div_ceil(LANES)],
+            partners: Vec::new(),
             hazards: zeros,
             pulls: zeros,
             terms: zeros,
@@ -63,14 +69,19 @@ impl Stages {
         }
         self.count = count;
         self.running[..shape.lanes()].copy_from_slice(before);
-        run_firsts(
-            shape,
-            &batch.values,
-            &batch.risks[..batch.len],
-            &is_event,
-            &mut self.running,
-            &mut self.firsts,
-        );
+        let (risks, running, firsts) =
+            (&batch.risks[..batch.len], &mut self.running, &mut self.firsts);
+        if batch.is_sparse::<S>() {
+            let mut copies = firsts.chunks_exact_mut(shape.lanes());
+            for ((&row, &risk), &event) in batch.rows.iter().zip(risks).zip(&is_event) {
+                batch.cohort.add_row(row as usize, risk, elements_mut(running));
+                if event && let Some(copy) = copies.next() {
+                    copy.copy_from_slice(running);
+                }
+            }
+        } else {
+            run_firsts(shape, &batch.values, risks, &is_event, running, firsts);
+        }
         match &batch.cohort.weights {
             None => self.own[..count].fill(1.0),
             Some(weights) => {
@@ -155,6 +166,65 @@ impl Stages {
             }
         }
         hazard
+    }
+
+    /// For sparse rows: adds the information of `stages`, given their `hazard` and the sums `before`
+    /// their moves.
+    ///
+    /// Its second term, Σ pull × S⁽¹⁾S⁽¹⁾ᵀ, is regrouped by row too. The left factor is that of
+    /// `before`, plus each move's risk × x. A move meets G = Σ pull × S⁽¹⁾ over the stages that it
+    /// is at risk for. So a row adds x (exposure × x + risk × G)ᵀ, which touches one line of the
+    /// matrix for each of its terms.
+    #[inline(always)]
+    pub fn add_sparse_information<S: Shape>(
+        &mut self,
+        shape: S,
+        batch: &Batch,
+        stages: Range<usize>,
+        hazard: f64,
+        before: &Moments,
+        information: &mut [Lane],
+    ) {
+        let (lanes, mut end) = (shape.lanes(), stages.end);
+        let mut ties = self.ties.iter().rev().skip_while(|tie| tie.end > stages.end).peekable();
+        self.running.fill(Lane::default());
+        self.partners.resize(MOVES * lanes, Lane::default());
+        while end > stages.start {
+            let tie = ties.next_if(|tie| tie.end == end).cloned().unwrap_or(end - 1..end);
+            let moves = self.moves_of(tie.clone());
+            let first_event = moves.end - tie.len();
+            // The events meet their own stages only in part. The rows before them meet the rest too.
+            for (own, moves) in [(true, first_event..moves.end), (false, moves.start..first_event)]
+            {
+                for k in tie.clone() {
+                    let share =
+                        if own { 1.0 - absent(batch, &tie, k) } else { absent(batch, &tie, k) };
+                    if share > 0.0 {
+                        let firsts = &self.firsts[k * lanes..];
+                        S::add_multiple(share * self.pulls[k], firsts, &mut self.running);
+                    }
+                }
+                for at in moves {
+                    let (risk, row) = (batch.risks[at], batch.rows[at] as usize);
+                    let partner = elements_mut(&mut self.partners[at * lanes..][..lanes]);
+                    let pulls = elements(&self.running);
+                    partner.iter_mut().zip(pulls).for_each(|(cell, pull)| *cell = risk * pull);
+                    batch.cohort.add_row(row, self.exposures[at], partner);
+                }
+            }
+            end = tie.start;
+        }
+        let moves = self.moves_of(stages);
+        add_products(batch.sparse_rows(), moves, &[1.0; MOVES], &self.partners, information);
+        for i in 0..shape.width() {
+            let (line, first) = (shape.line(i), before.first(i));
+            let parts = elements(&before.seconds[line.clone()]).iter().zip(elements(&self.running));
+            for (sum, (&second, &pull)) in
+                elements_mut(&mut information[line]).iter_mut().zip(parts)
+            {
+                *sum = S::fma(hazard, second, S::fma(first, pull, *sum));
+            }
+        }
     }
 
     /// Turns the exposures into minus the martingale residuals.

@@ -30,6 +30,7 @@ from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.columns import Column, Positions
 from coxbreak._files.numbers import native
 from coxbreak._terms.design import learn_design
+from coxbreak._terms.indicators import ColumnValues
 from coxbreak._types import Codes, Flags, Floats
 
 
@@ -47,7 +48,7 @@ class Cohort:
     strata: Codes | None
     weights: Floats | None
     clusters: Codes | None
-    columns: tuple[Floats, ...]
+    columns: tuple[ColumnValues, ...]
     rows: Positions | None
     schema: Schema
     warnings: tuple[CoxbreakWarning, ...]

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column, Positions, observed
+from coxbreak._terms.indicators import ColumnValues
 from coxbreak._terms.levels import recode
-from coxbreak._types import Codes, Floats
+from coxbreak._types import Codes
 from coxbreak._wording import listed, plain
 
 # Nearly every column varies within a stratum among so many rows, which spares a pass over all.
@@ -58,7 +59,7 @@ def read_strata(columns: Sequence[Column]) -> tuple[Codes, Strata]:
 
 
 def refuse_constant_within(
-    strata: Strata, codes: Codes, names: Sequence[str], columns: Sequence[Floats]
+    strata: Strata, codes: Codes, names: Sequence[str], columns: Sequence[ColumnValues]
 ) -> None:
     """Refuse a model column that has one value in each stratum, which its baseline absorbs."""
     some_row = np.empty(len(strata.members), dtype=np.intp)

@@ -86,7 +86,7 @@ def groups(baseline: Baseline) -> list[Group]:
     weights = np.ones(len(exits)) if table.weights is None else table.weights
     spreads = sample.spreads
     varying = [
-        table.columns[j] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
+        table.columns[j][:] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
     ]
     first, end = baseline.at_risk(table)
     found = []

@@ -12,6 +12,7 @@ from coxbreak._errors import DataError
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.sample import Sample
+from coxbreak._terms.indicators import rows_of
 from coxbreak._types import Floats
 
 # On fewer rows, a pilot fit costs more than the sweeps that it saves.
@@ -20,6 +21,8 @@ _LEAST_ROWS = 200_000
 _STRIDE = 31
 # A thinned stratum needs about ten rows to say anything.
 _LEAST_STRATUM = 10 * _STRIDE
+# With under a hundred thinned rows for each column, the pilot fit is a worse start than zero.
+_LEAST_PER_COLUMN = 100 * _STRIDE
 
 
 def plain_fit(
@@ -47,12 +50,12 @@ def with_effect(sample: Sample, coefficients: Floats, beta: Floats | float) -> F
 def pilot_start(cohort: Cohort, sample: Sample, runner: Runner) -> Floats | None:
     """The fit of every 31st row, which costs a third of one Newton step and saves two."""
     strata = 1 if cohort.strata is None else int(cohort.strata.max()) + 1
-    if sample.n < max(_LEAST_ROWS, _LEAST_STRATUM * strata):
+    if sample.n < max(_LEAST_ROWS, _LEAST_STRATUM * strata, _LEAST_PER_COLUMN * sample.width):
         return None
     names = ("duration", "event", "entry", "strata", "weights")
     arrays = {name: getattr(cohort, name) for name in names}
     thinned: dict[str, Any] = {k: None if a is None else a[::_STRIDE] for k, a in arrays.items()}
-    columns = tuple(column[::_STRIDE] for column in cohort.columns)
+    columns = tuple(rows_of(cohort.columns, slice(None, None, _STRIDE)))
     few = replace(cohort, columns=columns, clusters=None, **thinned)
     with suppress(DataError):  # a rare term may not vary among so few rows
         pilot = Sample.of(few, runner, ties="breslow", timefix=False, robust=False)

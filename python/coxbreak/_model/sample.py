@@ -1,8 +1,9 @@
 """A cohort as the core holds it: sorted, standardized, and safe from changes to the input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.scan import AnchoredScan
 from coxbreak._model.smooth import expanded_fits
 from coxbreak._model.weights import WeightSummary, summarise_weights
+from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
 from coxbreak._types import Codes, Cuts, Flags, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
@@ -47,15 +49,29 @@ class Rows(NamedTuple):
 
     duration: Floats
     event: Flags
-    columns: list[Floats]
+    columns: list[ColumnValues]
     entry: Floats | None
     strata: Codes
     weights: Floats | None
     clusters: Codes | None
 
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any], spreads: Spreads) -> Self:
+        """From the core's export, in which a factor is a dict of its codes and their count."""
+        terms = [Indicators(**c) if isinstance(c, dict) else c for c in arrays["columns"]]
+        fields: dict[str, Any] = {**arrays, "columns": unpacked(terms, 1 / spreads.scale)}
+        return cls(**fields)
+
     def risk_sets(self, runner: Runner, varying: int, efron: bool, spreads: Spreads) -> RiskSets:
         """These rows are standardized and their times tied already, so neither is done again."""
-        return RiskSets(runner, self, varying=varying, efron=efron, timefix=False, spreads=spreads)
+        return RiskSets(
+            runner, _for_core(self), varying=varying, efron=efron, timefix=False, spreads=spreads
+        )
+
+
+def _for_core(rows: Cohort | Rows) -> object:
+    arrays = {name: getattr(rows, name) for name in Rows._fields}
+    return SimpleNamespace(**arrays | {"columns": packed(rows.columns)})
 
 
 class FollowUp(NamedTuple):
@@ -88,7 +104,9 @@ class Sample:
         """With `robust=None`, clusters or fractional weights make it robust, as in R."""
         weights, clusters, efron = cohort.weights, cohort.clusters, ties == "efron"
         varying = len(cohort.schema.varying)
-        risk_sets = RiskSets(runner, cohort, varying=varying, efron=efron, timefix=timefix)
+        risk_sets = RiskSets(
+            runner, _for_core(cohort), varying=varying, efron=efron, timefix=timefix
+        )
         if robust is None:
             robust = clusters is not None or (weights is not None and bool((weights % 1).any()))
         start = 0.0 if cohort.entry is None else float(cohort.entry.min())
@@ -124,7 +142,7 @@ class Sample:
         return not self.robust and self.weights.effect == 1
 
     def rows(self) -> Rows:
-        return Rows(**self.risk_sets.export())
+        return Rows.of(self.risk_sets.export(), self.spreads)
 
     def outlying_terms(self) -> list[str]:
         """The varying terms that have a value far from the rest, with most of their variance."""
@@ -180,7 +198,7 @@ class Sample:
             uniforms = rng.random(self.n_events)
             holders = self.risk_sets.resample(runner, model.layout, model.theta, uniforms)
             drawn = rows._replace(
-                columns=[column[holders] for column in rows.columns],
+                columns=rows_of(rows.columns, holders),
                 entry=None if rows.entry is None else rows.entry[holders],
             )
             return replace(

@@ -14,7 +14,7 @@ from coxbreak._stored.document import Content
 
 def dump_sample(sample: Sample) -> Content:
     return {
-        "rows": sample.rows()._asdict(),
+        "rows": sample.risk_sets.export(),
         "spreads": sample.spreads._asdict(),
         "schema": schema.dump(sample.schema),
         "tie_tolerance": sample.clock.tie_tolerance,
@@ -28,7 +28,8 @@ def dump_sample(sample: Sample) -> Content:
 
 
 def restore_sample(content: Content) -> Sample:
-    rows, spreads = Rows(**content["rows"]), Spreads(**content["spreads"])
+    spreads = Spreads(**content["spreads"])
+    rows = Rows.of(content["rows"], spreads)
     names, efron = schema.restore(content["schema"]), content["efron"]
     risk_sets = rows.risk_sets(Runner(1), len(names.varying), efron, spreads)
     timeline = risk_sets.timeline()

@@ -10,6 +10,7 @@ import numpy as np
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column
 from coxbreak._terms.factors import Coding, Values, constant_term, learn, repeat
+from coxbreak._terms.indicators import ColumnValues, Indicators, unpacked
 from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_width
 from coxbreak._terms.terms import Factor, Term, term_label
 from coxbreak._types import Floats
@@ -50,7 +51,7 @@ class Design(NamedTuple):
 
 def learn_design(
     varying: list[Term], constant: list[Term], columns: Mapping[str, Column], strata: Sequence[str]
-) -> tuple[Design, tuple[Floats, ...]]:
+) -> tuple[Design, tuple[ColumnValues, ...]]:
     """The design and the cohort's model columns, varying then constant."""
     terms = varying + constant
     codings: dict[Factor, Coding] = {}
@@ -62,8 +63,28 @@ def learn_design(
         split = len(varying)
     else:
         model, split = _model_columns(varying, constant, codings, values, strata)
-    arrays = tuple([_varied(column.name, _product(column, values)) for column in model])
-    return Design(tuple(codings.values()), model[:split], model[split:]), arrays
+    arrays: list[ColumnValues] = [_varied(c.name, _product(c, values)) for c in model[:split]]
+    for _, run in itertools.groupby(model[split:], lambda column: list(dict(column.pieces))):
+        arrays += _constant_columns(list(run), values)
+    return Design(tuple(codings.values()), model[:split], model[split:]), tuple(arrays)
+
+
+def _constant_columns(
+    run: list[ModelColumn], values: Mapping[Factor, Values]
+) -> list[ColumnValues]:
+    """Columns that are made of the same factors. One factor's indicators keep its codes."""
+    (factor, _), *others = run[0].pieces
+    levels = values[factor]
+    if len(run) > 1 and not others and not isinstance(levels, dict):
+        marks = np.array([column.pieces[0][1] for column in run])
+        if (
+            np.isin(marks, (0, 1)).all()
+            and marks.sum(axis=0).max() == 1
+            and marks.any(axis=1).all()
+        ):
+            codes = (np.arange(1, len(run) + 1) @ marks).astype(np.uint16)
+            return unpacked([Indicators(codes[levels], len(run))])
+    return [_varied(column.name, _product(column, values)) for column in run]
 
 
 def _model_columns(

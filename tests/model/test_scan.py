@@ -15,6 +15,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning"),
     pytest.mark.filterwarnings("ignore::coxbreak.CalibrationWarning"),
     pytest.mark.filterwarnings("ignore::coxbreak.InfiniteCoefficientWarning"),
+    pytest.mark.filterwarnings("ignore::coxbreak.CalibrationWarning"),
 ]
 
 LAWS = {
@@ -108,3 +109,60 @@ def test_of_equally_good_changepoints_the_earliest_wins():
     assert np.ptp(fit.profile()["log_likelihood"]) < 1e-9
     assert fit.changepoints.tolist() == [3]
     assert np.isnan(fit.summary["coef"][1])
+
+
+def check_where_it_decides(table, spread=12, **options):
+    """The maximum, the region's edge and a `spread` of other candidates, against refits."""
+    fit = cb.fit(table, "time", "event", **options)
+    region, profile = fit.confidence_region(), fit.profile()
+    times, values = profile["time"].to_numpy(), profile["log_likelihood"].to_numpy()
+    inside = np.array([time in region for time in times])
+    edges = np.flatnonzero(np.diff(inside))[:4]
+    options.pop("min_segment", None)
+    spaced = range(0, len(times), len(times) // spread)
+    exact = {
+        at: cb.fit(table, "time", "event", changepoints=times[at], **options).log_likelihood
+        for at in {*np.argsort(-values)[:3], *edges, *(edges + 1), *spaced}
+    }
+    for at, value in exact.items():
+        assert value <= fit.log_likelihood + 1e-7
+        allowed = 1e-6 if len(table) <= 10_000 else 1e-3 * (1 + fit.log_likelihood - value)
+        assert abs(values[at] - value) <= allowed
+    # The region was drawn before the profile was refined, so this checks the bounds behind it.
+    if inside.any() and not inside.all():
+        assert values[inside].min() > values[~inside].max()
+
+
+@pytest.mark.parametrize("value", [-1e4, -60, 60, 1e3, 1e6])
+@pytest.mark.parametrize("share", [0, 0.3, 0.9])
+def test_an_outlier_leaves_the_scan_exact(value, share):
+    table = draw(1, 1500, "binary", (1.0, 0.0)).sort_values("time", ignore_index=True)
+    table["z"] += 0.3 * table["w"]
+    table.loc[int(share * len(table)), ["z", "event"]] = [value, share < 0.5]
+    check_where_it_decides(table, varying="z", constant="w")
+
+
+@pytest.mark.parametrize("design", ["plain", "entry, two terms", "confounded, small strata"])
+def test_outliers_on_both_sides_leave_the_scan_exact(design):
+    table = draw(2, 1500, "binary", (0.0, -1.0))
+    table.loc[:2, "z"] = [999, 999, -5000]
+    check_where_it_decides(table, **{"varying": "z"} | DESIGNS[design])
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_many_varying_columns_leave_the_scan_exact(correlation):
+    table, rng = draw(3, 1200, "binary", (1.0, 0.0)), np.random.default_rng(0)
+    for j in range(7):
+        table[f"v{j}"] = correlation * table["w"] + (1 - correlation) * rng.gamma(
+            2, size=len(table)
+        )
+    check_where_it_decides(table, varying=["z", *(f"v{j}" for j in range(7))], min_segment=60)
+
+
+@pytest.mark.parametrize("strata", [None, "set"])
+def test_many_constant_columns_leave_the_scan_exact(strata):
+    table, rng = draw(4, 13_000, "binary", (0.5, 0.0)), np.random.default_rng(0)
+    for j in range(15):
+        table[f"v{j}"] = rng.normal(table["z"] * (j % 3))
+    constant = ["w", *(f"v{j}" for j in range(15))]
+    check_where_it_decides(table, spread=3, varying="z", constant=constant, strata=strata)

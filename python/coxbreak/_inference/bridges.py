@@ -58,7 +58,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         None if segment in block.steps else block.no_effect,
     )
     edges = (start, over[0], over[-1], stop)
-    parts = sample.information(search.runner, null.layout, null.theta, edges)
+    parts = search.information(null, edges)
     own = slice(block.columns.start, block.columns.stop)
     first, middle, _ = _shares(parts[:, own, own])
     events, spacings, effects = clock.events(start, stop), None, [1.0]

@@ -27,6 +27,8 @@ _SHORT_SCAN_SHARE = 1 / 64
 _LEAST_REACH = 256
 # A standardized coefficient beyond this may be on its way to infinity, and is no start for a fit.
 _TAME = 8.0
+# The best cut of a long stretch without change seldom has a χ² of more than this for each column.
+_CLEAR_CHANGE = 25.0
 
 
 class Climber:
@@ -70,9 +72,29 @@ class Climber:
         kept = self._profiles.get(key)
         if kept is None or kept.layout.moved(cut, layout.place(cut)) != layout:
             candidates = self.rule.candidates(layout, cut)
-            kept = self.sample.profile(self.runner, layout, theta, cut, candidates)
+            start = theta if self.thorough else self._pooled(layout, theta, cut)
+            kept = self.sample.profile(self.runner, layout, start, cut, candidates)
             self._profiles[key] = kept
         return kept
+
+    def _pooled(self, layout: Layout, theta: Floats, cut: CutId) -> Floats:
+        """`theta` with one β on both sides of `cut`, unless they clearly differ.
+
+        A change that is only noise is fitted by a short segment with a wild β. An anchor there
+        would be far from nearly every candidate, and take two sweeps where this one takes one.
+        """
+        before, after = (layout.parameters(cut.block, cut.position + side) for side in (0, 1))
+        (start, stop), place = layout.neighbours(cut), layout.place(cut)
+        early, late = self.sample.clock.events(start, place), self.sample.clock.events(place, stop)
+        if not (before and after):
+            return theta
+        # An event has about one unit of information on a standardized column.
+        change = theta[before] - theta[after]
+        if not 0 < np.mean(change**2) * early * late / (early + late) < _CLEAR_CHANGE:
+            return theta
+        pooled = theta.copy()
+        pooled[before] = pooled[after] = theta[after] + change * early / (early + late)
+        return pooled
 
     def peak(self, at: Peak, cut: CutId) -> Peak:
         """The best place for one cut."""

@@ -1,5 +1,6 @@
 """Starting points for several changepoints, from a dynamic programme on a grid of cuts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ _GRID_POINTS = 200
 # Wide models get fewer points: each holds a matrix of all columns, and each pair of points solves
 # for the varying ones.
 _MOST_MATRIX_CELLS, _MOST_POINTS_TIMES_COLUMNS = 4_000_000, 2000
+# Within so many spacings of a bound, each point is this many times further from it than the last.
+_GRADED_SPACINGS, _GRADING = 4, 1.25
 # Extra anchors lie this many standard deviations of a column from the current coefficient, so that
 # any plausible β is within one damped step of some anchor. Each costs a sweep, so few columns do.
 _OFFSETS, _MOST_OFFSET_COLUMNS = (-4.0, -1.5, -0.6, 0.6, 1.5, 4.0), 8
@@ -83,5 +86,11 @@ def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
     spread = clock.events_before.searchsorted(events.astype(np.uint32)).tolist()
     reach = points // (4 * count)
     close = [cut + step for cut in near for step in range(-reach, reach + 1)]
+    # A short segment's best end lies anywhere within its own length, so the grid closes in on
+    # each bound in proportion.
+    shortest, spacing = max(over.start, 1), len(over) // points
+    count_graded = int(math.log(max(_GRADED_SPACINGS * spacing / shortest, 1), _GRADING))
+    for step in (round(shortest * _GRADING**k) for k in range(count_graded)):
+        close += [bound + side * step for bound in (0, *near, clock.end) for side in (-1, 1)]
     chosen = {*(over if len(over) <= points else spread), *close, *rule.earliest_cuts(count)}
     return sorted(cut for cut in chosen if cut in over)

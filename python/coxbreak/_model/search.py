@@ -14,7 +14,7 @@ from coxbreak._model.least_squares import LeastSquares
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
 from coxbreak._model.segments import least_squares_events
-from coxbreak._types import Cuts
+from coxbreak._types import Cuts, Floats
 
 # Small data have many local peaks, so proposals are made again around the best, at most so often.
 _THOROUGH_ROUNDS = 4
@@ -36,6 +36,7 @@ class Search:
         if (uncut := around.layout.with_cuts(block, ())) == climber.plain.layout:
             self.fits[0] = climber.plain
         self._uncut = uncut
+        self._informations: dict[tuple[Estimate, Cuts], Floats] = {}
 
     def on(self, climber: Climber) -> "Search":
         """The same search of another sample."""
@@ -64,6 +65,13 @@ class Search:
     def at(self, cuts: Cuts) -> Estimate:
         return self.climber.refit(self._start(cuts))
 
+    def information(self, fit: Estimate, edges: Cuts) -> Floats:
+        """That of `fit` between `edges`. It is kept, since one fit is the null of several tests."""
+        if (fit, edges) not in self._informations:
+            found = self.sample.information(self.runner, fit.layout, fit.theta, edges)
+            self._informations[fit, edges] = found
+        return self._informations[fit, edges]
+
     def _start(self, cuts: Cuts) -> Peak:
         """The block's columns start from the plain fit, and the others from where they were."""
         plain, around = self.climber.start(self._uncut.with_cuts(self.block, cuts)), self._around
@@ -83,9 +91,10 @@ class Search:
     def _several(self, count: int) -> Peak:
         climber, cuts = self.climber, [CutId(self.block, k) for k in range(count)]
         best = self._from_grid(cuts)
-        start = climber.tamed(best).theta
+        near = climber.tamed(best)
         for places in self._least_squares_starts(count) - {best.layout.blocks[self.block].cuts}:
             layout = best.layout.with_cuts(self.block, places)
+            start = layout.carried(near.theta, near.layout)
             if rival := self.sample.refit_above(self.runner, layout, start, best.log_likelihood):
                 best = climber.better(best, climber.ascend(rival.as_start(), cuts))
         return climber.exhaust(best, *cuts) if count == 2 and climber.exhaustive else best
@@ -93,6 +102,8 @@ class Search:
     def _from_grid(self, cuts: list[CutId]) -> Peak:
         """Climb from the coarse programme's proposals, and repeat it around the best result."""
         climber, best = self.climber, self._start(())._replace(log_likelihood=-math.inf)
+        if not climber.thorough and (fewer := self.fits.get(len(cuts) - 1)):
+            return self._from_fewer(fewer, cuts)
         tried: set[Layout] = set()
         for _ in range(_THOROUGH_ROUNDS if climber.thorough else 1):
             around = best
@@ -104,6 +115,24 @@ class Search:
                     tried |= {proposal.layout, best.layout}
             if best is around:
                 break
+        return best
+
+    def _from_fewer(self, fewer: Estimate, cuts: list[CutId]) -> Peak:
+        """On large data, climb from proposals made around the best fit with one cut fewer.
+
+        Its cuts are on the grid exactly. Otherwise two neighbouring points of the grid would share
+        a clear change between them, and a long climb would have to part them again.
+        """
+        climber, around = self.climber, self.climber.tamed(fewer.as_start())
+        best, known = (
+            around._replace(log_likelihood=-math.inf),
+            fewer.layout.blocks[self.block].cuts,
+        )
+        for proposal in proposals(climber, around, self.block, len(cuts)):
+            # The new cuts go first, since the old ones need no second scan unless those move.
+            places = proposal.layout.blocks[self.block].cuts
+            order = sorted(cuts, key=lambda cut: places[cut.position] in known)
+            best = climber.better(best, climber.ascend(proposal, order))
         return best
 
     def _least_squares_starts(self, count: int) -> set[Cuts]:

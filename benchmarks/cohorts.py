@@ -16,14 +16,23 @@ def cohort(
     beta: tuple[float, ...] = (1.0, 0.0),
     changepoints: tuple[float, ...] = (0.4,),
     seed: int = 0,
+    factors: tuple[int, ...] = (),
 ) -> pd.DataFrame:
-    """A binary `z`, normal constant terms `w0`, ..., untied times and about 30% censoring."""
+    """A binary `z`, normal constant terms `w0`, ..., untied times and about 30% censoring.
+
+    `factors` are the numbers of levels of further constant terms.
+    """
     rng = np.random.default_rng(seed)
-    columns = {"z": rng.integers(0, 2, n).astype(np.float64)}
-    offset = np.zeros(n)
+    columns: dict[str, Any] = {"z": rng.integers(0, 2, n).astype(np.float64)}
+    # Beyond twenty terms each has less effect, so that together they have no more.
+    offset, effect = np.zeros(n), 0.2 * min(1, (20 / max(constants, 1)) ** 0.5)
     for j in range(constants):
         columns[f"w{j}"] = rng.standard_normal(n)
-        offset += 0.2 * (-1) ** j * columns[f"w{j}"]
+        offset += effect * (-1) ** j * columns[f"w{j}"]
+    for j, levels in enumerate(factors):
+        codes, names = rng.integers(0, levels, n), pd.Index([f"{k:03}" for k in range(levels)])
+        columns[f"w_factor{j}"] = pd.Categorical.from_codes(codes, names)
+        offset += 0.2 * rng.standard_normal(levels)[codes]
     predictors = np.outer(columns["z"], beta) + offset[:, None]
     time = event_times(predictors, changepoints, rng.standard_exponential(n))
     limit = rng.exponential(2.0, n)

@@ -90,8 +90,16 @@ def base(targets: Targets) -> None:
     targets.at_most("this checkout / release 0.1.0", ratio, 1)
 
 
+def varying(targets: Targets) -> None:
+    print("3,000 rows, 20 varying columns and three changepoints")
+    table = cohort(3000, 19)
+    # The releases' defaults differ, and both must search the same cuts.
+    options = {"varying": ["z", *constant_terms(table)], "n_changepoints": 3, "min_segment": 0.05}
+    targets.at_most("this checkout / release 0.1.0", compare([table], 1, **options), 0.2)
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (small, base)}
+    parts = {part.__name__: part for part in (small, base, varying)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="by default, all")
     targets = Targets()

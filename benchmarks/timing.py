@@ -75,7 +75,7 @@ class Targets:
         self.check(f"{label}: {ratio:,.1f} (target: at least {target:,g})", ratio >= target)
 
     def at_most(self, label: str, ratio: float, target: float) -> None:
-        self.check(f"{label}: {ratio:,.2f} (target: at most {target:,g})", ratio <= target)
+        self.check(f"{label}: {ratio:,.3g} (target: at most {target:,g})", ratio <= target)
 
     def skip(self, label: str, reason: str) -> None:
         self.all_met = False

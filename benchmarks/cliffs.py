@@ -1,0 +1,110 @@
+"""Models unlike the base case: factors, many columns, "auto" and an outlier.
+
+Each ratio is of the best times of two things that were run in turn. `releases.py` has the case of
+many varying columns.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+import pandas as pd
+from analysis import Work, ours, report
+from cohorts import cohort, constant_terms, quietly
+from timing import Targets, in_turn, machine, peak_growth
+
+import coxbreak as cb
+
+
+def compare(targets: Targets, works: dict[str, Work], repeats: int, target: float) -> None:
+    """The first of two works over the second."""
+    report(seconds := in_turn(works, repeats))
+    first, second = seconds.values()
+    targets.at_most(" / ".join(works), first / second, target)
+
+
+def base(targets: Targets) -> None:
+    print("10⁶ rows, one varying and nine constant terms")
+    table = cohort(10**6, 9)
+    columns = [table[name].to_numpy() for name in table]
+
+    def sort() -> object:
+        order = np.argsort(columns[0])
+        return [column[order] for column in columns]
+
+    compare(targets, {"the base case": ours(table), "NumPy's argsort and gather": sort}, 7, 2.5)
+
+
+def auto(targets: Targets) -> None:
+    print("The same, with the number of changepoints chosen")
+    table = cohort(10**6, 9)
+    works = {'"auto"': ours(table, n_changepoints="auto"), "one changepoint": ours(table)}
+    compare(targets, works, 3, 3.5)
+
+
+def levels(targets: Targets) -> None:
+    print("200,000 rows, two constant terms and a factor of 200 levels")
+    table = cohort(200_000, 2, factors=(200,))
+    works = {"with the factor": ours(table), "without it": ours(table.drop(columns="w_factor0"))}
+    compare(targets, works, 3, 20)
+
+
+def memory(targets: Targets) -> None:
+    print("The same on 10⁶ rows")
+    table = cohort(10**6, 2, factors=(200,))
+    growth, size = peak_growth(ours(table)) / 1e6, table.memory_usage().sum() / 1e6
+    targets.at_most(f"peak memory in MB beyond the input's {size:.0f}", growth, 3 * size + 200)
+
+
+def factors(targets: Targets) -> None:
+    """The peer is given its indicator columns ready made."""
+    from survival.regression import coxph_fit
+
+    print("300,000 rows and 20 factors of 5 levels")
+    table = cohort(300_000, 0, factors=(5,) * 20)
+    time, event = table["time"].to_numpy(), table["event"].to_numpy()
+    matrix = pd.get_dummies(table[["z", *constant_terms(table)]], drop_first=True).to_numpy(float)
+    works = {
+        "coxbreak": ours(table),
+        "survival's coxph_fit": lambda: coxph_fit(time, event, matrix),
+    }
+    compare(targets, works, 1, 0.06)
+
+
+def columns(targets: Targets) -> None:
+    def plain(table: pd.DataFrame) -> Work:
+        terms = constant_terms(table)
+        return lambda: cb.fit(table, "time", "event", varying="z", constant=terms, n_changepoints=0)
+
+    for width in (100, 200, 300, 500):
+        print(f"20,000 rows and {width} numeric columns")
+        table = cohort(20_000, width - 1)
+        compare(targets, {"the analysis": ours(table), "our plain fit": plain(table)}, 2, 4)
+
+
+def outlier(targets: Targets) -> None:
+    table = cohort(200_000, 2)
+    table["z"] += 0.5 * np.random.default_rng(1).standard_normal(len(table))
+    # This row is at risk until well after the change, so that it disturbs both segments.
+    row = table.index == (table["time"] - 0.8).abs().idxmin()
+    for value in (-1e4, 1e2, 1e4, 1e7):
+        print(f"200,000 rows, and one value of {value:g} in a varying term of about 0 to 1")
+        spoilt = table.assign(z=table["z"].mask(row, value))
+        compare(targets, {"with it": ours(spoilt), "without it": ours(table)}, 3, 5)
+
+
+def main() -> int:
+    cases = (base, auto, levels, memory, factors, columns, outlier)
+    parts = {part.__name__: part for part in cases}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
+    chosen, targets = parser.parse_args().only or parts, Targets()
+    quietly()
+    print(machine())
+    for name in chosen:
+        parts[name](targets)
+    return int(not targets.all_met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

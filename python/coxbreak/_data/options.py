@@ -184,7 +184,8 @@ def read_index(index: Any, count: int) -> int:
     """A changepoint's position; a negative one counts from the last."""
     if not count:
         raise DataError("This fit has no changepoints.")
-    if not (isinstance(index, Real) and -count <= float(index) < count and float(index) % 1 == 0):
+    whole = isinstance(index, Real) and index % 1 == 0
+    if not (whole and -count <= index < count):
         raise DataError(f"index must be a whole number from 0 to {count - 1}, not {shown(index)}.")
     return int(index) % count
 

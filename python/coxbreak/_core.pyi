@@ -8,6 +8,7 @@ from coxbreak._types import Codes, Flags, Floats
 
 __all__ = [
     "Expansion",
+    "ExposedSets",
     "Grid",
     "RiskSets",
     "Runner",
@@ -17,6 +18,7 @@ __all__ = [
     "conditional_drop",
     "mixture_interval",
     "passage_factor",
+    "peak_paths",
     "rescale_time",
 ]
 
@@ -119,6 +121,30 @@ class _Breaks(TypedDict):
     indices: list[int]
     rss: float
 
+@type_check_only
+class _Events(TypedDict):
+    since: Floats
+    weights: Floats
+
+@type_check_only
+class _System(TypedDict):
+    log_likelihood: float
+    score: Floats
+    information: Floats
+
+@type_check_only
+class _Steps(TypedDict):
+    thetas: Floats
+    variances: Floats
+    log_likelihoods: Floats
+    errors: Floats
+    lasting_errors: Floats
+
+@type_check_only
+class _Path(TypedDict):
+    value: float
+    points: list[int]
+
 @final
 class Runner:
     def __new__(cls, threads: int, tick: Callable[[], object] | None = None) -> Self: ...
@@ -200,6 +226,41 @@ class Grid:
     def __new__(cls, runner: Runner, data: RiskSets, setup: object, theta: Floats) -> Self: ...
     def propose(self, count: int, most: int) -> list[_Proposal]: ...
 
+@final
+class ExposedSets:
+    def __new__(
+        cls,
+        runner: Runner,
+        rows: object,
+        exposure: Floats,
+        *,
+        efron: bool,
+        timefix: bool,
+        spreads: object = None,
+    ) -> Self: ...
+    def timeline(self) -> _Timeline: ...
+    def spreads(self) -> _Spreads: ...
+    def resolution(self, log_likelihood: float) -> float: ...
+    def export(self) -> _Rows: ...
+    def exposure(self) -> Floats: ...
+    def events(self) -> _Events: ...
+    @property
+    def band_cost(self) -> int: ...
+    def refit(
+        self,
+        runner: Runner,
+        clock: object,
+        layout: object,
+        start: Floats,
+        *,
+        floor: float = ...,
+        rough: bool = False,
+        held: int | None = None,
+    ) -> _Refitted | None: ...
+    def system(self, runner: Runner, clock: object, layout: object, theta: Floats) -> _System: ...
+    def steps(self, runner: Runner, clock: object, starts: object) -> _Steps: ...
+
+def peak_paths(values: Floats, count: int, most: int) -> list[_Path]: ...
 def breakpoints(
     runner: Runner,
     values: Floats,

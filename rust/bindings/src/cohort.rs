@@ -1,13 +1,15 @@
 //! A sorted cohort and the sweeps over it.
 
 use coxbreak_core::cohort::{Cohort, Input, Spread};
+use coxbreak_core::control::Control;
+use coxbreak_core::error::Result;
 use coxbreak_core::likelihood::Likelihood;
 use coxbreak_core::{hazard, increments, newton, process, refit, resample, sandwich, sums};
-use numpy::{IntoPyArray, PyArray1, ToPyArray};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Matrix, Vector, shaped};
-use crate::columns::{Exported, Term};
+use crate::columns::Term;
 use crate::layout::Layout;
 use crate::results::{
     Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
@@ -16,7 +18,7 @@ use crate::runner::Runner;
 
 /// Any object with these attributes.
 #[derive(FromPyObject)]
-struct Columns<'py> {
+pub struct Columns<'py> {
     duration: In<'py>,
     event: In<'py, bool>,
     columns: Vec<Term<'py>>,
@@ -27,7 +29,7 @@ struct Columns<'py> {
 }
 
 #[derive(FromPyObject)]
-struct KnownSpreads {
+pub struct KnownSpreads {
     centre: Vec<f64>,
     scale: Vec<f64>,
     typical: Vec<f64>,
@@ -47,6 +49,40 @@ impl KnownSpreads {
     }
 }
 
+/// The core's `Input` explains each field.
+pub struct Rules {
+    pub varying: usize,
+    pub efron: bool,
+    pub timefix: bool,
+}
+
+impl Columns<'_> {
+    /// What `build` makes of these rows.
+    pub fn build<T: Send>(
+        &self,
+        runner: &Runner,
+        Rules { varying, efron, timefix }: Rules,
+        spreads: Option<KnownSpreads>,
+        build: impl FnOnce(Input, &Control) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let spreads: Option<Vec<Spread>> = spreads.map(|s| (0..).map_while(|j| s.get(j)).collect());
+        let input = Input {
+            duration: self.duration.slice(),
+            event: self.event.slice(),
+            entry: self.entry.as_ref().map(In::slice),
+            strata: self.strata.as_ref().map(In::slice),
+            weights: self.weights.as_ref().map(In::slice),
+            clusters: self.clusters.as_ref().map(In::slice),
+            columns: &self.columns.iter().map(Term::column).collect::<Vec<_>>(),
+            spreads: spreads.as_deref(),
+            varying,
+            efron,
+            timefix,
+        };
+        runner.run(self.duration.py(), |control| build(input, control))
+    }
+}
+
 #[pyclass(frozen, module = "coxbreak._core")]
 pub struct RiskSets(pub Cohort);
 
@@ -62,41 +98,16 @@ impl RiskSets {
         timefix: bool,
         spreads: Option<KnownSpreads>,
     ) -> PyResult<Self> {
-        let spreads: Option<Vec<Spread>> = spreads.map(|s| (0..).map_while(|j| s.get(j)).collect());
-        let input = Input {
-            duration: rows.duration.slice(),
-            event: rows.event.slice(),
-            entry: rows.entry.as_ref().map(In::slice),
-            strata: rows.strata.as_ref().map(In::slice),
-            weights: rows.weights.as_ref().map(In::slice),
-            clusters: rows.clusters.as_ref().map(In::slice),
-            columns: &rows.columns.iter().map(Term::column).collect::<Vec<_>>(),
-            spreads: spreads.as_deref(),
-            varying,
-            efron,
-            timefix,
-        };
-        runner.run(rows.duration.py(), |control| Cohort::new(input, control)).map(Self)
+        let build = |input: Input, control: &Control| Cohort::new(input, control);
+        rows.build(runner, Rules { varying, efron, timefix }, spreads, build).map(Self)
     }
 
     fn timeline<'py>(&self, py: Python<'py>) -> Timeline<'py> {
-        Timeline {
-            times: self.0.times.to_pyarray(py),
-            events_before: self.0.events_before.to_pyarray(py),
-            tie_tolerance: self.0.tolerance,
-        }
+        Timeline::new(py, &self.0)
     }
 
     fn spreads<'py>(&self, py: Python<'py>) -> Spreads<'py> {
-        let field =
-            |get: fn(&Spread) -> f64| PyArray1::from_iter(py, self.0.spreads().iter().map(get));
-        Spreads {
-            centre: field(|s| s.centre),
-            scale: field(|s| s.scale),
-            typical: field(|s| s.typical),
-            range: field(|s| s.range),
-            reach: field(|s| s.reach),
-        }
+        Spreads::new(py, self.0.spreads())
     }
 
     fn resolution(&self, log_likelihood: f64) -> f64 {
@@ -104,16 +115,7 @@ impl RiskSets {
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Rows<'py> {
-        let rows = py.detach(|| self.0.export());
-        Rows {
-            duration: rows.duration.into_pyarray(py),
-            event: rows.event.into_pyarray(py),
-            columns: rows.columns.into_iter().map(|column| Exported::new(py, column)).collect(),
-            entry: rows.entry.map(|entry| entry.into_pyarray(py)),
-            strata: rows.strata.into_pyarray(py),
-            weights: rows.weights.map(|weights| weights.into_pyarray(py)),
-            clusters: rows.clusters.map(|clusters| clusters.into_pyarray(py)),
-        }
+        Rows::new(py, py.detach(|| self.0.export()))
     }
 
     #[pyo3(signature = (runner, layout, start, *, floor=f64::MIN, rough=false, held=None))]

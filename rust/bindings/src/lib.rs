@@ -12,6 +12,7 @@ mod layout;
 mod results;
 mod runner;
 mod search;
+mod since;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -22,9 +23,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
     module.add_class::<search::Scan>()?;
     module.add_class::<search::Grid>()?;
+    module.add_class::<since::ExposedSets>()?;
     module.add_function(wrap_pyfunction!(functions::rescale_time, module)?)?;
     module.add_function(wrap_pyfunction!(functions::passage_factor, module)?)?;
     module.add_function(wrap_pyfunction!(functions::mixture_interval, module)?)?;
     module.add_function(wrap_pyfunction!(breakpoints::breakpoints, module)?)?;
+    module.add_function(wrap_pyfunction!(since::peak_paths, module)?)?;
     Ok(())
 }

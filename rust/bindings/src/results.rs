@@ -1,5 +1,6 @@
 //! What calls give back. Each becomes a dict with these keys.
 
+use coxbreak_core::cohort::{self, Cohort, Spread};
 use coxbreak_core::hazard::Baseline;
 use coxbreak_core::refit::{Refit, Status};
 use coxbreak_core::scan;
@@ -16,6 +17,16 @@ pub struct Timeline<'py> {
     pub tie_tolerance: f64,
 }
 
+impl<'py> Timeline<'py> {
+    pub fn new(py: Python<'py>, cohort: &Cohort) -> Self {
+        Self {
+            times: cohort.times.to_pyarray(py),
+            events_before: cohort.events_before.to_pyarray(py),
+            tie_tolerance: cohort.tolerance,
+        }
+    }
+}
+
 #[derive(IntoPyObject)]
 pub struct Spreads<'py> {
     pub centre: Vector<'py>,
@@ -23,6 +34,19 @@ pub struct Spreads<'py> {
     pub typical: Vector<'py>,
     pub range: Vector<'py>,
     pub reach: Vector<'py>,
+}
+
+impl<'py> Spreads<'py> {
+    pub fn new(py: Python<'py>, spreads: &[Spread]) -> Self {
+        let field = |get: fn(&Spread) -> f64| PyArray1::from_iter(py, spreads.iter().map(get));
+        Self {
+            centre: field(|s| s.centre),
+            scale: field(|s| s.scale),
+            typical: field(|s| s.typical),
+            range: field(|s| s.range),
+            reach: field(|s| s.reach),
+        }
+    }
 }
 
 #[derive(IntoPyObject)]
@@ -34,6 +58,20 @@ pub struct Rows<'py> {
     pub strata: Vector<'py, u32>,
     pub weights: Option<Vector<'py>>,
     pub clusters: Option<Vector<'py, u32>>,
+}
+
+impl<'py> Rows<'py> {
+    pub fn new(py: Python<'py>, rows: cohort::Rows) -> Self {
+        Self {
+            duration: rows.duration.into_pyarray(py),
+            event: rows.event.into_pyarray(py),
+            columns: rows.columns.into_iter().map(|column| Exported::new(py, column)).collect(),
+            entry: rows.entry.map(|entry| entry.into_pyarray(py)),
+            strata: rows.strata.into_pyarray(py),
+            weights: rows.weights.map(|weights| weights.into_pyarray(py)),
+            clusters: rows.clusters.map(|clusters| clusters.into_pyarray(py)),
+        }
+    }
 }
 
 #[derive(IntoPyObject)]

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use coxbreak_core::control::{self, Control};
 use coxbreak_core::error::{Error, Result};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
+use pyo3::exceptions::{PyFloatingPointError, PyKeyboardInterrupt, PyRuntimeError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(coxbreak._errors, DataError);
@@ -14,6 +14,7 @@ pyo3::import_exception!(coxbreak._errors, DataError);
 pub fn raised(error: Error) -> PyErr {
     match error {
         Error::Invalid(reason) => DataError::new_err(reason),
+        Error::Imprecise => PyFloatingPointError::new_err(error.to_string()),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
     }
 }

@@ -97,30 +97,7 @@ impl Grid {
 
     /// Up to `most` sets of `count` cuts, best first, that lie on different peaks.
     pub fn propose(&self, count: usize, most: usize) -> Vec<Proposal> {
-        let size = self.points.len();
-        let forwards = best_paths(size, count, |i, j| self.values[i * size + j]);
-        let flip = |i: usize| size - 1 - i;
-        let backwards = best_paths(size, count, |i, j| self.values[flip(j) * size + flip(i)]);
-        let mut peaks = Vec::new();
-        for k in 0..count {
-            let through = |i: usize| forwards[k][i].0 + backwards[count - 1 - k][flip(i)].0;
-            for i in 1..size - 1 {
-                let mut neighbours = i.saturating_sub(2)..size.min(i + 3);
-                if through(i).is_finite() && neighbours.all(|j| through(j) <= through(i)) {
-                    let mut path = trace(&forwards[..=k], i);
-                    let rest = trace(&backwards[..count - k], flip(i));
-                    path.extend(rest.into_iter().rev().skip(1).map(flip));
-                    peaks.push((through(i), path));
-                }
-            }
-        }
-        peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut chosen: Vec<(f64, Vec<usize>)> = Vec::new();
-        for peak in peaks {
-            if chosen.len() < most && chosen.iter().all(|other| other.1 != peak.1) {
-                chosen.push(peak);
-            }
-        }
+        let chosen = peak_paths(&self.values, self.points.len(), count, most);
         chosen.iter().map(|(value, path)| self.proposal(*value, path)).collect()
     }
 
@@ -133,6 +110,40 @@ impl Grid {
         let cuts = path[1..path.len() - 1].iter().map(|&i| self.points[i]).collect();
         Proposal { cuts, betas, value }
     }
+}
+
+/// Up to `most` paths through `count` inner points, best first, each with its value. The segment
+/// from point i to point j of `size` has the value `values[i × size + j]`.
+pub fn peak_paths(
+    values: &[f64],
+    size: usize,
+    count: usize,
+    most: usize,
+) -> Vec<(f64, Vec<usize>)> {
+    let forwards = best_paths(size, count, |i, j| values[i * size + j]);
+    let flip = |i: usize| size - 1 - i;
+    let backwards = best_paths(size, count, |i, j| values[flip(j) * size + flip(i)]);
+    let mut peaks = Vec::new();
+    for k in 0..count {
+        let through = |i: usize| forwards[k][i].0 + backwards[count - 1 - k][flip(i)].0;
+        for i in 1..size - 1 {
+            let mut neighbours = i.saturating_sub(2)..size.min(i + 3);
+            if through(i).is_finite() && neighbours.all(|j| through(j) <= through(i)) {
+                let mut path = trace(&forwards[..=k], i);
+                let rest = trace(&backwards[..count - k], flip(i));
+                path.extend(rest.into_iter().rev().skip(1).map(flip));
+                peaks.push((through(i), path));
+            }
+        }
+    }
+    peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut chosen: Vec<(f64, Vec<usize>)> = Vec::new();
+    for peak in peaks {
+        if chosen.len() < most && chosen.iter().all(|other| other.1 != peak.1) {
+            chosen.push(peak);
+        }
+    }
+    chosen
 }
 
 /// Entry [k][j]: the best value of k + 1 segments from point 0 to j, and the last one's start.

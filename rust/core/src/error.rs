@@ -6,6 +6,9 @@ pub enum Error {
     /// The arguments cannot be used; the text says why.
     #[error("{0}")]
     Invalid(String),
+    /// Risks differ too much for this way of summing them, and the caller must use another.
+    #[error("the running sums lost their precision")]
+    Imprecise,
     /// The caller asked the computation to stop.
     #[error("interrupted")]
     Interrupted,

@@ -23,6 +23,7 @@ pub mod rescale;
 mod risk;
 pub mod sandwich;
 pub mod scan;
+pub mod since;
 pub mod sums;
 pub mod system;
 #[cfg(test)]

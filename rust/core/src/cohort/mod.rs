@@ -7,7 +7,7 @@ pub(crate) mod order;
 pub(crate) mod outliers;
 pub(crate) mod sort;
 mod spread;
-mod timeline;
+pub(crate) mod timeline;
 
 use std::borrow::Cow;
 
@@ -62,11 +62,22 @@ pub struct Cohort {
 
 impl Cohort {
     pub fn new(input: Input, control: &Control) -> Result<Self> {
+        Self::arranged(input, |_, _| Ok(()), control)
+    }
+
+    /// `arrange` sees the rows in the sweep's order, and each stratum's number of them. It may
+    /// reorder those of a stratum that have passed the same times and have the same status.
+    pub(crate) fn arranged(
+        input: Input,
+        arrange: impl FnOnce(&mut [Exit], &[usize]) -> Result<()>,
+        control: &Control,
+    ) -> Result<Self> {
         input.check()?;
         let Timeline { times, exits, entered, tolerance } =
             Timeline::new(input.duration, input.event, input.entry, input.timefix, control)?;
         ensure(!times.is_empty(), "There are no events.")?;
-        let (exits, sizes) = stratify(exits, input.strata);
+        let (mut exits, sizes) = stratify(exits, input.strata);
+        arrange(&mut exits, &sizes)?;
         control.check()?;
         let entered =
             entered.map(|entered| input.entered_in_order(&entered, &exits)).transpose()?;

@@ -106,7 +106,7 @@ fn carry(
 }
 
 /// A loop that is compiled once for each instruction set and, if hot, each small width.
-trait Kernel {
+pub(crate) trait Kernel {
     const HOT: bool;
     type Output;
 
@@ -114,7 +114,7 @@ trait Kernel {
 }
 
 #[inline(never)]
-fn dispatch<K: Kernel>(kernel: K, width: usize) -> K::Output {
+pub(crate) fn dispatch<K: Kernel>(kernel: K, width: usize) -> K::Output {
     if !fuses() {
         return kernel.run(Width::<0, false>(width));
     }

@@ -1,0 +1,63 @@
+//! The partial likelihood on the second clock.
+//!
+//! The constant terms' information is Σ hazard × S⁽²⁾ less the squares of the means. The first part
+//! is regrouped by row: each row's xxᵀ counts with its expected weight of events. So the sweep
+//! carries no matrix, and the rows' squares are summed afterwards, on all threads.
+
+use super::SecondClock;
+use super::hazards::Hazards;
+use super::periods::{PeriodSums, constant_links};
+use super::rows::Squares;
+use super::walk::Sweep;
+use crate::cohort::Spread;
+use crate::control::Control;
+use crate::error::Result;
+use crate::layout::Layout;
+use crate::likelihood::Likelihood;
+use crate::system::System;
+
+impl Likelihood for SecondClock<'_> {
+    /// Fails as `Imprecise` where risks overflow, or a period's hazard ratio dwarfs another's.
+    fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System> {
+        let (data, limits) = (self.data, &self.limits_of(layout)?);
+        let width = data.cohort.width();
+        let risks = &data.risks(&layout.pieces()[0].coefficients(theta), control)?;
+        let blocks = self.in_blocks.then(|| data.block_weights());
+        let mut sums = PeriodSums::new(layout, theta, width);
+        let parts = control.map(data.tasks.clone(), |strata| {
+            let sweep = Sweep { data, risks, limits, blocks: blocks.as_deref(), strata, control };
+            let mut part = Hazards::new(sums.clone(), &sweep);
+            let observed = sweep.clone().run(&mut part)?;
+            part.mend(&sweep)?;
+            Ok((part, observed))
+        })?;
+        let (mut observed, mut means) = (vec![0.0; limits.len() + 1], Squares::new(width));
+        for (part, events) in &parts {
+            sums.merge(&part.sums);
+            means.merge(&part.means);
+            observed.iter_mut().zip(events).for_each(|(sum, weight)| *sum += weight);
+        }
+        let mut system = sums.system(data, layout, theta, &observed)?;
+        let hazards = parts.iter().map(|(part, _)| (part.first_row, &part.of_rows[..]));
+        let seconds = data.expected_squares(risks, hazards, control)?;
+        let (links, weight) = (constant_links(layout), observed.iter().sum::<f64>());
+        for (count, link) in links.iter().enumerate() {
+            let (i, row) = (link.column, link.parameter);
+            system.sizes[row] =
+                seconds.cell(i, i) + weight * data.spreads[i].typical.min(1.0).powi(2);
+            for other in &links[..=count] {
+                system.information[row * theta.len() + other.parameter] =
+                    seconds.cell(i, other.column) - means.cell(i, other.column);
+            }
+        }
+        Ok(system)
+    }
+
+    fn spreads(&self) -> &[Spread] {
+        &self.data.spreads
+    }
+
+    fn unit(&self) -> f64 {
+        self.data.cohort.unit()
+    }
+}

@@ -1,0 +1,126 @@
+//! The second clock: a log hazard ratio that is a step function of the time since an exposure.
+//!
+//! The baseline hazard runs on the ordinary clock, so at each event time the risk set holds people
+//! of every period. Rows are never split. Those exposed at one time form a *bunch*, and a sweep
+//! moves each bunch's sums from one *band* of time since exposure to the next.
+//!
+//! Column 0 of the layout is the exposure. It is 1 in every period and is not standardized.
+
+mod blocks;
+mod bunches;
+mod candidates;
+mod hazards;
+mod likelihood;
+mod periods;
+mod rows;
+mod ties;
+mod walk;
+
+use std::ops::Range;
+
+pub use candidates::{Anchor, CandidateStep};
+
+use crate::cohort::{Cohort, Input, Spread};
+use crate::control::Control;
+use crate::error::{Result, ensure};
+use crate::layout::Layout;
+use crate::likelihood::Likelihood;
+use bunches::Bunches;
+
+const INDICATOR: Spread = Spread { centre: 0.0, scale: 1.0, typical: 1.0, range: 1.0, reach: 1.0 };
+
+pub struct ExposedCohort {
+    /// Its column 0 is all zeros, and keeps the exposure's place.
+    pub cohort: Cohort,
+    pub spreads: Vec<Spread>,
+    bunches: Bunches,
+    /// Runs of strata, each of which is one task of a sweep.
+    tasks: Vec<Range<usize>>,
+    /// Each column's weighted sum over the events.
+    observed: Vec<f64>,
+}
+
+/// A cohort, and the places on the second clock at which a cut can lie.
+#[derive(Clone, Copy)]
+pub struct SecondClock<'a> {
+    pub data: &'a ExposedCohort,
+    /// A row is exposed once its time since exposure exceeds `limits[0]`, and past cut c once that
+    /// exceeds `limits[c]`. They ascend, and allow for the tie tolerance already.
+    pub limits: &'a [f64],
+    /// Whether one risk set may stand for those of a short block of events. See [`blocks`].
+    pub in_blocks: bool,
+}
+
+/// Each event's weight and its time since exposure, which is negative before the exposure.
+#[derive(Default)]
+pub struct Events {
+    pub since: Vec<f64>,
+    pub weights: Vec<f64>,
+}
+
+impl ExposedCohort {
+    /// `exposure` is infinite for a row that is never exposed.
+    pub fn new(input: Input, exposure: &[f64], control: &Control) -> Result<Self> {
+        ensure(exposure.len() == input.duration.len(), "Columns differ in length.")?;
+        ensure(exposure.iter().all(|&time| time > f64::NEG_INFINITY), "An exposure has no time.")?;
+        let mut bunches = Bunches::default();
+        let arrange = |exits: &mut _, sizes: &_| bunches.form(exits, sizes, exposure, control);
+        let cohort = Cohort::arranged(input, arrange, control)?;
+        ensure(!cohort.design.is_sparse(), "The second clock needs every column as numbers.")?;
+        let mut spreads = cohort.spreads().to_vec();
+        spreads[0] = INDICATOR;
+        let mut tasks: Vec<_> = cohort.order.parts.iter().map(|part| part.strata.clone()).collect();
+        tasks.dedup();
+        let mut observed = vec![0.0; cohort.width()];
+        for row in cohort.order.groups.iter().flat_map(|group| group.events()) {
+            cohort.add_row(row, cohort.weight(row), &mut observed);
+        }
+        Ok(Self { cohort, spreads, bunches, tasks, observed })
+    }
+
+    /// Each row's time of exposure, in the order of [`Cohort::export`].
+    pub fn exposure(&self) -> Vec<f64> {
+        let mut times = Vec::with_capacity(self.bunches.of_rows.len());
+        for (s, stratum) in self.cohort.order.strata.iter().enumerate() {
+            let (exposures, bunches) =
+                (self.bunches.times(s), &self.bunches.of_rows[stratum.rows.clone()]);
+            times.extend(bunches.iter().map(|&bunch| exposures[bunch as usize]));
+        }
+        times
+    }
+
+    pub fn events(&self) -> Events {
+        let (order, mut events) = (&self.cohort.order, Events::default());
+        for (s, stratum) in order.strata.iter().enumerate() {
+            let exposures = self.bunches.times(s);
+            for group in &order.groups[stratum.groups.clone()] {
+                let time = self.cohort.times[group.time as usize];
+                let since = |row: usize| time - exposures[self.bunches.of_rows[row] as usize];
+                events.since.extend(group.events().map(since));
+                events.weights.extend(group.events().map(|row| self.cohort.weight(row)));
+            }
+        }
+        events
+    }
+
+    /// About the nanoseconds that each band adds to a sweep.
+    pub fn band_cost(&self) -> usize {
+        80 * self.cohort.order.groups.len() + 8 * self.bunches.count()
+    }
+
+    /// The same for a sweep without bands.
+    fn sweep_cost(&self) -> usize {
+        30 * self.bunches.of_rows.len() + 60 * self.bunches.count()
+    }
+}
+
+impl SecondClock<'_> {
+    /// The limit at which each piece of `layout` starts.
+    fn limits_of(&self, layout: &Layout) -> Result<Vec<f64>> {
+        let pieces = layout.pieces();
+        let alone = layout.block(0)?.columns == (0..1);
+        ensure(alone && layout.pieces_without(0).len() == 1, "Only the exposure has cuts.")?;
+        ensure(pieces[pieces.len() - 1].times.start < self.limits.len(), "A cut has no time.")?;
+        Ok(pieces.iter().map(|piece| self.limits[piece.times.start]).collect())
+    }
+}

@@ -1,0 +1,157 @@
+//! The loops that take rows one at a time, in any order: their risks, and their squares.
+
+use super::ExposedCohort;
+use crate::control::Control;
+use crate::error::Result;
+use crate::memory;
+use crate::risk::elementary::exp;
+use crate::risk::lanes::{LANES, Lane, Plain, Shape, Width};
+use crate::risk::{Kernel, dispatch};
+
+/// About a millisecond of work on ten columns.
+const ROWS_PER_TASK: usize = 1 << 16;
+/// Enough vectors for long loops, few enough to stay in the fastest cache.
+const BATCH: usize = 96;
+
+impl ExposedCohort {
+    /// The lanes of a row's (1, x).
+    #[inline(always)]
+    pub(super) fn vector<S: Shape>(&self, shape: S, row: usize) -> impl Iterator<Item = Lane> {
+        let lanes = shape.row(&self.cohort.design.values, row).iter().enumerate();
+        lanes.map(|(lane, &values)| {
+            // The row holds a zero there. Adding keeps the lane whole, as writing the 1 would not.
+            let mut vector = Lane(values);
+            if lane == 0 {
+                vector.add(Lane([1.0, 0.0, 0.0, 0.0]));
+            }
+            vector
+        })
+    }
+
+    /// Each row's weight × exp(its constant terms' predictor), from a coefficient for each column.
+    pub(super) fn risks(&self, coefficients: &[f64], control: &Control) -> Result<Vec<f64>> {
+        let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
+        let mut padded: Vec<Lane> = coefficients.chunks(LANES).map(pad).collect();
+        padded[0].0[0] = 0.0;
+        let mut risks = memory::zeros(self.bunches.of_rows.len());
+        let tasks = (0..).step_by(ROWS_PER_TASK).zip(risks.chunks_mut(ROWS_PER_TASK)).collect();
+        control.map(tasks, |(first, risks)| {
+            let task = Risks { data: self, coefficients: &padded, first, risks };
+            dispatch(task, self.cohort.width());
+            Ok(())
+        })?;
+        Ok(risks)
+    }
+
+    /// Σ risk × hazard × xxᵀ. The `hazards` come in runs of rows, each with its first row.
+    pub(super) fn expected_squares<'a>(
+        &self,
+        risks: &[f64],
+        hazards: impl Iterator<Item = (usize, &'a [f64])>,
+        control: &Control,
+    ) -> Result<Squares> {
+        let tasks = hazards.flat_map(|(first, run)| {
+            (first..).step_by(ROWS_PER_TASK).zip(run.chunks(ROWS_PER_TASK))
+        });
+        let parts = control.map(tasks.collect(), |(first, hazards)| {
+            Ok(dispatch(RowSquares { data: self, risks, first, hazards }, self.cohort.width()))
+        })?;
+        let mut all = Squares::new(self.cohort.width());
+        parts.iter().for_each(|part| all.merge(part));
+        Ok(all)
+    }
+}
+
+/// Fills in the `risks` of the rows from `first` on.
+struct Risks<'a> {
+    data: &'a ExposedCohort,
+    coefficients: &'a [Lane],
+    first: usize,
+    risks: &'a mut [f64],
+}
+
+impl Kernel for Risks<'_> {
+    const HOT: bool = true;
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Shape>(self, shape: S) {
+        let coefficients = &self.coefficients[..shape.lanes()];
+        for (row, risk) in (self.first..).zip(self.risks.iter_mut()) {
+            let mut sum = Lane::default();
+            for (values, &coefficients) in self.data.vector(shape, row).zip(coefficients) {
+                sum = S::product(values, coefficients, sum);
+            }
+            *risk = (sum.0[0] + sum.0[2]) + (sum.0[1] + sum.0[3]);
+        }
+        for risk in self.risks.iter_mut() {
+            *risk = exp::<S>(*risk);
+        }
+        if let Some(weights) = &self.data.cohort.weights {
+            self.risks.iter_mut().zip(&weights[self.first..]).for_each(|(risk, w)| *risk *= w);
+        }
+    }
+}
+
+/// Sums risk × hazard × xxᵀ over the rows from `first` on.
+struct RowSquares<'a> {
+    data: &'a ExposedCohort,
+    risks: &'a [f64],
+    first: usize,
+    hazards: &'a [f64],
+}
+
+impl Kernel for RowSquares<'_> {
+    const HOT: bool = true;
+    type Output = Squares;
+
+    #[inline(always)]
+    fn run<S: Shape>(self, shape: S) -> Squares {
+        let mut squares = Squares::new(shape.width());
+        for (row, hazard) in (self.first..).zip(self.hazards) {
+            squares.push(shape, self.data.vector(shape, row), self.risks[row] * hazard);
+        }
+        squares
+    }
+}
+
+/// Σ weight × vector vectorᵀ, taken a batch at a time.
+pub struct Squares {
+    triangle: Vec<Lane>,
+    vectors: Vec<Lane>,
+    weights: [f64; BATCH],
+    waiting: usize,
+    shape: Plain,
+}
+
+impl Squares {
+    pub fn new(width: usize) -> Self {
+        let shape: Plain = Width(width);
+        let zeros = |count| vec![Lane::default(); count];
+        let (triangle, vectors) = (zeros(shape.triangle()), zeros(BATCH * shape.lanes()));
+        Self { triangle, vectors, weights: [0.0; BATCH], waiting: 0, shape }
+    }
+
+    #[inline(always)]
+    pub fn push<S: Shape>(&mut self, shape: S, vector: impl Iterator<Item = Lane>, weight: f64) {
+        let slots = &mut self.vectors[self.waiting * shape.lanes()..][..shape.lanes()];
+        slots.iter_mut().zip(vector).for_each(|(slot, lane)| *slot = lane);
+        self.weights[self.waiting] = weight;
+        self.waiting += 1;
+        if self.waiting == BATCH {
+            shape.add_squares(&self.vectors, &self.weights, &mut self.triangle);
+            self.waiting = 0;
+        }
+    }
+
+    /// Adds all that was pushed to `other`.
+    pub fn merge(&mut self, other: &Self) {
+        self.triangle.iter_mut().zip(&other.triangle).for_each(|(sum, part)| sum.add(*part));
+        self.shape.add_squares(&other.vectors, &other.weights[..other.waiting], &mut self.triangle);
+    }
+
+    /// An element of what was merged.
+    pub fn cell(&self, i: usize, j: usize) -> f64 {
+        self.shape.cell(&self.triangle, i, j)
+    }
+}

@@ -6,10 +6,13 @@ from contextlib import ExitStack
 
 import joblib
 
-from studies import calibration, competing, curves, paper
+from studies import calibration, competing, curves, paper, since
 from studies.runner import Study
 
-STUDIES = {"calibration": calibration.PARTS | curves.PARTS | competing.PARTS, "paper": paper.PARTS}
+STUDIES = {
+    "calibration": calibration.PARTS | curves.PARTS | competing.PARTS | since.PARTS,
+    "paper": paper.PARTS,
+}
 
 
 def main() -> None:

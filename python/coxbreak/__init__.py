@@ -14,6 +14,7 @@ from coxbreak._api.score_process import ScoreProcess, rescale_time, score_proces
 from coxbreak._api.screen import screen
 from coxbreak._api.shape import ShapeCheck
 from coxbreak._api.simulate import simulate
+from coxbreak._api.since import fit_since
 from coxbreak._core import __version__
 from coxbreak._errors import (
     CalibrationWarning,
@@ -54,6 +55,7 @@ __all__ = [
     "crossing_test",
     "datasets",
     "fit",
+    "fit_since",
     "read_table",
     "rescale_time",
     "score_process",

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from coxbreak._api.prepare import read_rules
+from coxbreak._api.prepare import read_rules, roles_of
 from coxbreak._api.result import ChangepointFit
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.options import read_options
@@ -14,7 +14,6 @@ from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.plain import pilot_start
-from coxbreak._wording import plain
 
 Terms = str | Sequence[str]
 Count = int | Literal["auto"]
@@ -123,24 +122,12 @@ def fit(
         "weights_col": weights_col,
         "cluster_col": cluster_col,
     }
-    roles = {role: None if name is None else str(name) for role, name in names.items()}
     warnings = (*rules.warnings(cohort, sample), *found)
     emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
         execution=rules.execution,
-        roles=roles
-        | {
-            "event_value": _as_setting(event_value),
-            "origin": cohort.schema.origin,
-            "time_unit": cohort.schema.time_unit,
-        },
+        roles=roles_of(names, event_value, cohort.schema),
         warnings=tuple(map(str, warnings)),
     )
     return ChangepointFit(fitted)
-
-
-def _as_setting(value: Any) -> Any:
-    """A built-in, so that it can be stored."""
-    value = plain(value)
-    return value if value is None or type(value) in (bool, int, float, bytes) else str(value)

@@ -12,6 +12,7 @@ from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.results import TestResult
 from coxbreak._model.execution import Execution
 from coxbreak._model.process import ScorePath
+from coxbreak._model.since.periods import Period
 from coxbreak._stored import analysis, model, stand_ins
 from coxbreak._stored.document import Content, load, storable
 
@@ -26,6 +27,7 @@ def _dump_fit(result: ChangepointFit) -> Content:
         "execution": asdict(fitted.execution),
         "roles": fitted.roles,
         "warnings": fitted.warnings,
+        "periods": [period._asdict() for period in fitted.periods],
     }
 
 
@@ -35,6 +37,7 @@ def _restore_fit(content: Content) -> ChangepointFit:
         execution=Execution(**content["execution"]),
         roles=content["roles"],
         warnings=content["warnings"],
+        periods=tuple(Period(**period) for period in content.get("periods", ())),
         answers=analysis.restore_answers(content["answers"]),
     )
     return ChangepointFit(fitted)

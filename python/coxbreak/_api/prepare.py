@@ -7,10 +7,15 @@ from typing import Any
 from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.options import TIES, one_of, read_flag
+from coxbreak._data.schema import Schema
 from coxbreak._data.ties import merged_time_warnings
 from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._model.execution import Execution
+from coxbreak._model.model import Model
 from coxbreak._model.sample import Sample
+from coxbreak._wording import plain
+
+_BUILT_INS = (bool, int, float, bytes)
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,9 @@ class Rules:
         self.check(cohort)
         return Sample.of(cohort, runner, ties=self.ties, timefix=self.timefix, robust=self.robust)
 
-    def warnings(self, cohort: Cohort, sample: Sample) -> list[CoxbreakWarning]:
+    def warnings(self, cohort: Cohort, sample: Model) -> list[CoxbreakWarning]:
         """Those from reading the table, and from tying its times."""
-        clock = sample.clock
+        clock = sample.event_clock
         return [*cohort.warnings, *merged_time_warnings(cohort, clock.times, clock.tie_tolerance)]
 
     def constants(self, cohort: Cohort, runner: Runner) -> Sample | None:
@@ -50,3 +55,13 @@ def read_rules(ties: Any, timefix: Any, robust: Any, n_jobs: Any, progress: Any)
         robust=None if robust is None else read_flag(robust, "robust"),
         execution=Execution(n_jobs, None if progress is None else read_flag(progress, "progress")),
     )
+
+
+def roles_of(columns: dict[str, Any], event_value: Any, schema: Schema) -> dict[str, Any]:
+    """The settings that say how the table was read, as built-ins that can be stored."""
+    value = plain(event_value)
+    return {role: None if name is None else str(name) for role, name in columns.items()} | {
+        "event_value": value if value is None or type(value) in _BUILT_INS else str(value),
+        "origin": schema.origin,
+        "time_unit": schema.time_unit,
+    }

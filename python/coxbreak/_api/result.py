@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangepointFit:
-    """A Cox model with step coefficients. It is made by `coxbreak.fit`, and never changes.
+    """A Cox model with step coefficients. It is made by `fit` or `fit_since`, and never changes.
 
     It holds a copy of the columns that it used, and so does its pickle.
     """
@@ -189,7 +189,7 @@ class ChangepointFit:
     def baseline_cumulative_hazard(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """The cumulative hazard with every model column at 0: a column for each stratum."""
         emit(predictions.warnings(self._fitted.analysis))
-        return predictions.cumulative_hazard(self._fitted.baseline, times)
+        return predictions.cumulative_hazard(self._fitted.hazards, times)
 
     def predict_survival_function(
         self, X: Any, times: ArrayLike | None = None, *, conditional_after: ArrayLike | None = None
@@ -198,15 +198,16 @@ class ChangepointFit:
 
         `times` are by default 0 and the event times. With `conditional_after`, one time or one a
         subject, the curves are those of subjects alive then, and `times` count from then.
+        After `fit_since`, `X` has each subject's time of exposure, or a missing value for none.
         """
         emit(predictions.warnings(self._fitted.analysis))
-        return predictions.survival(self._fitted.baseline, X, times, conditional_after)
+        return predictions.survival(self._fitted.hazards, X, times, conditional_after)
 
     def predict_restricted_mean(self, X: Any, horizon: Any) -> "pd.Series[float]":
         """Each subject's mean survival time up to `horizon`."""
         end = read_horizon(horizon)
         emit(predictions.warnings(self._fitted.analysis, end))
-        return predictions.restricted_mean(self._fitted.baseline, X, end)
+        return predictions.restricted_mean(self._fitted.hazards, X, end)
 
     def predict_survival_interval(self, X: Any, times: ArrayLike) -> pd.DataFrame:
         """Each subject's survival at `times`, with pointwise limits on the log-log scale.
@@ -241,16 +242,18 @@ class ChangepointFit:
 
         return plots.score_process(self._fitted, ax)
 
-    def plot_hazard_ratio(self, ax: "Axes | None" = None, *, smooth: bool | None = None) -> "Axes":
+    def plot_hazard_ratio(
+        self, ax: "Axes | None" = None, *, smooth: bool | None = None, efficacy: bool = False
+    ) -> "Axes":
         """The hazard ratio over time, on a log scale, with its band.
 
         `smooth` adds the shape check's curve; by default, if the conclusion is a gradual change.
+        With `efficacy`, 1 − the hazard ratio is drawn, on a linear scale.
         """
         from coxbreak._report import plots
 
-        return plots.hazard_ratio(
-            self._fitted, ax, None if smooth is None else read_flag(smooth, "smooth")
-        )
+        draw = plots.efficacy if read_flag(efficacy, "efficacy") else plots.hazard_ratio
+        return draw(self._fitted, ax, None if smooth is None else read_flag(smooth, "smooth"))
 
     def plot_profile(self, index: int = 0, ax: "Axes | None" = None) -> "Axes":
         """A changepoint's profile log-likelihood and its region."""

@@ -26,6 +26,8 @@ _CHUNK = 1 << 16
 # The three columns, and the censoring times.
 _BYTES_A_SUBJECT = 32
 
+Window = tuple[float, float]
+
 
 def simulate(
     n: int,
@@ -35,6 +37,7 @@ def simulate(
     covariate: str = "binary",
     censoring: float = 0.3,
     censoring_law: str = "exponential",
+    exposure: tuple[float, float] | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw a cohort with the hazard exp(β(t) z), where β is a step function.
@@ -55,16 +58,21 @@ def simulate(
     censoring_law
         "exponential", or "uniform" from 0. Censoring is independent of z, and its scale is solved
         from the population's law, so the share in a sample varies around `censoring`.
+    exposure
+        The first and last time of a rollout, for `fit_since`. Half of the subjects are due for
+        exposure at a uniform time between the two, and β steps with the time since then.
     seed
         Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
-    A DataFrame with the columns `time`, `event` (1 or 0) and `z`.
+    A DataFrame with the columns `time`, `event` (1 or 0) and `z`. With `exposure`, a column of that
+    name replaces `z`, and is missing for those not exposed before their follow-up ended.
     """
     steps, cuts = _checked_steps(beta, changepoints)
     n = plain(n)
     _check_design(n, covariate, censoring, censoring_law)
+    window = None if exposure is None else _checked_window(exposure, covariate)
     rng = _generator(plain(seed))
     with suppress(MemoryError):
         if n * _BYTES_A_SUBJECT <= _memory():
@@ -75,6 +83,7 @@ def simulate(
                 covariate=covariate,
                 censoring=censoring,
                 censoring_law=censoring_law,
+                window=window,
                 rng=rng,
             )
     raise DataError(f"{n:,} subjects do not fit in this machine's memory; simulate fewer.")
@@ -96,6 +105,7 @@ def _draw(
     covariate: str,
     censoring: float,
     censoring_law: str,
+    window: Window | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     z = _draw_covariate(covariate, n, rng)
@@ -103,18 +113,35 @@ def _draw(
     for start in range(0, n, _CHUNK):
         part = slice(start, start + _CHUNK)
         predictors = np.outer(steps, z[part]).T
-        time[part] = event_times(predictors, cuts, rng.standard_exponential(len(predictors)))
+        left = rng.standard_exponential(len(predictors))
+        if window is None:
+            time[part] = event_times(predictors, cuts, left)
+        else:
+            z[part] = np.where(z[part], rng.uniform(*window, len(left)), np.inf)
+            time[part] = _times_after(z[part], steps, cuts, left)
     event = np.ones(n, dtype=np.int64)
     if censoring > 0:
         scale = _censoring_scale(
-            tuple(steps), tuple(cuts), covariate, float(censoring), censoring_law
+            tuple(steps), tuple(cuts), covariate, float(censoring), censoring_law, window
         )
         limit = (
             rng.uniform(0, scale, n) if censoring_law == "uniform" else rng.exponential(scale, n)
         )
         event[time > limit] = 0
         np.minimum(time, limit, out=time)
-    return pd.DataFrame({"time": time, "event": event, "z": z}, copy=False)
+    if window is not None:
+        z[z >= time] = np.nan
+    name = "z" if window is None else "exposure"
+    return pd.DataFrame({"time": time, "event": event, name: z}, copy=False)
+
+
+def _times_after(exposure: Floats, steps: Floats, cuts: Floats, left: Floats) -> Floats:
+    """Event times under a hazard of 1 until the `exposure`, and of exp(`steps`) from then."""
+    exposed = left > exposure
+    predictors = np.tile(steps, (int(exposed.sum()), 1))
+    time = left.copy()
+    time[exposed] = exposure[exposed] + event_times(predictors, cuts, (left - exposure)[exposed])
+    return time
 
 
 def event_times(predictors: Floats, changepoints: Sequence[float] | Floats, left: Floats) -> Floats:
@@ -161,8 +188,11 @@ def _quadrature(law: str) -> tuple[Floats, Floats]:
 
 
 def _censored_share(hazards: Floats, cuts: Floats, scale: float, law: str) -> Floats:
-    """P(C < T) = ∫ f_C(t) S(t) dt for each row of `hazards` (subjects × segments)."""
-    edges = np.concatenate([[0.0], cuts, [np.inf]])
+    """P(C < T) = ∫ f_C(t) S(t) dt for each row of `hazards` (subjects × segments).
+
+    The `cuts` are the same for all, or have a row for each.
+    """
+    edges = np.pad(np.atleast_2d(cuts), ((0, 0), (1, 1)), constant_values=((0, 0), (0.0, np.inf)))
     widths = np.diff(np.minimum(edges, scale) if law == "uniform" else edges)
     rates = hazards if law == "uniform" else hazards + 1 / scale
     with np.errstate(over="ignore"):
@@ -174,15 +204,27 @@ def _censored_share(hazards: Floats, cuts: Floats, scale: float, law: str) -> Fl
 
 @lru_cache(maxsize=256)
 def _censoring_scale(
-    beta: tuple[float, ...], cuts: tuple[float, ...], covariate: str, share: float, law: str
+    beta: tuple[float, ...],
+    cuts: tuple[float, ...],
+    covariate: str,
+    share: float,
+    law: str,
+    window: Window | None = None,
 ) -> float:
     """The exponential's mean, or the uniform's upper end, that censors `share`; by bisection."""
-    z, weights = _quadrature(covariate)
-    hazards = _hazard(np.outer(z, beta))
+    if window is None:
+        z, weights = _quadrature(covariate)
+        hazards, edges = _hazard(np.outer(z, beta)), np.array(cuts)
+    else:
+        # The unexposed, and then each time of exposure: all with a first segment at a hazard of 1.
+        shares, weights = _quadrature("uniform")
+        starts = np.append(0.0, window[0] + shares * (window[1] - window[0]))
+        hazards = _hazard(np.outer(np.arange(len(starts)) > 0, (0.0, *beta)))
+        edges, weights = starts[:, None] + (0.0, *cuts), np.append(1.0, weights) / 2
     low, high = -_LARGEST_PREDICTOR - 50, _LARGEST_PREDICTOR + 50
     for _ in range(60):
         middle = (low + high) / 2
-        found = (weights * _censored_share(hazards, np.array(cuts), np.exp(middle), law)).sum()
+        found = (weights * _censored_share(hazards, edges, np.exp(middle), law)).sum()
         low, high = (middle, high) if found > share else (low, middle)
     return float(np.exp(low))
 
@@ -203,6 +245,18 @@ def _checked_steps(beta: Any, changepoints: Any) -> tuple[Floats, Floats]:
             f"but it has {len(steps)}."
         )
     return steps, cuts
+
+
+def _checked_window(exposure: Any, covariate: str) -> Window:
+    times = as_times(exposure, "exposure")
+    if len(times) != 2 or not 0 <= times[0] <= times[1] < np.inf:
+        raise DataError(
+            "exposure must be the first and the last time of exposure, finite and not negative, "
+            f"such as (0, 0.5), not {listed(times)}."
+        )
+    if covariate not in ("binary", "bernoulli"):
+        raise DataError("With exposure there is no z to draw; leave covariate out.")
+    return float(times[0]), float(times[1])
 
 
 def _check_design(n: Any, covariate: Any, censoring: Any, censoring_law: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from coxbreak._cli.outputs import STDOUT
 from coxbreak._core import __version__
 from coxbreak._data.options import METHODS, SIDES, TIES
+from coxbreak._data.since import SAME_TIMES
 
 _TERMS: dict[str, Any] = {"action": "append", "metavar": "TERM"}
 _EXPORT: dict[str, Any] = {"nargs": "?", "const": STDOUT, "metavar": "FILE"}
@@ -27,6 +28,7 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, flags, purpose in (
         ("fit", _fit, "--varying TERM ", "fit a Cox model with changepoints"),
+        ("since", _since, "--exposure COL ", "find changepoints in the time since an exposure"),
         ("screen", _screen, "", "look for a changepoint in each of many exposures"),
     ):
         usage = f"%(prog)s FILE --duration COL --event COL {flags}[options]"
@@ -50,7 +52,6 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="[TERM=]K",
         help="0, 1 (default), 2, ... or auto; with TERM, that term's own; repeatable",
     )
-    add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
     add(
         "--changepoints",
         type=_of_term(_times),
@@ -59,13 +60,48 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="[TERM=]TIME",
         help="given cuts, in place of estimated ones; with TERM, that term's own",
     )
-    add("--no-effect", choices=SIDES, help="the hazard ratio is 1 in the first, or last, segment")
-    add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
+    _segments(add)
     add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
     add("--seed", type=int, metavar="N", help="of the resamples")
     add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
     _absolute(parser)
     _reading(parser)
+    _fit_exports(parser)
+
+
+def _since(parser: ArgumentParser) -> None:
+    add = _columns(parser).add_argument
+    add(
+        "--exposure",
+        "--exposure-col",
+        dest="exposure_col",
+        required=True,
+        metavar="COL",
+        help="the time or date of exposure; missing for the unexposed",
+    )
+    add = _method(parser).add_argument
+    add("--same-time", choices=SAME_TIMES, help="an event at the exposure (default unexposed)")
+    add("--n-changepoints", type=_count, metavar="K", help="0, 1 (default), 2, ... or auto")
+    add(
+        "--changepoints",
+        type=_times,
+        nargs="+",
+        action="extend",
+        metavar="TIME",
+        help="given cuts in time since exposure, in place of estimated ones",
+    )
+    _segments(add)
+    _reading(parser)
+    _fit_exports(parser)
+
+
+def _segments(add: Callable[..., object]) -> None:
+    add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
+    add("--no-effect", choices=SIDES, help="the hazard ratio is 1 in the first, or last, segment")
+    add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
+
+
+def _fit_exports(parser: ArgumentParser) -> None:
     add = _exports(parser, "the summary").add_argument
     add("--plot", metavar="FILE", help="the plots, as PNG, PDF, SVG, ... by the suffix")
     add("--report", metavar="FILE.html", help="one self-contained page with tables and plots")

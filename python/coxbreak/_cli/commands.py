@@ -7,6 +7,7 @@ from typing import Any
 from coxbreak._api.fit import fit
 from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.screen import screen
+from coxbreak._api.since import fit_since
 from coxbreak._cli.absolute import Request
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
@@ -14,6 +15,7 @@ from coxbreak._data.options import read_seeds
 from coxbreak._errors import DataError
 from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
+from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import screens
 from coxbreak._report.absolute import Absolute
 from coxbreak._report.as_csv import to_csv
@@ -36,6 +38,20 @@ def run_fit(options: dict[str, Any]) -> Outputs:
     model, absolute = fitted_of(result), Absolute()
     if request is not None:
         model, absolute = request.answer(model, table)
+    return _rendered(model, absolute, outputs, kind)
+
+
+def run_since(options: dict[str, Any]) -> Outputs:
+    kind = _plot_kind(options.get("plot"))
+    outputs = _take_outputs(options)
+    if "changepoints" in options:
+        options["changepoints"] = [time for times in options["changepoints"] for time in times]
+    result = fit_since(_take_table(options), **options)
+    return _rendered(fitted_of(result), Absolute(), outputs, kind)
+
+
+def _rendered(model: FittedModel, absolute: Absolute, outputs: Outputs, kind: str) -> Outputs:
+    """`kind` is that of the plot's file."""
     more = list(absolute.sections(model))
 
     def plot() -> bytes:
@@ -46,7 +62,7 @@ def run_fit(options: dict[str, Any]) -> Outputs:
     outputs.render(
         text=lambda: to_text(model, more, with_warnings=False) + "\n",
         json=lambda: to_json(model, **absolute.members()) + "\n",
-        csv=lambda: to_csv(result.summary),
+        csv=lambda: to_csv(ChangepointFit(model).summary),
         report=lambda: page(model, more),
         plot=plot,
     )
@@ -64,7 +80,7 @@ def run_screen(options: dict[str, Any]) -> Outputs:
     return outputs
 
 
-COMMANDS = {"fit": run_fit, "screen": run_screen}
+COMMANDS = {"fit": run_fit, "since": run_since, "screen": run_screen}
 
 
 def _gather_by_term(options: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from coxbreak._data.containers import open_subjects
 from coxbreak._data.groups import Strata
 from coxbreak._data.outcome import Status
 from coxbreak._errors import DataError
+from coxbreak._files.columns import Column
 from coxbreak._terms.design import Design
 from coxbreak._types import Codes, Floats
 
@@ -40,6 +41,14 @@ class Schema:
 
     def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
         """New subjects' model columns (rows × columns, varying first) and their strata."""
+        columns = self.complete_columns(subjects)
+        matrix = np.array(self.design.repeat(columns), dtype=np.float64).T
+        if self.strata is None:
+            return matrix, None
+        return matrix, self.strata.locate([columns[name] for name in self.strata_cols])
+
+    def complete_columns(self, subjects: Any) -> dict[str, Column]:
+        """Those of new subjects that the terms and the strata use."""
         names = [name for coding in self.design.codings for name in coding.factor.columns]
         names += self.strata_cols
         columns = open_subjects(subjects).select(names).columns(names)
@@ -51,7 +60,4 @@ class Schema:
                     f"Column {column.name!r} is missing in {column.rows.describe(column.missing)} "
                     "of the new subjects; fill in or drop those rows."
                 )
-        matrix = np.array(self.design.repeat(columns), dtype=np.float64).T
-        if self.strata is None:
-            return matrix, None
-        return matrix, self.strata.locate([columns[name] for name in self.strata_cols])
+        return columns

@@ -25,9 +25,9 @@ from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.layout import CutId
+from coxbreak._model.model import Model
 from coxbreak._model.plain import plain_fit
 from coxbreak._model.profile import Profile
-from coxbreak._model.sample import Sample
 from coxbreak._model.search import Search
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Changepoints, Floats
@@ -52,7 +52,7 @@ class Analysis:
     a `Choice`, and `intervals` has one for each of the layout's slots.
     """
 
-    sample: Sample
+    sample: Model
     options: Options
     plans: tuple[Plan, ...]
     rule: SegmentRule
@@ -78,7 +78,7 @@ class Analysis:
 
 
 def analyse(
-    sample: Sample, runner: Runner, options: Options, start: Floats | None = None
+    sample: Model, runner: Runner, options: Options, start: Floats | None = None
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
     plans, warnings = read_plans(options, sample.schema), robust_warnings(sample)
@@ -154,7 +154,7 @@ def _region_rule(
     return RegionRule(effect, p_value, len(block.columns), ratio, span)
 
 
-def _mixture(sample: Sample, profile: Profile, rule: RegionRule, inflation: Floats) -> Mixture:
+def _mixture(sample: Model, profile: Profile, rule: RegionRule, inflation: Floats) -> Mixture:
     members = rule.members(sample.clock, profile, _WIDENING_LEVEL)
     fits = profile.fits(rule.design_effect)
     return Mixture(
@@ -167,7 +167,7 @@ def _mixture(sample: Sample, profile: Profile, rule: RegionRule, inflation: Floa
     )
 
 
-def _covariance(sample: Sample, runner: Runner, estimate: Estimate) -> Floats:
+def _covariance(sample: Model, runner: Runner, estimate: Estimate) -> Floats:
     if not sample.robust:
         return estimate.covariance
     covariance = sample.covariances(runner, estimate.layout, estimate.theta).robust
@@ -176,7 +176,7 @@ def _covariance(sample: Sample, runner: Runner, estimate: Estimate) -> Floats:
 
 
 def _robustness(
-    sample: Sample, estimate: Estimate, covariance: Floats, cut: CutId
+    sample: Model, estimate: Estimate, covariance: Floats, cut: CutId
 ) -> tuple[float, Floats]:
     """The design effect of a change, and the ratio of each robust variance to the model's."""
     if not sample.robust:

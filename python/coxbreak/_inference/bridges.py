@@ -51,34 +51,37 @@ def bridges(search: Search, null: Estimate) -> list[Bridge]:
 
 
 def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool = True) -> Bridge:
-    sample, clock, block = search.sample, search.sample.clock, null.layout.blocks[search.block]
+    sample, clock, block = (
+        search.sample,
+        search.sample.clock.ranked,
+        null.layout.blocks[search.block],
+    )
     start, stop = null.layout.bounds(search.block)[segment : segment + 2]
     over, no_effect = (
         search.rule.between(start, stop),
         None if segment in block.steps else block.no_effect,
     )
     edges = (start, over[0], over[-1], stop)
-    parts = search.information(null, edges)
-    own = slice(block.columns.start, block.columns.stop)
-    first, middle, _ = _shares(parts[:, own, own])
+    first, last = search.information_shares(null, edges)
     events, spacings, effects = clock.events(start, stop), None, [1.0]
     grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
     if grouped or sample.robust:
         before = clock.events_before[over.start : over.stop] - clock.events_before[start]
         places = _stationary_time(before / events, no_effect)
-        spacings = np.diff(places) if grouped else None
+        # On the second clock a candidate may have no event of its own.
+        spacings = np.diff(np.unique(places)) if grouped else None
     if sample.robust and with_effects:
         # At fixed cuts: at the one that the data selected, the design effect would be too small.
         wanted = places[0] + (places[-1] - places[0]) * (np.arange(_SPLITS) + 0.5) / _SPLITS
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
         effects = _shrunk(split_effects(sample, search.runner, null, search.block, splits), events)
-    ends = _stationary_time(np.array([first, first + middle]), no_effect)
+    ends = _stationary_time(np.array([first, last]), no_effect)
     return Bridge(
         columns=len(block.columns),
         first=first,
-        last=first + middle,
+        last=last,
         span=float(ends[1] - ends[0]),
-        gap=search.rule.min_events / events,
+        gap=search.rule.min_events / sample.clock.events(start, stop),
         spacings=spacings,
         effects=effects,
     )
@@ -111,14 +114,3 @@ def _stationary_time(shares: Floats, no_effect: str | None) -> Floats:
 def _shrunk(effects: list[float], events: int) -> list[float]:
     mean, trust = sum(effects) / len(effects), events / (events + _NOISY_EVENTS)
     return [mean + trust * (effect - mean) for effect in effects]
-
-
-def _shares(parts: Floats) -> list[float]:
-    """Each part's share of the information, averaged over its directions; never quite 0 or 1."""
-    if parts.shape[1] == 1:
-        sizes = parts[:, 0, 0].tolist()
-    else:
-        inverse = np.linalg.pinv(parts.sum(axis=0), hermitian=True)
-        sizes = (inverse @ parts).trace(axis1=1, axis2=2).tolist()
-    sizes = [max(size, 1e-300) for size in sizes]
-    return [max(size / sum(sizes), 1e-9) * (1 - 3e-9) for size in sizes]

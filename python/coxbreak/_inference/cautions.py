@@ -15,7 +15,8 @@ from coxbreak._errors import (
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
+from coxbreak._model.since.clock import SecondClock
 from coxbreak._wording import counted, listed
 
 # With fewer events than this for each column after the first, and at least three columns, the 5%
@@ -56,7 +57,7 @@ def profile_warnings(
 
 
 def limit_law_warnings(
-    sample: Sample, plans: Sequence[Plan], min_events: int
+    sample: Model, plans: Sequence[Plan], min_events: int
 ) -> Iterator[CoxbreakWarning]:
     """Where the sup-likelihood-ratio test of these plans is known to reject too often."""
     spreads, causes = sample.spreads, []
@@ -115,6 +116,9 @@ def sliver_warnings(
 
 def _heaps(clock: Clock, start: int, stop: int) -> list[int]:
     """The heaped times between two cuts, if they hold half of the events there."""
+    if isinstance(clock, SecondClock):
+        # A few days with many events are what an exposure is expected to cause.
+        return []
     counts = np.diff(clock.events_before)
     least = max(_HEAP_EVENTS, _HEAP_FACTOR * np.quantile(counts, 0.25))
     heaped = start + np.flatnonzero(counts[start:stop] >= least)

@@ -16,6 +16,7 @@ from coxbreak._model.estimates import Estimate
 from coxbreak._model.influence import Influence
 from coxbreak._model.layout import CutId
 from coxbreak._model.linearized import Estimates, Linearized
+from coxbreak._model.sample import Sample, ordinary
 from coxbreak._types import Flags, Floats
 
 Quantities = Callable[[Linearized, Influence | None], Estimates]
@@ -105,11 +106,15 @@ class CurveIntervals:
     def _at(self, estimate: Estimate, quantities: Quantities) -> Estimates:
         if estimate is self.analysis.estimate:
             return quantities(self._linearized, None)
-        return quantities(Linearized.of(self.analysis.sample, self.runner, estimate), None)
+        return quantities(Linearized.of(self._sample, self.runner, estimate), None)
+
+    @property
+    def _sample(self) -> Sample:
+        return ordinary(self.analysis.sample, "An interval for fixed values of the varying terms")
 
     @cached_property
     def _linearized(self) -> Linearized:
-        return Linearized.of(self.analysis.sample, self.runner, self.analysis.estimate)
+        return Linearized.of(self._sample, self.runner, self.analysis.estimate)
 
     @cached_property
     def _influence(self) -> Influence | None:

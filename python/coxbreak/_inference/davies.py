@@ -11,6 +11,7 @@ from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._model.layout import CutId
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import increments
+from coxbreak._model.sample import ordinary
 from coxbreak._model.scan import AnchoredScan
 from coxbreak._types import Floats
 
@@ -21,7 +22,8 @@ _NEGLIGIBLE = 1e-6
 def davies_region(
     analysis: Analysis, runner: Runner, cut: CutId, conf_level: float
 ) -> tuple[ConfidenceRegion, list[CoxbreakWarning]]:
-    sample, estimate, layout = analysis.sample, analysis.estimate, analysis.estimate.layout
+    sample = ordinary(analysis.sample, "The Davies region")
+    estimate, layout = analysis.estimate, analysis.estimate.layout
     if sample.n_varying > 1 or analysis.options.no_effect:
         raise DataError(
             "The Davies region is for one varying term, with an effect in every segment; use "
@@ -54,8 +56,9 @@ def davies_region(
 
 def _information(analysis: Analysis, runner: Runner, over: range, far_end: int) -> Floats:
     """At β = 0, the information between each candidate and the bound `far_end`."""
-    coefficients = with_effect(analysis.sample, analysis.plain.theta, 0.0)
-    steps = increments(analysis.sample, runner, coefficients, columns=1)
+    sample = ordinary(analysis.sample, "The Davies region")
+    coefficients = with_effect(sample, analysis.plain.theta, 0.0)
+    steps = increments(sample, runner, coefficients, columns=1)
     before = np.append(0.0, np.cumsum(steps.information))
     information: Floats = np.abs(before[over.start : over.stop] - before[far_end])
     return information

@@ -14,7 +14,7 @@ from coxbreak._core import Runner
 from coxbreak._errors import CalibrationWarning, CoxbreakWarning, DataError
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.layout import CutId, Layout
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 from coxbreak._types import Cuts, Floats
 
 # Below about this many clusters the sandwich is well known to be too small.
@@ -26,7 +26,7 @@ _LARGE_DRIFT = 1.5
 
 
 def design_effect(
-    sample: Sample,
+    sample: Model,
     runner: Runner,
     coefficients: Floats,
     cuts: Cuts,
@@ -41,7 +41,7 @@ def design_effect(
 
 
 def split_effects(
-    sample: Sample, runner: Runner, null: Estimate, block: int, splits: list[int]
+    sample: Model, runner: Runner, null: Estimate, block: int, splits: list[int]
 ) -> list[float]:
     """λ of a change at each of the ascending `splits`, which lie in one segment of `block`."""
     if not sample.robust:
@@ -64,7 +64,7 @@ def split_effects(
     return [_effect(covariances, mean(parts[:k]) - mean(parts[k:])) for k in range(1, len(parts))]
 
 
-def change_effect(sample: Sample, layout: Layout, covariances: Covariances, cut: CutId) -> float:
+def change_effect(sample: Model, layout: Layout, covariances: Covariances, cut: CutId) -> float:
     """λ of the change at one cut of a fit.
 
     The sandwich is far too small for a term that rests on a few events, such as a rare level, so
@@ -100,7 +100,7 @@ def require_positive(variance: float) -> None:
         raise DataError("The robust variance is zero: there are too few clusters or events.")
 
 
-def robust_warnings(sample: Sample) -> list[CoxbreakWarning]:
+def robust_warnings(sample: Model) -> list[CoxbreakWarning]:
     """Where the correction is known to fall short."""
     if not sample.robust:
         return []

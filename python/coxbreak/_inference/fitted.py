@@ -20,10 +20,15 @@ from coxbreak._inference.shape import Shape, check_shape
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.execution import Execution
 from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.model import Model
 from coxbreak._model.plain import with_effect
+from coxbreak._model.prediction import Hazards
 from coxbreak._model.process import ScorePath, standardized_steps
 from coxbreak._model.profile import Accuracy, Profile
-from coxbreak._model.sample import Sample
+from coxbreak._model.sample import ordinary
+from coxbreak._model.since.hazards import SinceHazards
+from coxbreak._model.since.periods import Period
+from coxbreak._model.since.sample import SinceSample
 from coxbreak._types import Floats
 
 # Up to this many rows an exact profile takes under a second.
@@ -61,20 +66,22 @@ class Answers:
 class FittedModel:
     """`roles` has the columns of the outcome and the design, by their arguments' names.
 
-    `warnings` are the texts of those that fitting raised.
+    `warnings` are the texts of those that fitting raised. Only a fit on the second clock has
+    `periods`.
     """
 
     analysis: Analysis
     execution: Execution
     roles: Mapping[str, Any]
     warnings: tuple[str, ...]
+    periods: tuple[Period, ...] = ()
     answers: Answers = field(default_factory=Answers)
 
     def working(self) -> AbstractContextManager[Runner]:
         return self.execution.working(self.sample.n)
 
     @property
-    def sample(self) -> Sample:
+    def sample(self) -> Model:
         return self.analysis.sample
 
     @property
@@ -212,14 +219,25 @@ class FittedModel:
 
     @cached_property
     def baseline(self) -> Baseline:
+        """On the ordinary clock, where curves also have groups and intervals."""
+        sample = ordinary(self.sample, "A curve for fixed values of the varying terms")
         with self.working() as runner:
-            return Baseline.of(self.sample, runner, self.analysis.estimate)
+            return Baseline.of(sample, runner, self.analysis.estimate)
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        """What predictions need, on either clock."""
+        if not isinstance(self.sample, SinceSample):
+            return self.baseline
+        with self.working() as runner:
+            return SinceHazards.of(self.sample, runner, self.analysis.estimate)
 
     def score_path(self) -> ScorePath:
         """The standardized score process at β = 0."""
-        coefficients = with_effect(self.sample, self.analysis.plain.theta, 0.0)
+        sample = ordinary(self.sample, "The score process")
+        coefficients = with_effect(sample, self.analysis.plain.theta, 0.0)
         with self.working() as runner:
-            return standardized_steps(self.sample, runner, coefficients).path(self.sample)
+            return standardized_steps(sample, runner, coefficients).path(sample)
 
     # One changepoint
 

@@ -9,7 +9,7 @@ from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.mixtures import Tails
 from coxbreak._inference.profile_limits import Profiler
 from coxbreak._model.layout import CutId
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 
 # Infinite fits add their weight to a p-value. They matter once that is this share of the p-value,
 # or of the interval's two tails.
@@ -19,7 +19,7 @@ _NEGLIGIBLE = 1e-9
 
 
 def with_profile_limits(
-    sample: Sample, runner: Runner, uncertainty: Uncertainty, conf_level: float
+    sample: Model, runner: Runner, uncertainty: Uncertainty, conf_level: float
 ) -> Uncertainty:
     """`uncertainty`, with tails for each coefficient that is infinite at a cut that matters."""
     estimate = uncertainty.estimate
@@ -54,7 +54,7 @@ def _suspects(uncertainty: Uncertainty) -> list[int]:
     return found
 
 
-def _design_effect(sample: Sample, uncertainty: Uncertainty, parameter: int) -> float:
+def _design_effect(sample: Model, uncertainty: Uncertainty, parameter: int) -> float:
     """The sandwich of an infinite coefficient is 0, so it borrows from the others."""
     if not sample.robust:
         return 1.0

@@ -22,7 +22,7 @@ from coxbreak._core import Runner
 from coxbreak._inference.mixtures import Normal, Normals, Tails
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import CutId
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 from coxbreak._types import Codes, Flags, Floats
 
 # An error this large, for a typical difference in the column, means about five events in the
@@ -49,7 +49,7 @@ _NO_LIMIT = Normal(0.0, math.inf)
 class Profiler:
     """Profiles one `parameter`. Its likelihood ratios are divided by `design_effect`."""
 
-    sample: Sample
+    sample: Model
     runner: Runner
     estimate: Estimate
     parameter: int

@@ -9,7 +9,7 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._inference.design_effects import change_effect
 from coxbreak._model.estimates import Covariances, Estimate
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 from coxbreak._model.smooth import curve_layouts
 from coxbreak._types import Floats
 
@@ -48,7 +48,7 @@ class Shape:
         return _lead(self.scores)
 
 
-def check_shape(sample: Sample, runner: Runner, steps: Estimate, estimated_cuts: int) -> Shape:
+def check_shape(sample: Model, runner: Runner, steps: Estimate, estimated_cuts: int) -> Shape:
     """Each block that has cuts in `steps` follows a curve instead."""
     effect = _design_effect(sample, runner, steps)
 
@@ -57,7 +57,7 @@ def check_shape(sample: Sample, runner: Runner, steps: Estimate, estimated_cuts:
         aic = -2 * fit.log_likelihood / effect + 2 * count + _CUT_COST * cuts
         return ModelScore(degree, count, cuts, fit.log_likelihood, aic)
 
-    layouts = curve_layouts(steps.layout, sample.clock)
+    layouts = curve_layouts(steps.layout, sample.clock.ranked)
     curves = sample.smooth_fits(runner, layouts, steps) if layouts else []
     smooth = [score(fit, degree, cuts=0) for degree, fit in enumerate(curves, start=1)]
     scores = (score(steps, degree=0, cuts=estimated_cuts), *smooth)
@@ -73,7 +73,7 @@ def _lead(scores: tuple[ModelScore, ...]) -> float:
     return min((row.aic for row in scores[1:]), default=scores[0].aic) - scores[0].aic
 
 
-def _design_effect(sample: Sample, runner: Runner, steps: Estimate) -> float:
+def _design_effect(sample: Model, runner: Runner, steps: Estimate) -> float:
     if not sample.robust:
         return 1.0
     robust = sample.covariances(runner, steps.layout, steps.theta).robust

@@ -9,8 +9,8 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.model import Model
 from coxbreak._model.profile import Profile
-from coxbreak._model.sample import Sample
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Floats
 
@@ -34,12 +34,12 @@ _CLEAR_CHANGE = 25.0
 class Climber:
     """It keeps the last profile of each cut, so that regions need not scan again."""
 
-    def __init__(self, sample: Sample, runner: Runner, rule: SegmentRule, plain: Estimate) -> None:
+    def __init__(self, sample: Model, runner: Runner, rule: SegmentRule, plain: Estimate) -> None:
         self.sample, self.runner, self.rule, self.plain = sample, runner, rule, plain
         self.thorough = sample.n * sample.width <= _THOROUGH_CELLS
         self._profiles: dict[tuple[int, CutId], Profile] = {}
 
-    def on(self, sample: Sample, runner: Runner) -> "Climber":
+    def on(self, sample: Model, runner: Runner) -> "Climber":
         """One for another sample with the same event times."""
         plain = sample.refit(runner, self.plain.layout, self.plain.restart, rough=True)
         return Climber(sample, runner, self.rule, plain)

@@ -1,7 +1,7 @@
 """The times at which a cut can lie."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,9 @@ class Clock:
     events_before: Codes
     tie_tolerance: float
 
+    # What messages call the events that it counts.
+    counted: ClassVar[str] = "event"
+
     @property
     def end(self) -> int:
         """The cut after the last event."""
@@ -28,6 +31,16 @@ class Clock:
     @property
     def n_events(self) -> int:
         return int(self.events_before[-1])
+
+    @property
+    def event_times(self) -> Floats:
+        """Those of the `times` that have an event, which on the ordinary clock is all."""
+        return self.times[np.diff(self.events_before) > 0]
+
+    @property
+    def ranked(self) -> "Clock":
+        """The same times, with the counts of events by which information grows along them."""
+        return self
 
     def events(self, start: int, stop: int) -> int:
         """The events between two cuts."""

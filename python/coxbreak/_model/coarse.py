@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coxbreak._core import Grid
 from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Peak
-from coxbreak._model.layout import Layout
+from coxbreak._model.model import GridSetup
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Cuts
 
@@ -36,18 +35,6 @@ class _Effort(NamedTuple):
 _QUICK, _THOROUGH = _Effort(2, 0.5, extra_anchors=False), _Effort(6, 4.0, extra_anchors=True)
 
 
-class _Setup(NamedTuple):
-    """The core's `Setup` explains each field."""
-
-    layout: Layout
-    block: int
-    cuts: list[int]
-    earliest_next: list[int]
-    anchors: list[list[float]]
-    zero_first: bool
-    zero_last: bool
-
-
 def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Peak]:
     """Sets of `count` cuts for `block`, best first. Other blocks stay as they are in `around`."""
     sample, rule, effort = climber.sample, climber.rule, _THOROUGH if climber.thorough else _QUICK
@@ -61,7 +48,7 @@ def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Pe
         _MOST_MATRIX_CELLS // sample.width**2, _MOST_POINTS_TIMES_COLUMNS // len(own.columns)
     )
     cuts = _grid(rule, max(min(_GRID_POINTS, most), count), count, own.cuts)
-    setup = _Setup(
+    setup = GridSetup(
         layout=layout,
         block=block,
         cuts=cuts,
@@ -71,11 +58,11 @@ def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Pe
         zero_last=own.no_effect == "after",
     )
     peaks = []
-    for found in Grid(climber.runner, sample.risk_sets, setup, around.theta).propose(
-        count, effort.most
+    for found in sample.proposals(
+        climber.runner, setup, around.theta, count=count, most=effort.most
     ):
-        proposed, betas[block] = layout.with_cuts(block, found["cuts"]), np.array(found["betas"])
-        peaks.append(Peak(proposed, proposed.from_betas(betas), found["value"]))
+        proposed, betas[block] = layout.with_cuts(block, found.cuts), np.array(found.betas)
+        peaks.append(Peak(proposed, proposed.from_betas(betas), found.value))
     return [p for p in peaks if p.log_likelihood >= peaks[0].log_likelihood - effort.margin]
 
 

@@ -11,6 +11,7 @@ from coxbreak._data.cohort import Cohort
 from coxbreak._errors import DataError
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
+from coxbreak._model.model import Model
 from coxbreak._model.sample import Sample
 from coxbreak._terms.indicators import rows_of
 from coxbreak._types import Floats
@@ -26,7 +27,7 @@ _LEAST_PER_COLUMN = 100 * _STRIDE
 
 
 def plain_fit(
-    sample: Sample, runner: Runner, start: Floats | None = None, *, rough: bool = False
+    sample: Model, runner: Runner, start: Floats | None = None, *, rough: bool = False
 ) -> Estimate:
     """Its parameters are one coefficient for each column. Collinear terms are refused."""
     start = np.zeros(sample.width) if start is None else start

@@ -1,13 +1,12 @@
 """Survival curves and restricted means of new subjects."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from coxbreak._errors import DataError
-from coxbreak._model.baseline import Baseline
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 from coxbreak._types import Codes, Floats
 
 # 1.6 GB of curves; a larger request is taken for a mistake.
@@ -18,6 +17,19 @@ _CELLS_AT_ONCE = 2_000_000
 _CANCELLING = 100.0
 
 
+class Hazards(Protocol):
+    """A baseline hazard, and what subjects make of it. `Baseline` explains each member."""
+
+    @property
+    def sample(self) -> Model: ...
+    @property
+    def n_strata(self) -> int: ...
+
+    def predictors(self, standardized: Floats) -> Floats: ...
+    def event_times(self, stratum: int) -> Codes: ...
+    def hazard(self, stratum: int, predictors: Floats, start: int, passed: Any) -> Floats: ...
+
+
 class Subjects(NamedTuple):
     """New subjects' standardized columns, and their strata."""
 
@@ -25,8 +37,8 @@ class Subjects(NamedTuple):
     strata: Codes
 
     @classmethod
-    def of(cls, sample: Sample, table: Any) -> Self:
-        rows, strata = sample.schema.encode(table)
+    def of(cls, sample: Model, table: Any) -> Self:
+        rows, strata = sample.encode(table)
         strata = np.zeros(len(rows), np.uint32) if strata is None else strata
         return cls(sample.spreads.standardized(rows, out=rows), strata)
 
@@ -42,18 +54,18 @@ def check_size(n_times: int, n_curves: int, cells_each: int = 1) -> None:
         )
 
 
-def cumulative_hazard(baseline: Baseline, times: Floats) -> Floats:
+def cumulative_hazard(baseline: Hazards, times: Floats) -> Floats:
     """At covariates of zero: a row for each time, a column for each stratum."""
     check_size(len(times), baseline.n_strata)
-    zero = baseline.predictors(baseline.sample.spreads.standardized(np.zeros((1, 1))))
-    passed = baseline.sample.clock.passed(times[:, None])
+    zero = baseline.predictors(baseline.sample.spreads.standardized(baseline.sample.reference))
+    passed = baseline.sample.event_clock.passed(times[:, None])
     return np.hstack([baseline.hazard(s, zero, 0, passed) for s in range(baseline.n_strata)])
 
 
-def survival(baseline: Baseline, subjects: Subjects, times: Floats, after: Floats | None) -> Floats:
+def survival(baseline: Hazards, subjects: Subjects, times: Floats, after: Floats | None) -> Floats:
     """S(t), or S(after + t) / S(after): a row for each time, a column for each subject."""
     check_size(len(times), len(subjects.rows))
-    clock, predictors = baseline.sample.clock, baseline.predictors(subjects.rows)
+    clock, predictors = baseline.sample.event_clock, baseline.predictors(subjects.rows)
     curves = np.empty((len(times), len(predictors)))
     origins = np.broadcast_to(0.0 if after is None else after, len(predictors))
     for stratum, members in _batches(subjects, len(times)):
@@ -67,7 +79,7 @@ def survival(baseline: Baseline, subjects: Subjects, times: Floats, after: Float
     return curves
 
 
-def _hazard_since(baseline: Baseline, stratum: int, predictors: Floats, passed: Any) -> Floats:
+def _hazard_since(baseline: Hazards, stratum: int, predictors: Floats, passed: Any) -> Floats:
     """The hazard gathered between the first row of `passed` and each later one."""
     totals = baseline.hazard(stratum, predictors, 0, passed)
     hazard: Floats = np.maximum(totals[1:] - totals[0], 0.0)
@@ -76,9 +88,9 @@ def _hazard_since(baseline: Baseline, stratum: int, predictors: Floats, passed: 
     return hazard
 
 
-def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> Floats:
+def restricted_mean(baseline: Hazards, subjects: Subjects, horizon: float) -> Floats:
     """The area under each subject's survival curve from 0 to `horizon`."""
-    clock, predictors = baseline.sample.clock, baseline.predictors(subjects.rows)
+    clock, predictors = baseline.sample.event_clock, baseline.predictors(subjects.rows)
     means = np.empty(len(predictors))
     for stratum, members in _batches(subjects, clock.end):
         steps = baseline.event_times(stratum)

@@ -19,6 +19,10 @@ _EXACT_WEIGHTS = 50_000
 _TIGHT, _LOOSE = 1e-5, 0.05
 
 
+def weight_tolerance(candidates: int, rows: int) -> float:
+    return _TIGHT if candidates * rows <= _EXACT_WEIGHTS else _LOOSE
+
+
 class _Goal(NamedTuple):
     """What the core must settle; its `Goal` explains each field."""
 
@@ -52,7 +56,7 @@ class AnchoredScan:
     ) -> None:
         self.layout, self.cut, self.candidates = layout, cut, candidates
         self._runner = runner
-        self._tolerance = _TIGHT if len(candidates) * rows <= _EXACT_WEIGHTS else _LOOSE
+        self._tolerance = weight_tolerance(len(candidates), rows)
         self._scan = Scan(
             runner,
             risk_sets,

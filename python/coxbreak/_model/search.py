@@ -13,8 +13,9 @@ from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.least_squares import LeastSquares
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
+from coxbreak._model.sample import Sample, ordinary
 from coxbreak._model.segments import least_squares_events
-from coxbreak._types import Cuts, Floats
+from coxbreak._types import Cuts
 
 # Small data have many local peaks, so proposals are made again around the best, at most so often.
 _THOROUGH_ROUNDS = 4
@@ -36,7 +37,7 @@ class Search:
         if (uncut := around.layout.with_cuts(block, ())) == climber.plain.layout:
             self.fits[0] = climber.plain
         self._uncut = uncut
-        self._informations: dict[tuple[Estimate, Cuts], Floats] = {}
+        self._shares: dict[tuple[Estimate, Cuts], tuple[float, float]] = {}
 
     def on(self, climber: Climber) -> "Search":
         """The same search of another sample."""
@@ -65,12 +66,12 @@ class Search:
     def at(self, cuts: Cuts) -> Estimate:
         return self.climber.refit(self._start(cuts))
 
-    def information(self, fit: Estimate, edges: Cuts) -> Floats:
-        """That of `fit` between `edges`. It is kept, since one fit is the null of several tests."""
-        if (fit, edges) not in self._informations:
-            found = self.sample.information(self.runner, fit.layout, fit.theta, edges)
-            self._informations[fit, edges] = found
-        return self._informations[fit, edges]
+    def information_shares(self, fit: Estimate, edges: Cuts) -> tuple[float, float]:
+        """The sample's, for this block. They are kept: one fit is the null of several tests."""
+        if (fit, edges) not in self._shares:
+            found = self.sample.information_shares(self.runner, fit, self.block, edges)
+            self._shares[fit, edges] = found
+        return self._shares[fit, edges]
 
     def _start(self, cuts: Cuts) -> Peak:
         """The block's columns start from the plain fit, and the others from where they were."""
@@ -84,8 +85,9 @@ class Search:
 
     @cached_property
     def _least_squares(self) -> LeastSquares:
-        coefficients = with_effect(self.sample, self.climber.plain.theta, 0.0)
-        steps = standardized_steps(self.sample, self.runner, coefficients)
+        sample = ordinary(self.sample, "Least squares on the score process")
+        coefficients = with_effect(sample, self.climber.plain.theta, 0.0)
+        steps = standardized_steps(sample, self.runner, coefficients)
         return LeastSquares(self.sample.clock, steps)
 
     def _several(self, count: int) -> Peak:
@@ -138,9 +140,10 @@ class Search:
     def _least_squares_starts(self, count: int) -> set[Cuts]:
         """The least-squares cuts under this search's `min_segment`, and under their own default.
 
-        The score process is of all varying columns together, so it serves only shared cuts.
+        The score process is of all varying columns together, so it serves only shared cuts on the
+        ordinary clock.
         """
-        if len(self._uncut.varying) > 1:
+        if len(self._uncut.varying) > 1 or not isinstance(self.sample, Sample):
             return set()
         default, starts = least_squares_events(self.sample.n_events), set()
         for min_events in {self.rule.min_events, max(self.rule.min_events, default)}:

@@ -101,10 +101,11 @@ class SegmentRule:
         lasting = f", inner ones must last {self.min_duration:g}," if self.min_duration else ","
         if room < count:
             raise DataError(
-                f"Too few events for {counted(count, 'changepoint')}: {count + 1} segments need at "
-                f"least {counted(self.min_events, 'event')} each{lasting} and the data have "
-                f"{counted(clock.n_events, 'event')} at {counted(clock.end, 'distinct time')}. At "
-                f"most {counted(room, 'changepoint')} would fit; ask for fewer, or lower "
+                f"Too few {clock.counted}s for {counted(count, 'changepoint')}: {count + 1} "
+                f"segments need at least {counted(self.min_events, clock.counted)} each{lasting} "
+                f"and the data have {counted(clock.n_events, clock.counted)} at "
+                f"{counted(len(clock.event_times), 'distinct time')}. At most "
+                f"{counted(room, 'changepoint')} would fit; ask for fewer, or lower "
                 f"min_segment{' or min_duration' if self.min_duration else ''}."
             )
 
@@ -113,10 +114,12 @@ def given_cuts(clock: Clock, changepoints: Sequence[float]) -> Cuts:
     """The cuts at the user's ascending `changepoints`."""
     cuts = tuple(clock.passed(np.array(changepoints, dtype=np.float64)).tolist())
     for segment, (start, stop) in enumerate(pairwise((0, *cuts, clock.end))):
-        if start == stop:
+        if not clock.events(start, stop):
+            first, last = clock.event_times[[0, -1]]
             raise DataError(
-                f"The segment {segment_name(changepoints, segment)} has no events; they run from "
-                f"{clock.times[0]:g} to {clock.times[-1]:g}. Move or drop a changepoint."
+                f"The segment {segment_name(changepoints, segment)} has no {clock.counted}s; they "
+                f"run from {first:g} to {last:g}, and number {clock.n_events:,}. Move or drop a "
+                "changepoint."
             )
     return cuts
 

@@ -56,6 +56,7 @@ def to_json(fit: FittedModel, **more: Any) -> str:
         term_tests=[{"term": fit.analysis.plans[b].term, **asdict(own)} for b, own in own_tests],
         constant_summary=_summary(tables.rows(fit.constant), fit),
         shape_check=None if shape is None else _shape_check(fit, shape),
+        periods=[period._asdict() for period in fit.periods],
         **more,
         notes=notes(fit),
         warnings=fit.warnings,

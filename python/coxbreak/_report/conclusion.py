@@ -23,15 +23,16 @@ def conclusion(fit: FittedModel) -> tuple[str, ...]:
         return (*lack_of_support(fit), *_constant(fit))
     subject, shape = _subject(fit, changed), fit.shape()
     p_value = min(fit.support[block].p_value for block in changed)
+    subject += "" if fit.periods else " over time"
     if fit.has_slivers:
         return (
-            f"{subject} over time ({phrases.p_clause(p_value)}), but these changepoints are in "
+            f"{subject} ({phrases.p_clause(p_value)}), but these changepoints are in "
             "doubt: they cut slivers around heaped times or runs of events. See the warning, and "
             "set min_duration.",
         )
     if shape.verdict == "gradual":
         return (
-            f"{subject} over time ({phrases.p_clause(p_value)}), and the change looks gradual: a "
+            f"{subject} ({phrases.p_clause(p_value)}), and the change looks gradual: a "
             f"smooth curve fits better than these steps, by {-shape.lead:,.1f} in AIC.",
             "Read the changepoints as a summary of a drift, or try more of them.",
         )
@@ -92,7 +93,8 @@ def _change(fit: FittedModel, block: int) -> str:
     opening = f"{_subject(fit, [block])} ({p_clause})"
     if fit.analysis.options.no_effect:
         names = _listed(_names(fit, [block]), "and")
-        opening = f"There is evidence of an effect of {names} at some time ({p_clause})"
+        when = "at some time since it" if fit.periods else "at some time"
+        opening = f"There is evidence of an effect of {names} {when} ({p_clause})"
     if len(plan.columns) > 1:
         steps_at = "steps at" if times[1:] else "a step at"
         return f"{opening}, with {steps_at} {about}time {_listed(places, 'and')}."
@@ -121,6 +123,8 @@ def _names(fit: FittedModel, blocks: Sequence[int]) -> list[str]:
 
 def _subject(fit: FittedModel, blocks: Sequence[int]) -> str:
     names = _names(fit, blocks)
+    if fit.periods:
+        return f"The hazard ratio changes with the {fit.sample.time_label}"
     if sum(len(fit.analysis.plans[block].columns) for block in blocks) == 1:
         return f"The hazard ratio of {names[0]} changes"
     if fit.own_cuts or len(names) == 1:

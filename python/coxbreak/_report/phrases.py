@@ -29,6 +29,11 @@ def rough_time(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e15 else number(value, 3)
 
 
+def amount(value: float) -> str:
+    """Four digits, or the whole part in full."""
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else number(value)
+
+
 def cut(value: float) -> str:
     """A changepoint that, given back as a cut, splits the events in the same place.
 

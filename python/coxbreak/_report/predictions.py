@@ -20,7 +20,6 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
-from coxbreak._model.baseline import Baseline
 from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.standardized import differences
 from coxbreak._types import Floats
@@ -68,14 +67,16 @@ def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
     return found
 
 
-def cumulative_hazard(baseline: Baseline, times: Any) -> pd.DataFrame:
+def cumulative_hazard(baseline: prediction.Hazards, times: Any) -> pd.DataFrame:
     grid = _grid(baseline, times)
     values = prediction.cumulative_hazard(baseline, grid)
     names = baseline.sample.schema.strata_labels or ("baseline cumulative hazard",)
     return pd.DataFrame(values, index=pd.Index(grid, name="time"), columns=list(names))
 
 
-def survival(baseline: Baseline, table: Any, times: Any, conditional_after: Any) -> pd.DataFrame:
+def survival(
+    baseline: prediction.Hazards, table: Any, times: Any, conditional_after: Any
+) -> pd.DataFrame:
     subjects = prediction.Subjects.of(baseline.sample, table)
     count = len(subjects.rows)
     after = read_origins(conditional_after, count)
@@ -86,13 +87,14 @@ def survival(baseline: Baseline, table: Any, times: Any, conditional_after: Any)
     return pd.DataFrame(curves, index=pd.Index(grid, name="time"), columns=_labels(table, count))
 
 
-def restricted_mean(baseline: Baseline, table: Any, horizon: float) -> "pd.Series[float]":
+def restricted_mean(baseline: prediction.Hazards, table: Any, horizon: float) -> "pd.Series[float]":
     subjects = prediction.Subjects.of(baseline.sample, table)
     means = prediction.restricted_mean(baseline, subjects, horizon)
     return pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
 
 
 def survival_intervals(fit: FittedModel, table: Any, times: Any) -> pd.DataFrame:
+    _require_ordinary_clock(fit, "predict_survival_interval")
     subjects, grid = prediction.Subjects.of(fit.sample, table), interval_times(times)
     count, passed = len(subjects.rows), fit.sample.clock.passed(grid)
     prediction.check_size(len(grid), count, _INTERVAL_COLUMNS)
@@ -109,6 +111,7 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> pd.DataFrame
 
 
 def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any) -> pd.DataFrame:
+    _require_ordinary_clock(fit, "contrast")
     grid, tables = interval_times(times), counterfactuals(fit.sample.schema, table, column, values)
     first, second = (prediction.Subjects.of(fit.sample, own) for own in tables)
     sketch = None
@@ -125,6 +128,14 @@ def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any)
     return pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
 
 
+def _require_ordinary_clock(fit: FittedModel, method: str) -> None:
+    if fit.periods:
+        raise DataError(
+            f"{method} is not offered for time since exposure; predict_survival_function and "
+            "predict_restricted_mean give the estimates for any time of exposure."
+        )
+
+
 def interval_times(times: Any) -> Floats:
     grid = np.empty(0) if times is None else as_times(times, "times")
     if not len(grid) or not ((grid >= 0) & (grid < np.inf)).all():
@@ -132,9 +143,11 @@ def interval_times(times: Any) -> Floats:
     return grid
 
 
-def _grid(baseline: Baseline, times: Any) -> Floats:
+def _grid(baseline: prediction.Hazards, times: Any) -> Floats:
     return (
-        np.union1d(0.0, baseline.sample.clock.times) if times is None else as_times(times, "times")
+        np.union1d(0.0, baseline.sample.event_clock.times)
+        if times is None
+        else as_times(times, "times")
     )
 
 

@@ -21,6 +21,11 @@ class Section(NamedTuple):
 
 
 def title(fit: FittedModel) -> str:
+    name = _title(fit)
+    return f"{name}, on {fit.sample.time_label}" if fit.periods else name
+
+
+def _title(fit: FittedModel) -> str:
     estimated, count = len(fit.regions), len(fit.changepoints)
     if not count:
         return "Cox model with no changepoint"
@@ -43,7 +48,12 @@ def counts(fit: FittedModel) -> str:
 
 def sections(fit: FittedModel) -> list[Section]:
     """Where the data support no changepoint, the plain Cox model comes first."""
-    found = [_changepoints(fit), _hazard_ratios("Hazard ratios", fit.analysis), _selection(fit)]
+    found = [
+        _changepoints(fit),
+        _hazard_ratios("Hazard ratios", fit.analysis),
+        _periods(fit),
+        _selection(fit),
+    ]
     if fit.layout.cuts and finds_no_change(fit):
         found[1] = found[1]._replace(
             title="Hazard ratios by segment, which the data do not call for"
@@ -63,7 +73,7 @@ def _by_term(fit: FittedModel, section: Section, blocks: list[int]) -> Section:
 
 def _changepoints(fit: FittedModel) -> Section:
     cuts, regions = fit.layout.cut_ids, fit.regions
-    header: tuple[str, ...] = (fit.sample.schema.time_label,)
+    header: tuple[str, ...] = (fit.sample.time_label,)
     columns = [[phrases.cut(time) for time in fit.changepoints]]
     if regions:
         header += (f"{phrases.percent(fit.conf_level)} region",)
@@ -122,6 +132,20 @@ def _kind_of_intervals(analysis: Analysis) -> str:
         f"Intervals and p are averaged over the plausible changepoints{errors}; se takes them "
         "as known."
     )
+
+
+def _periods(fit: FittedModel) -> Section:
+    rows: list[tuple[str, ...]] = [
+        (
+            "unexposed" if start is None or stop is None else phrases.segment(start, stop),
+            f"{events:,}",
+            phrases.amount(person_time),
+        )
+        for start, stop, events, person_time in fit.periods
+    ]
+    header = (fit.sample.time_label, "events", "person-time")
+    remarks = () if fit.roles["weights_col"] is None else ("Neither is weighted.",)
+    return Section("Events and person-time", header, "<>>", rows, remarks)
 
 
 def _selection(fit: FittedModel) -> Section:

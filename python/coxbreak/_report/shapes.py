@@ -28,8 +28,8 @@ def curve(fit: FittedModel, shape: Shape) -> dict[str, list[Any]]:
     for block, own in enumerate(layout.varying):
         if own.curve is None:
             continue
-        events = sample.clock.events_before[list(layout.bounds(block))].astype(float)
-        middles = sample.clock.events_before.searchsorted((events[:-1] + events[1:]) / 2)
+        events = sample.clock.ranked.events_before[list(layout.bounds(block))].astype(float)
+        middles = sample.clock.ranked.events_before.searchsorted((events[:-1] + events[1:]) / 2)
         maps = np.array([layout.in_segment(block, piece) for piece in range(len(middles))])
         betas = maps @ shape.curve.theta
         errors = np.sqrt(np.maximum(((maps @ shape.covariance) * maps).sum(axis=2), 0.0))

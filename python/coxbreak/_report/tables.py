@@ -13,6 +13,7 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.mixtures import Interval
 from coxbreak._model.layout import Slot
 from coxbreak._model.segments import segment_ends, segment_name
+from coxbreak._model.since.clock import SecondClock
 from coxbreak._types import Floats
 
 # The logarithm of the largest double.
@@ -61,12 +62,13 @@ def _row(analysis: Analysis, slot: Slot, interval: Interval) -> Row:
     scale = sample.spreads.scale.item(slot.column)
     start, stop = segment_ends(_changepoints(analysis, slot), slot.segment)
     bounds = estimate.layout.bounds(slot.block)
+    events = sample.clock.events(bounds[slot.segment], bounds[slot.segment + 1])
     return Row(
         slot=slot,
         term=(*sample.schema.varying, *sample.schema.constant)[slot.column],
         start=start,
         stop=stop,
-        events=sample.clock.events(bounds[slot.segment], bounds[slot.segment + 1]),
+        events=events if slot.column < sample.n_varying else sample.n_events,
         coef=coef / scale,
         error=math.sqrt(variance) / scale,
         lower=interval.lower / scale,
@@ -172,6 +174,8 @@ def hazard_ratios(analysis: Analysis, times: Floats) -> pd.DataFrame:
     table = pd.DataFrame({"time": np.tile(times, len(terms)), "term": np.repeat(terms, len(times))})
     bands = [band(analysis, column, times) for column in range(len(terms))]
     table[["hazard_ratio", "lower", "upper"]] = np.vstack(bands)
+    if isinstance(clock := analysis.sample.clock, SecondClock):
+        table.loc[times <= clock.onset, ["hazard_ratio", "lower", "upper"]] = 1.0
     return table
 
 

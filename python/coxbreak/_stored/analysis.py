@@ -61,7 +61,7 @@ def dump(analysis: Analysis) -> Content:
 
 
 def restore(content: Content) -> Analysis:
-    sample, options = model.restore_sample(content["sample"]), Options(**content["options"])
+    sample, options = model.restore_model(content["sample"]), Options(**content["options"])
     located = {CutId(**entry["cut"]): entry for entry in content["located"]}
     return Analysis(
         sample=sample,

@@ -6,15 +6,20 @@ from coxbreak._core import Runner
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
-from coxbreak._model.sample import FollowUp, Rows, Sample, Spreads
+from coxbreak._model.model import FollowUp, Model, Spreads
+from coxbreak._model.sample import Rows, Sample, ordinary
+from coxbreak._model.since.sample import SinceSample
 from coxbreak._model.weights import WeightSummary
-from coxbreak._stored import schema
+from coxbreak._stored import schema, since
 from coxbreak._stored.document import Content
 
 
-def dump_sample(sample: Sample) -> Content:
-    return {
-        "rows": sample.risk_sets.export(),
+def dump_sample(sample: Model) -> Content:
+    if isinstance(sample, SinceSample):
+        own = since.dump(sample)
+    else:
+        own = {"rows": ordinary(sample, "This pickle").risk_sets.export()}
+    return own | {
         "spreads": sample.spreads._asdict(),
         "schema": schema.dump(sample.schema),
         "tie_tolerance": sample.clock.tie_tolerance,
@@ -27,25 +32,34 @@ def dump_sample(sample: Sample) -> Content:
     }
 
 
+def restore_model(content: Content) -> Model:
+    if "second_clock" not in content:
+        return restore_sample(content)
+    return since.restore(content, _restore_shared(content))
+
+
 def restore_sample(content: Content) -> Sample:
-    spreads = Spreads(**content["spreads"])
-    rows = Rows.of(content["rows"], spreads)
-    names, efron = schema.restore(content["schema"]), content["efron"]
-    risk_sets = rows.risk_sets(Runner(1), len(names.varying), efron, spreads)
+    shared = _restore_shared(content)
+    rows, varying = Rows.of(content["rows"], shared["spreads"]), len(shared["schema"].varying)
+    risk_sets = rows.risk_sets(Runner(1), varying, shared["efron"], shared["spreads"])
     timeline = risk_sets.timeline()
-    return Sample(
-        risk_sets=risk_sets,
-        schema=names,
-        clock=Clock(timeline["times"], timeline["events_before"], content["tie_tolerance"]),
-        spreads=spreads,
-        efron=efron,
-        timefix=content["timefix"],
-        robust=content["robust"],
-        n=len(rows.duration),
-        n_clusters=content["n_clusters"],
-        weights=WeightSummary(**content["weights"]),
-        follow_up=FollowUp(**content["follow_up"]),
-    )
+    clock = Clock(timeline["times"], timeline["events_before"], content["tie_tolerance"])
+    return Sample(risk_sets=risk_sets, clock=clock, **shared)
+
+
+def _restore_shared(content: Content) -> Content:
+    """The fields of a `Model`, but for its clock."""
+    return {
+        "schema": schema.restore(content["schema"]),
+        "spreads": Spreads(**content["spreads"]),
+        "efron": content["efron"],
+        "timefix": content["timefix"],
+        "robust": content["robust"],
+        "n": len(content["rows"]["duration"]),
+        "n_clusters": content["n_clusters"],
+        "weights": WeightSummary(**content["weights"]),
+        "follow_up": FollowUp(**content["follow_up"]),
+    }
 
 
 def dump_estimate(estimate: Estimate) -> Content:

@@ -51,7 +51,7 @@ def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) ->
     if term := fit.analysis.plans[cut.block].term:
         name += f" of {style.short(term)}"
     style.label_axes(
-        ax, f"{name}: {style.short(fit.sample.schema.time_label)}", "Log-likelihood − maximum"
+        ax, f"{name}: {style.short(fit.sample.time_label)}", "Log-likelihood − maximum"
     )
     return ax
 

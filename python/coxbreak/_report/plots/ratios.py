@@ -43,7 +43,7 @@ class RatioCurve(NamedTuple):
     band: Floats
 
 
-class _Rival(NamedTuple):
+class Rival(NamedTuple):
     """Another model's coefficient for one term, drawn as a dashed line."""
 
     name: str
@@ -58,7 +58,7 @@ def hazard_ratio(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) 
 
 def curves_of(fit: FittedModel) -> list[RatioCurve]:
     """One for each varying column."""
-    start, end = fit.sample.follow_up
+    start, end = fit.sample.extent
     rows, curves = tables.rows(fit.analysis), []
     for block, changepoints in enumerate(fit.analysis.changepoints):
         edges = np.array([max(start, 0.0), *changepoints, end or 1.0])
@@ -83,13 +83,13 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
 def draw(
     fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes | None, smooth: bool | None = None
 ) -> Axes:
-    ax, rivals = style.axes(ax), _rivals(fit, terms, smooth)
+    ax, rivals = style.axes(ax), rivals_of(fit, terms, smooth)
     low, high = _limits(terms, rivals)
     columns = 2 if max(len(curve.term) for curve in terms) <= _SHORT_NAME else 1
     entries = len(terms) + bool(rivals)
     high += 0.09 * (high - low) * min(entries // columns + 1, 6)  # room for the legend
     _log_axis(ax, low, high)
-    _time_axis(ax, fit, terms)
+    time_axis(ax, fit, terms)
     ax.axhline(1, color=style.GREY, linewidth=0.6)
     opacity = 0.2 if len(terms) == 1 else 0.12
     series = [(_draw_term(ax, curve, low, high, opacity), curve.term) for curve in terms]
@@ -105,7 +105,7 @@ def draw(
     return ax
 
 
-def _rivals(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[_Rival]:
+def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:
     """The smooth curve if it is wanted or fits better; the constant ratio if no change is found."""
     if smooth is None:
         smooth = fit.reported_shape is not None and fit.reported_shape.verdict == "gradual"
@@ -116,12 +116,12 @@ def _rivals(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) 
             if len(own := np.flatnonzero([term == curve.term for term in found["term"]])):
                 with np.errstate(divide="ignore"):
                     coef = np.log(found["hazard_ratio"][own])
-                rivals.append(_Rival("smooth curve", curve.position, found["time"][own], coef))
+                rivals.append(Rival("smooth curve", curve.position, found["time"][own], coef))
     elif fit.layout.cuts and finds_no_change(fit):
         rows = tables.rows(fit.constant)
         for curve in terms:
             coef = np.full(2, rows[curve.position].coef)
-            rivals.append(_Rival("constant ratio", curve.position, curve.edges[[0, -1]], coef))
+            rivals.append(Rival("constant ratio", curve.position, curve.edges[[0, -1]], coef))
     return rivals
 
 
@@ -131,10 +131,10 @@ def _short_first(edges: Floats) -> float | None:
     return float(edges[1]) if short else None
 
 
-def _time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve]) -> None:
+def time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve]) -> None:
     """Logarithmic after a very short first segment."""
     start, end = terms[0].edges[[0, -1]]
-    label = style.short(fit.sample.schema.time_label)
+    label = style.short(fit.sample.time_label)
     if shorts := [time for curve in terms if (time := _short_first(curve.edges))]:
         linear = 10.0 ** math.floor(math.log10(max(min(shorts), end / 10**_MOST_DECADES)))
         ax.set_xscale("symlog", linthresh=linear, linscale=0.5)
@@ -162,7 +162,7 @@ def _times(fit: FittedModel, block: int, edges: Floats) -> Floats:
     return np.unique(np.concatenate(grids).clip(start, end))
 
 
-def _limits(terms: Sequence[RatioCurve], rivals: Sequence[_Rival]) -> tuple[float, float]:
+def _limits(terms: Sequence[RatioCurve], rivals: Sequence[Rival]) -> tuple[float, float]:
     """The logarithms of the axis' ends. It holds 1 and every finite estimate."""
     shown = [0.0]
     for curve in terms:

@@ -1,0 +1,75 @@
+"""The whole analysis on time since exposure, beside one plain Cox fit of the unsplit table.
+
+The cohort is followed for a year, and has nine constant terms. The peer's fit has those and
+whether a person was ever exposed. Each time is the best of several runs, taken in turn.
+"""
+
+import argparse
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from analysis import Work, report, rust_peer
+from cohorts import constant_terms
+from studies.since import Rollout
+from timing import Targets, in_turn, machine, peak_growth
+
+import coxbreak as cb
+
+
+def cohort(n: int, *, daily: bool = True, beta: tuple[float, ...] = (-1.2, -0.3)) -> pd.DataFrame:
+    design = Rollout(n, beta, (100,) * (len(beta) - 1), "spread out", daily, constants=9)
+    return design.draw(np.random.default_rng(0))
+
+
+def whole_analysis(table: pd.DataFrame) -> None:
+    """From the table to the changepoint, its region, the summary and the test."""
+    terms = constant_terms(table)
+    fit = cb.fit_since(table, "time", "event", exposure_col="exposure", constant=terms)
+    fit.confidence_region(), fit.summary, fit.test()
+
+
+def ours(table: pd.DataFrame) -> Work:
+    return partial(whole_analysis, table)
+
+
+def peer(targets: Targets) -> None:
+    daily = cohort(10**6)
+    print(f"10⁶ people, {daily['event'].sum():,} events")
+    works = {
+        "daily": ours(daily),
+        "untied": ours(cohort(10**6, daily=False)),
+        "untied, with no change": ours(cohort(10**6, daily=False, beta=(-0.5,))),
+    }
+    peers = rust_peer(daily.assign(z=daily["exposure"].notna().astype(np.float64)))
+    report(seconds := in_turn(works | peers, 3))
+    fastest = min(seconds[name] for name in peers)
+    targets.at_most("daily / the fastest peer", seconds["daily"] / fastest, 1)
+    targets.at_most("untied / daily", seconds["untied"] / seconds["daily"], 4)
+
+
+def large(targets: Targets) -> None:
+    print("10⁷ people")
+    table = cohort(10**7)
+    growth, size = peak_growth(ours(table)), table.memory_usage().sum()
+    report(seconds := in_turn({"10⁷ people": ours(table), "10⁶ people": ours(cohort(10**6))}, 3))
+    targets.at_most("10⁷ people / 10⁶ people", seconds["10⁷ people"] / seconds["10⁶ people"], 15)
+    targets.at_most(f"peak memory beyond the input / its {size / 1e6:.0f} MB", growth / size, 3)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (peer, large)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
+    chosen, targets = parser.parse_args().only or parts, Targets()
+    warnings.simplefilter("ignore", cb.CoxbreakWarning)
+    print(machine())
+    for name in chosen:
+        parts[name](targets)
+    return int(not targets.all_met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,119 @@
+"""The second clock: do the regions, intervals and test of `fit_since` hold their level?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import coxbreak as cb
+from coxbreak._types import Floats
+from studies.measures import LEVEL
+from studies.runner import Study, percent, print_table
+
+YEAR = 365
+# The first and last day of exposure. "By age" is spread out too, but the old come first.
+WINDOWS = {"spread out": (0, 300), "bunched": (30, 44), "by age": (0, 300)}
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """A year with two waves in the baseline hazard, in which 70% of people are due for exposure.
+
+    `risk` is the unexposed hazard over the whole year. Constant terms `w0`, ... are normal, a tenth
+    of people drop out, and an exposure after the end of follow-up is missing.
+    """
+
+    n: int
+    beta: tuple[float, ...]
+    changepoints: tuple[float, ...]
+    exposure: str
+    daily: bool
+    constants: int = 1
+    risk: float = 0.2
+    no_effect: str | None = None
+
+    def draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        terms = {f"w{j}": rng.standard_normal(self.n) for j in range(self.constants)}
+        offset = sum(0.2 * (-1) ** j * column for j, column in enumerate(terms.values()))
+        exposure = rng.uniform(*WINDOWS[self.exposure], self.n)
+        if self.exposure == "by age":
+            exposure = (150 - 70 * terms["w0"] + 20 * rng.standard_normal(self.n)).clip(min=0)
+        exposure = np.where(rng.random(self.n) < 0.7, exposure, np.inf)
+        exposure = np.ceil(exposure) if self.daily else exposure
+        onset = self._onsets(exposure, rng.standard_exponential(self.n) / np.exp(offset))
+        limit = np.minimum(rng.exponential(10 * YEAR, self.n), YEAR)
+        if self.daily:
+            onset, limit = np.ceil(onset), np.ceil(limit)
+        time = np.minimum(onset, limit)
+        outcome = {"time": time, "event": (onset <= limit).astype(np.int64)}
+        exposure[exposure > time] = np.nan
+        return pd.DataFrame(outcome | {"exposure": exposure} | terms, copy=False)
+
+    def _onsets(self, exposure: Floats, left: Floats) -> Floats:
+        """Each person spends an amount `left` of cumulative hazard, period by period."""
+        days = np.arange(YEAR + 1.0)
+        waves = 0.2 + np.exp(-(((days - 90) / 35) ** 2)) + 1.5 * np.exp(-(((days - 270) / 45) ** 2))
+        baseline = np.append(0.0, np.cumsum(waves[1:])) * self.risk / waves[1:].sum()
+        reached, start = np.zeros(self.n), np.zeros(self.n)
+        for beta, end in zip((0.0, *self.beta), (0.0, *self.changepoints, np.inf), strict=True):
+            stop = np.interp(exposure + end, days, baseline)
+            reached += np.minimum(left / np.exp(beta), stop - start)
+            left, start = np.maximum(left - np.exp(beta) * (stop - start), 0.0), stop
+        onsets: Floats = np.where(left > 0, np.inf, np.interp(reached, baseline, days))
+        return onsets
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        columns = {"duration_col": "time", "event_col": "event", "exposure_col": "exposure"}
+        constant = [f"w{j}" for j in range(self.constants)]
+        return columns | {"constant": constant, "no_effect": self.no_effect}
+
+
+def change(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
+    """Whether the region holds the changepoint, and each interval its coefficient."""
+    fit = cb.fit_since(table, n_jobs=1, **design.arguments)
+    lower, upper = (fit.summary[f"coef {end} 95%"] for end in ("lower", "upper"))
+    hits = {f"β{k}": float(lower[k] <= beta <= upper[k]) for k, beta in enumerate(design.beta)}
+    return {"region": float(design.changepoints[0] in fit.confidence_region()), **hits}
+
+
+def no_change(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
+    fit = cb.fit_since(table, n_jobs=1, **design.arguments)
+    return {"rejects": float(fit.test().p_value < LEVEL)}
+
+
+def _table(study: Study, title: str, exposures: tuple[str, ...]) -> None:
+    def rows() -> Iterator[list[str]]:
+        for exposure, daily in product(exposures, (True, False)):
+            waning = study.run(change, Rollout(3000, (-1.2, -0.3), (100,), exposure, daily))
+            steady = study.run(no_change, Rollout(3000, (-0.5,), (), exposure, daily))
+            shares = [*(waning[name] for name in waning), steady["rejects"]]
+            yield [exposure, "daily" if daily else "untied", *map(percent, shares)]
+
+    header = ["Exposure", "Times", "Region covers", "First interval", "Second interval"]
+    print_table(title, [*header, "Test rejects"], rows())
+
+
+def since(study: Study) -> None:
+    _table(study, "Time since exposure, in %", ("spread out", "bunched"))
+
+
+def since_by_age(study: Study) -> None:
+    _table(study, "The same with the old exposed first, in %", ("by age",))
+
+
+def since_no_effect(study: Study) -> None:
+    def rows() -> Iterator[list[str]]:
+        for exposure, daily in (("spread out", True), ("bunched", False)):
+            design = Rollout(3000, (0.0,), (), exposure, daily, no_effect="after")
+            rejects = study.run(no_change, design)["rejects"]
+            yield [exposure, "daily" if daily else "untied", percent(rejects)]
+
+    title = 'Size of the test with no_effect="after", in %'
+    print_table(title, ["Exposure", "Times", "Rejects"], rows())
+
+
+PARTS = {part.__name__: part for part in (since, since_by_age, since_no_effect)}

@@ -1,0 +1,133 @@
+"""`coxbreak.fit_since`."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from coxbreak._api.fit import Count, Terms
+from coxbreak._api.prepare import read_rules, roles_of
+from coxbreak._api.result import ChangepointFit
+from coxbreak._data.containers import open_table
+from coxbreak._data.options import one_of, read_options
+from coxbreak._data.roles import read_roles
+from coxbreak._data.since import SAME_TIMES, build_exposed_cohort, timing_warnings
+from coxbreak._errors import DataError, emit
+from coxbreak._inference.analysis import analyse
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.since.periods import periods
+from coxbreak._model.since.sample import SinceSample
+
+
+def fit_since(
+    data: Any,
+    duration_col: str,
+    event_col: str,
+    *,
+    exposure_col: str,
+    constant: Terms | None = None,
+    same_time: Literal["unexposed", "exposed"] = "unexposed",
+    n_changepoints: Count = 1,
+    max_changepoints: int = 3,
+    changepoints: ArrayLike | None = None,
+    no_effect: Literal["before", "after"] | None = None,
+    min_segment: float | None = None,
+    min_duration: float | timedelta | None = None,
+    ties: Literal["efron", "breslow"] = "efron",
+    event_value: Any = None,
+    entry_col: str | None = None,
+    origin: Any = None,
+    strata: Terms | None = None,
+    weights_col: str | None = None,
+    cluster_col: str | None = None,
+    robust: bool | None = None,
+    timefix: bool = True,
+    conf_level: float = 0.95,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ChangepointFit:
+    """Fit a Cox model in which an exposure's hazard ratio changes in steps with the time since it.
+
+    The baseline hazard runs on the clock of the durations. The hazard ratio is 1 until the
+    exposure, and then has one value in each period. Changepoints are times since exposure.
+    Arguments that are not listed here are those of `fit`.
+
+    Args:
+        exposure_col: The time of exposure, on the clock of the durations, or its date if there is
+            an `origin`. It is missing for the unexposed, and may precede entry or time 0. In
+            start–stop data, every row of a person has it.
+        constant: Other terms, whose effect does not change.
+        same_time: Whether an event at the very time of exposure is "unexposed", as with R's
+            `tmerge`, or "exposed". A changepoint at 0 then makes that time a period of its own.
+        no_effect: "after" if the hazard ratio returns to 1 in the last period; "before" if it
+            stays 1 in the first.
+        min_segment: The fewest exposed events in a period, or below 1 a share of them.
+
+    Raises:
+        DataError: If the data or the arguments cannot give a result.
+    """
+    if isinstance(n_changepoints, Mapping) or isinstance(changepoints, Mapping):
+        raise DataError(
+            "Only the exposure has changepoints, so give n_changepoints as a number or 'auto', and "
+            "changepoints as a list of times since exposure, not as a dict."
+        )
+    options = read_options(
+        n_changepoints=n_changepoints,
+        max_changepoints=max_changepoints,
+        changepoints=changepoints,
+        min_segment=min_segment,
+        min_duration=min_duration,
+        no_effect=no_effect,
+        conf_level=conf_level,
+    )
+    rule, rules = (
+        one_of(same_time, SAME_TIMES, "same_time"),
+        read_rules(ties, timefix, robust, n_jobs, progress),
+    )
+    table = open_table(data)
+    roles = read_roles(
+        table,
+        duration_col,
+        event_col,
+        varying=None,
+        constant=constant,
+        entry_col=entry_col,
+        strata=strata,
+        weights_col=weights_col,
+        cluster_col=cluster_col,
+        origin=origin,
+    )
+    exposed = build_exposed_cohort(table, roles, exposure_col, event_value)
+    cohort = exposed.cohort
+    rules.check(cohort)
+    with rules.working(len(cohort.duration)) as runner:
+        sample = SinceSample.of(
+            exposed,
+            runner,
+            ties=rules.ties,
+            timefix=rules.timefix,
+            robust=rules.robust,
+            same_time=rule,
+            given=options.changepoints if isinstance(options.changepoints, tuple) else (),
+        )
+        analysis, found = analyse(sample, runner, options)
+    names = {
+        "duration_col": duration_col,
+        "event_col": event_col,
+        "exposure_col": exposure_col,
+        "entry_col": entry_col,
+        "weights_col": weights_col,
+        "cluster_col": cluster_col,
+    }
+    timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)
+    warnings = (*rules.warnings(cohort, sample), *timing, *found)
+    emit(warnings)
+    fitted = FittedModel(
+        analysis=analysis,
+        execution=rules.execution,
+        roles=roles_of(names, event_value, cohort.schema) | {"same_time": rule},
+        warnings=tuple(map(str, warnings)),
+        periods=periods(exposed, sample, analysis.estimate.layout, analysis.changepoints[0]),
+    )
+    return ChangepointFit(fitted)

@@ -1,0 +1,243 @@
+"""All that searches, regions, intervals and tests know of a cohort's partial likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coxbreak._core import Runner
+from coxbreak._data.cohort import Cohort
+from coxbreak._data.schema import Schema
+from coxbreak._errors import DataError
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.profile import Profile
+from coxbreak._model.weights import WeightSummary, summarise_weights
+from coxbreak._types import Codes, Cuts, Floats
+
+# No column of a law with ordinary tails spans this many typical distances.
+_FAR = 30
+
+
+class Spreads(NamedTuple):
+    """For each column: it was standardized as (x − `centre`) / `scale`. After that `typical` is its
+    usual distance from 0, `range` its whole spread, and `reach` that without its thin tails.
+    """
+
+    centre: Floats
+    scale: Floats
+    typical: Floats
+    range: Floats
+    reach: Floats
+
+    def standardized(self, rows: Floats, out: Floats | None = None) -> Floats:
+        return np.divide(np.subtract(rows, self.centre, out=out), self.scale, out=out)
+
+
+class FollowUp(NamedTuple):
+    """From 0, or the first entry, to the largest duration."""
+
+    start: float
+    end: float
+
+
+class GridSetup(NamedTuple):
+    """The core's `coarse::Setup` explains each field."""
+
+    layout: Layout
+    block: int
+    cuts: list[int]
+    earliest_next: list[int]
+    anchors: list[list[float]]
+    zero_first: bool
+    zero_last: bool
+
+
+class Proposal(NamedTuple):
+    """A set of cuts, each segment's approximate β, and a `value` that ranks it among others."""
+
+    cuts: list[int]
+    betas: list[list[float]]
+    value: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """The likelihood for any `Layout` of standardized columns whose cuts lie on the `clock`.
+
+    That is the ordinary clock of a `Sample`, or the time since exposure of a `SinceSample`.
+    """
+
+    schema: Schema
+    clock: Clock
+    spreads: Spreads
+    efron: bool
+    timefix: bool
+    robust: bool
+    n: int
+    n_clusters: int | None
+    weights: WeightSummary
+    follow_up: FollowUp
+
+    @property
+    def n_varying(self) -> int:
+        return len(self.schema.varying)
+
+    @property
+    def width(self) -> int:
+        return len(self.spreads.scale)
+
+    @property
+    def n_events(self) -> int:
+        """All of them, whether or not the `clock` counts them."""
+        return self.event_clock.n_events
+
+    @property
+    def independent_rows(self) -> bool:
+        """Whether each row is one independent subject."""
+        return not self.robust and self.weights.effect == 1
+
+    @property
+    def event_clock(self) -> Clock:
+        """The ordinary clock, on which the baseline hazard runs."""
+        return self.clock
+
+    @property
+    def time_label(self) -> str:
+        """The name of the time on the `clock`."""
+        return self.schema.time_label
+
+    @property
+    def extent(self) -> FollowUp:
+        """The stretch of the `clock` about which the data speak."""
+        return self.follow_up
+
+    @property
+    def reference(self) -> Floats:
+        """The subject of the baseline hazard, as `encode` would give it."""
+        return np.zeros((1, self.width))
+
+    def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
+        """A table of new subjects as rows of numbers, and their strata."""
+        return self.schema.encode(subjects)
+
+    def outlying_terms(self) -> list[str]:
+        """The varying terms that have a value far from the rest, with most of their variance."""
+        spreads = self.spreads
+        far = (spreads.range**2 > self.n / 2) & (spreads.range > _FAR * spreads.typical)
+        return [term for term, flag in zip(self.schema.varying, far, strict=False) if flag]
+
+    def layout(self, cuts: Cuts = ()) -> Layout:
+        """The layout in which all varying columns share `cuts`."""
+        layout = Layout.constant([range(self.n_varying)], self.width, self.clock.end)
+        return layout.with_cuts(0, cuts) if cuts else layout
+
+    def refit(
+        self,
+        runner: Runner,
+        layout: Layout,
+        start: Floats,
+        *,
+        rough: bool = False,
+        held: int | None = None,
+    ) -> Estimate:
+        """A `rough` fit may skip the last sweep, which would only sharpen the covariance.
+        The parameter `held` stays at its start.
+        """
+        found = self.maximize(runner, layout, start, rough=rough, held=held)
+        assert found is not None
+        return found
+
+    def refit_above(
+        self, runner: Runner, layout: Layout, start: Floats, floor: float
+    ) -> Estimate | None:
+        """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
+        return self.maximize(runner, layout, start, floor=floor, rough=True)
+
+    @abstractmethod
+    def resolution(self, log_likelihood: float) -> float:
+        """Log-likelihoods near this one that differ by less are tied."""
+
+    @abstractmethod
+    def maximize(
+        self, runner: Runner, layout: Layout, start: Floats, **options: Any
+    ) -> Estimate | None:
+        """Newton's method, with the core's `options`."""
+
+    @abstractmethod
+    def profile(
+        self, runner: Runner, layout: Layout, theta: Floats, cut: CutId, candidates: range
+    ) -> Profile:
+        """The profile of one cut. `theta` is a guess at the parameters."""
+
+    @abstractmethod
+    def proposals(
+        self, runner: Runner, setup: GridSetup, theta: Floats, *, count: int, most: int
+    ) -> list[Proposal]:
+        """Up to `most` starts for `count` cuts, best first, that lie on different peaks."""
+
+    @abstractmethod
+    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
+        """The fits of curves on the same many pieces, the richest last. `near` gives the starts."""
+
+    @abstractmethod
+    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], "Model"]:
+        """Draws samples from `model`, with these covariates, strata, entries and times."""
+
+    @abstractmethod
+    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances: ...
+
+    @abstractmethod
+    def information_shares(
+        self, runner: Runner, null: Estimate, block: int, edges: Cuts
+    ) -> tuple[float, float]:
+        """The shares of a segment's information that lie before two cuts, which set the span of
+        its bridge. The `edges` are the segment's start, the two cuts, and its stop.
+        """
+
+
+def described(cohort: Cohort, *, efron: bool, timefix: bool, robust: bool | None) -> dict[str, Any]:
+    """The fields of a `Model` that need no sweep.
+
+    With `robust=None`, clusters or fractional weights make it robust, as in R.
+    """
+    weights, clusters = cohort.weights, cohort.clusters
+    if robust is None:
+        robust = clusters is not None or (weights is not None and bool((weights % 1).any()))
+    start = 0.0 if cohort.entry is None else float(cohort.entry.min())
+    return {
+        "schema": cohort.schema,
+        "efron": efron,
+        "timefix": timefix,
+        "robust": bool(robust),
+        "n": len(cohort.duration),
+        "n_clusters": None if clusters is None else int(clusters.max()) + 1,
+        "weights": summarise_weights(cohort),
+        "follow_up": FollowUp(start, float(cohort.duration.max())),
+    }
+
+
+def require_candidates(candidates: range) -> None:
+    if not candidates:
+        raise DataError(
+            "No time is admissible for this changepoint: the segments beside it hold too few "
+            "events. Lower min_segment."
+        )
+
+
+def shares_of(parts: Floats) -> tuple[float, float]:
+    """The share of three matrices of information that is in the first, and in the first two.
+
+    Each is averaged over the directions, and is never quite 0 or 1.
+    """
+    if parts.shape[1] == 1:
+        sizes = parts[:, 0, 0].tolist()
+    else:
+        inverse = np.linalg.pinv(parts.sum(axis=0), hermitian=True)
+        sizes = (inverse @ parts).trace(axis1=1, axis2=2).tolist()
+    sizes = [max(size, 1e-300) for size in sizes]
+    first, middle, _ = (max(size / sum(sizes), 1e-9) * (1 - 3e-9) for size in sizes)
+    return first, first + middle

@@ -1,0 +1,1 @@
+"""The second clock: a hazard ratio that changes with the time since an exposure."""

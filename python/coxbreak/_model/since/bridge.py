@@ -1,0 +1,87 @@
+"""How far the statistic for a change wanders as the cut moves along the second clock.
+
+On the ordinary clock the score is a Brownian bridge in the share of information. Here periods meet
+in one risk set and share its baseline hazard, so the scores of different periods are correlated,
+and the statistic decorrelates faster than shares of information say. It is taken to be an
+Ornstein–Uhlenbeck process with the true correlation between neighbouring cuts on a grid.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.layout import Block, Layout
+from coxbreak._types import Cuts, Floats
+
+# Near the 5% level an excursion lasts about a tenth of a unit of stationary time, and so do this
+# many stretches of the usual three units. Finer detail does not bear on the tail.
+_STRETCHES = 30
+
+
+def equivalent_shares(
+    information: Callable[[Layout, Floats], Floats], clock: Clock, null: Estimate, edges: Cuts
+) -> tuple[float, float]:
+    """Shares of information at which an ordinary bridge has the span of the cuts from `edges[1]`
+    to `edges[2]`, in the segment of `null` from `edges[0]` to `edges[3]`.
+    """
+    start, first, last, stop = edges
+    block, grid = null.layout.blocks[0], _grid(clock, edges)
+    finer = null.layout.changed(0, Block(block.columns, tuple(sorted({*block.cuts, *grid}))))
+    whole = information(finer, finer.carried(null.theta, null.layout))
+    units = np.eye(null.layout.dimension)
+    fitted = np.reshape([finer.carried(unit, null.layout) for unit in units], (-1, len(whole))).T
+    cross = whole @ fitted
+    residual = whole - cross @ np.linalg.pinv(fitted.T @ cross, hermitian=True) @ cross.T
+    segment = null.layout.bounds(0).index(start)
+    no_effect = None if segment in block.steps else block.no_effect
+    # The new effect holds from the segment's start up to the cut, or else from the cut onwards.
+    lower, cuts = np.array(finer.bounds(0)[:-1]), np.array(grid)[:, None]
+    sides = (
+        (cuts <= lower) & (lower < stop)
+        if no_effect == "before"
+        else (start <= lower) & (lower < cuts)
+    )
+    own = [parameter for k in range(len(lower)) for parameter in finer.parameters(0, k)]
+    covariance = sides @ residual[np.ix_(own, own)] @ sides.T
+    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    correlations = np.diag(covariance, 1) / errors[:-1] / errors[1:]
+    span = -float(np.log(correlations.clip(math.exp(-2), 1)).sum())
+    shares = [clock.events(start, cut) / clock.events(start, stop) for cut in (first, last)]
+    return _spanning(span, shares[0], shares[1], no_effect)
+
+
+def period_information(
+    information: Callable[[Layout, Floats], Floats], null: Estimate, edges: Cuts
+) -> Floats:
+    """The exposure's own information in each stretch between the `edges`, as a 1 × 1 matrix."""
+    block = null.layout.blocks[0]
+    finer = null.layout.changed(0, Block(block.columns, tuple(sorted({*block.cuts, *edges[1:-1]}))))
+    diagonal = np.diag(information(finer, finer.carried(null.theta, null.layout)))
+    sizes, bounds = finer.betas(diagonal, 0), finer.bounds(0)
+    parts = [
+        sizes[bounds.index(start) : bounds.index(stop)].sum() for start, stop in pairwise(edges)
+    ]
+    return np.reshape(parts, (-1, 1, 1))
+
+
+def _grid(clock: Clock, edges: Cuts) -> list[int]:
+    """Cuts that are about evenly spread in stationary time, no two without an event between."""
+    start, first, last, stop = edges
+    before = clock.events_before[first : last + 1] - clock.events_before[start]
+    odds = np.log(before / (clock.events(start, stop) - before))
+    places = odds.searchsorted(np.linspace(odds[0], odds[-1], _STRETCHES + 1)[:-1])
+    return sorted({*(first + places[odds[places] < odds[-1]]).tolist(), first, last})
+
+
+def _spanning(span: float, first: float, last: float, no_effect: str | None) -> tuple[float, float]:
+    """The shares of events `first` and `last`, moved apart or together to have this `span`."""
+    if no_effect == "after":
+        return last * math.exp(-2 * span), last
+    if no_effect == "before":
+        return first, 1 - (1 - first) * math.exp(-2 * span)
+    middle = math.log(first * last / (1 - first) / (1 - last)) / 2
+    return 1 / (1 + math.exp(span - middle)), 1 / (1 + math.exp(-span - middle))

@@ -1,0 +1,137 @@
+"""The times since exposure at which a cut can lie.
+
+People at risk cross a cut between events, so the likelihood changes there too. At fixed
+coefficients it only rises, or only falls, from one exposed event to the next. So it is highest at
+an event's own time since exposure, or at the instant before the next.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from coxbreak._model.clock import Clock
+from coxbreak._types import Codes, Floats
+
+# Whole numbers are tried one by one up to so many: forty years of days. Beyond that they are finer
+# than any effect is measured, and are treated as untied.
+_MOST_UNITS = 15_000
+# The instant before an event lies this many tie tolerances earlier, so that no rule ties the two,
+# and as many times the share to which a changepoint is printed.
+_INSTANT, _PRINTED = 4, 1e-8
+
+Spacing = Literal["units", "event_times", "instants"]
+
+
+class ExposedEvents(NamedTuple):
+    """Each event's time `since` exposure, which is negative before it, and its weight."""
+
+    since: Floats
+    weights: Floats
+
+
+class Swept(NamedTuple):
+    """The core's `SecondClock` explains each field."""
+
+    limits: Floats
+    in_blocks: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SecondClock(Clock):
+    """`times` are the candidates, which need not have an event, and only exposed events count.
+
+    Someone is exposed once their time since exposure exceeds `onset`. The `spacing` of the
+    candidates is every whole unit; or every event time, if all exposures are at one time; or each
+    event's value and the instant before it. `weights_before` is `events_before` with weights.
+    `ranks_before` is that too, but with one time of exposure it counts every event, as `fit` does.
+    """
+
+    onset: float
+    spacing: Spacing
+    weights_before: Floats
+    ranks_before: Codes
+
+    counted: ClassVar[str] = "exposed event"
+
+    @classmethod
+    def of(
+        cls,
+        events: ExposedEvents,
+        ordinary: Clock,
+        exposures: Floats,
+        *,
+        onset: float,
+        given: Sequence[float],
+    ) -> Self:
+        """There must be an exposed event. `exposures` are the finite times of exposure."""
+        tolerance = ordinary.tie_tolerance
+        order = np.argsort(events.since[events.since > onset])
+        since, weights = (values[events.since > onset][order] for values in events)
+        times, spacing = _candidates(since, ordinary, exposures, onset)
+        times = _with_given(times, np.array(given, dtype=np.float64), tolerance)
+        before = np.append(0, since.searchsorted(times + tolerance, "right"))
+        before[-1] = len(since)
+        weights_before = np.append(0.0, weights.cumsum())[before]
+        ranks = before
+        if spacing == "event_times":
+            limits = np.append(onset, times + tolerance)
+            ranks = ordinary.events_before[
+                (ordinary.times - exposures[0]).searchsorted(limits, "right")
+            ]
+        return cls(
+            times=times,
+            events_before=before.astype(np.uint32),
+            tie_tolerance=tolerance,
+            onset=onset,
+            spacing=spacing,
+            weights_before=weights_before,
+            ranks_before=(ranks - ranks[0]).astype(np.uint32),
+        )
+
+    @property
+    def ranked(self) -> Clock:
+        return Clock(self.times, self.ranks_before, self.tie_tolerance)
+
+    @cached_property
+    def limits(self) -> Floats:
+        """Someone is past cut c once their time since exposure exceeds `limits[c]`."""
+        return np.append(self.onset, self.times + self.tie_tolerance)
+
+    def swept(self, *, in_blocks: bool = False) -> Swept:
+        return Swept(self.limits, in_blocks)
+
+
+def onset_of(tolerance: float, same_time_exposed: bool) -> float:
+    return float(np.nextafter(-tolerance, -np.inf)) if same_time_exposed else tolerance
+
+
+def are_whole(*times: Floats) -> bool:
+    return all(bool((values == np.rint(values)).all()) for values in times)
+
+
+def _candidates(
+    since: Floats, ordinary: Clock, exposures: Floats, onset: float
+) -> tuple[Floats, Spacing]:
+    """The first lies before every event if there is room, so that a region can be open there."""
+    tolerance = ordinary.tie_tolerance
+    if exposures.min() == exposures.max():
+        times = ordinary.times - exposures[0]
+        return times[times > onset].clip(min=0), "event_times"
+    whole = are_whole(ordinary.times, exposures) and tolerance < 0.5
+    if whole and since[-1] - since[0] < _MOST_UNITS:
+        times = np.arange(since[0] - 1, since[-1] + 1)
+        return times[times > onset], "units"
+    values = since[np.diff(since, prepend=-np.inf) > tolerance].clip(min=0)
+    instants = values - (1 if whole else _INSTANT * np.maximum(tolerance, _PRINTED * values))
+    apart = instants > np.append(max(onset, 0.0), values[:-1]) + 2 * tolerance
+    return np.sort(np.append(values, instants[apart])), "instants"
+
+
+def _with_given(times: Floats, given: Floats, tolerance: float) -> Floats:
+    """Given changepoints are candidates too, in place of any that they are tied with."""
+    for time in given:
+        times = times[np.abs(times - time) > tolerance]
+    return np.union1d(times, given) if len(given) else times

@@ -1,0 +1,46 @@
+"""The events and person-time of unexposed time, and of each period after exposure."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from coxbreak._data.since import ExposedCohort
+from coxbreak._model.layout import Layout
+from coxbreak._model.since.clock import are_whole
+from coxbreak._model.since.sample import SinceSample
+
+
+class Period(NamedTuple):
+    """Unweighted. Unexposed time has no `start` and no `stop`."""
+
+    start: float | None
+    stop: float | None
+    events: int
+    person_time: float
+
+
+def periods(
+    data: ExposedCohort, sample: SinceSample, layout: Layout, changepoints: tuple[float, ...]
+) -> tuple[Period, ...]:
+    """Where the time of exposure counts as exposed and times are whole, so does that whole unit."""
+    cohort, clock, exposed = data.cohort, sample.clock, np.isfinite(data.exposure)
+    exposure, stops = data.exposure[exposed], cohort.duration[exposed]
+    starts = np.zeros_like(stops) if cohort.entry is None else cohort.entry[exposed]
+    onset = -1.0 if sample.same_time == "exposed" and are_whole(exposure, cohort.duration) else 0.0
+    beyond = [
+        float((stops - np.maximum(starts, exposure + edge)).clip(min=0).sum())
+        for edge in (onset, *changepoints)
+    ]
+    total = float(cohort.duration.sum() - (0.0 if cohort.entry is None else cohort.entry.sum()))
+    unexposed = Period(None, None, sample.n_events - clock.n_events, max(total - beyond[0], 0.0))
+    return unexposed, *(
+        Period(start, stop, clock.events(*bounds), longer - shorter)
+        for (start, stop), bounds, (longer, shorter) in zip(
+            pairwise((0.0, *changepoints, math.inf)),
+            pairwise(layout.bounds(0)),
+            pairwise((*beyond, 0.0)),
+            strict=True,
+        )
+    )

@@ -1,0 +1,184 @@
+"""A cohort with times of exposure, as the core holds it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from coxbreak._core import ExposedSets, Runner
+from coxbreak._data.since import ExposedCohort, encode_subjects
+from coxbreak._errors import DataError
+from coxbreak._model.clock import Clock
+from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.model import (
+    FollowUp,
+    GridSetup,
+    Model,
+    Proposal,
+    Spreads,
+    described,
+    require_candidates,
+    shares_of,
+)
+from coxbreak._model.profile import Profile
+from coxbreak._model.sample import Rows
+from coxbreak._model.since import grid
+from coxbreak._model.since.bridge import equivalent_shares, period_information
+from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
+from coxbreak._model.since.scan import TableScan
+from coxbreak._model.since.split import ExposedRows, Split
+from coxbreak._types import Codes, Cuts, Floats
+from coxbreak._wording import counted
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SinceSample(Model):
+    """The partial likelihood when column 0, the exposure, has its cuts on the second `clock`.
+
+    The baseline hazard runs on the `ordinary` clock.
+    """
+
+    sets: ExposedSets
+    clock: SecondClock
+    ordinary: Clock
+
+    @classmethod
+    def of(
+        cls,
+        data: ExposedCohort,
+        runner: Runner,
+        *,
+        ties: str,
+        timefix: bool,
+        robust: bool | None,
+        same_time: str,
+        given: tuple[float, ...],
+    ) -> Self:
+        """The `given` changepoints become candidates, whatever the others are."""
+        cohort, efron = data.cohort, ties == "efron"
+        sets = ExposedSets(runner, cohort, data.exposure, efron=efron, timefix=timefix)
+        ordinary, events = Clock(**sets.timeline()), ExposedEvents(**sets.events())
+        onset = onset_of(ordinary.tie_tolerance, same_time == "exposed")
+        exposures = data.exposure[cohort.duration - data.exposure > onset]
+        if not (events.since > onset).any():
+            raise DataError(
+                f"There are no exposed events: all {counted(ordinary.n_events, 'event')} are in "
+                f"unexposed time, and {len(exposures):,} of {counted(len(data.exposure), 'row')} "
+                f"are followed after their exposure. Check that {data.name!r} holds the time of "
+                "exposure, on the clock of the durations."
+            )
+        return cls(
+            sets=sets,
+            clock=SecondClock.of(events, ordinary, exposures, onset=onset, given=given),
+            ordinary=ordinary,
+            spreads=Spreads(**sets.spreads()),
+            **described(cohort, efron=efron, timefix=timefix, robust=robust),
+        )
+
+    @property
+    def event_clock(self) -> Clock:
+        return self.ordinary
+
+    @property
+    def time_label(self) -> str:
+        return f"{self.schema.time_unit or 'time'} since {self.schema.varying[0]}"
+
+    @property
+    def extent(self) -> FollowUp:
+        return FollowUp(0.0, float(self.clock.times[-1]))
+
+    @property
+    def reference(self) -> Floats:
+        return np.append(np.inf, np.zeros(self.width - 1))[None]
+
+    def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
+        """Column 0 holds the time of exposure, which is infinite for none."""
+        return encode_subjects(self.schema, subjects)
+
+    @property
+    def same_time(self) -> str:
+        return "exposed" if self.clock.onset < 0 else "unexposed"
+
+    def rows(self) -> ExposedRows:
+        rows, exposure = Rows.of(self.sets.export(), self.spreads), self.sets.exposure()
+        return ExposedRows(rows, exposure, self.ordinary.times, self.spreads, self.efron)
+
+    def split(self, runner: Runner, layout: Layout) -> Split:
+        return self.rows().split(runner, layout, self.clock.limits)
+
+    def resolution(self, log_likelihood: float) -> float:
+        return self.sets.resolution(log_likelihood)
+
+    def maximize(
+        self, runner: Runner, layout: Layout, start: Floats, **options: Any
+    ) -> Estimate | None:
+        """A curve has many small steps, so on large untied data it is swept in blocks."""
+        clock = self.clock.swept(in_blocks=layout.blocks[0].curve is not None)
+        try:
+            found = self.sets.refit(runner, clock, layout, start, **options)
+        except FloatingPointError:
+            split = self.split(runner, layout)
+            found = split.risk_sets.refit(runner, split.layout, start, **options)
+        return None if found is None else Estimate(layout, **found)
+
+    def profile(
+        self, runner: Runner, layout: Layout, theta: Floats, cut: CutId, candidates: range
+    ) -> Profile:
+        require_candidates(candidates)
+        return TableScan(self, runner, layout, theta, cut=cut, candidates=candidates)
+
+    def proposals(
+        self, runner: Runner, setup: GridSetup, theta: Floats, *, count: int, most: int
+    ) -> list[Proposal]:
+        def score(layout: Layout, theta: Floats) -> Floats:
+            return self.sets.system(runner, clock, layout, theta)["score"]
+
+        clock = self.clock.swept(in_blocks=True)
+        propose = partial(grid.proposals, score, self.clock, setup, count=count, most=most)
+        try:
+            return propose(theta)
+        except FloatingPointError:  # any coefficients give a start
+            return propose(np.zeros_like(theta))
+
+    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
+        """Each curve starts from the last, which leaves it a step or two."""
+        fits = []
+        for layout in layouts:
+            near = self.refit(runner, layout, layout.carried(near.restart, near.layout), rough=True)
+            fits.append(near)
+        return fits
+
+    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], Model]:
+        raise DataError(
+            "A resampled test is not offered for time since exposure: who is exposed later is not "
+            "known for those whose follow-up ended. Use test() without n_resamples."
+        )
+
+    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
+        split = self.split(runner, layout)
+        found = split.risk_sets.sandwich(runner, split.layout, theta)
+        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
+
+    def parameter_information(self, runner: Runner, layout: Layout, theta: Floats) -> Floats:
+        """On large untied data it is a close approximation."""
+        clock = self.clock.swept(in_blocks=True)
+        try:
+            lower = self.sets.system(runner, clock, layout, theta)["information"]
+        except FloatingPointError:
+            split = self.split(runner, layout)
+            whole = split.risk_sets.information(runner, split.layout, theta, split.layout.bounds(0))
+            own: Floats = whole[0][np.ix_(*[split.layout.columns] * 2)]
+            return own
+        return np.tril(lower) + np.tril(lower, -1).T
+
+    def information_shares(
+        self, runner: Runner, null: Estimate, block: int, edges: Cuts
+    ) -> tuple[float, float]:
+        information = partial(self.parameter_information, runner)
+        if self.clock.spacing != "event_times":
+            return equivalent_shares(information, self.clock, null, edges)
+        # With one time of exposure no two periods meet, and the bridge is the ordinary one.
+        return shares_of(period_information(information, null, edges))

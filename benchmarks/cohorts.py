@@ -65,3 +65,4 @@ def whole_analysis(
 
 def quietly() -> None:
     warnings.simplefilter("ignore", cb.OpenRegionWarning)
+    warnings.simplefilter("ignore", cb.CalibrationWarning)

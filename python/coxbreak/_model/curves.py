@@ -89,6 +89,8 @@ def groups(baseline: Baseline) -> list[Group]:
         table.columns[j][:] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
     ]
     first, end = baseline.at_risk(table)
+    # An entry far below 0 would only stretch the flat part before the first event.
+    start = np.clip(sample.follow_up.start, min(0.0, times[0] - np.ptp(times)), times[0])
     found = []
     for label, rows in _patterns(sample.schema.varying, varying):
         weight, ends = weights[rows], exits[rows]
@@ -101,7 +103,7 @@ def groups(baseline: Baseline) -> list[Group]:
         shape = (len(baseline.times) + 1, len(ends))
         group = Group(
             label=label,
-            time=np.append(min(sample.follow_up.start, times[0]), times)[kept],
+            time=np.append(start, times)[kept],
             kaplan_meier=kaplan_meier[kept],
             passed=kept,
             at_risk=at_risk,

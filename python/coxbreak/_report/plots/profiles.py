@@ -26,7 +26,7 @@ def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) ->
     times, values, cutoff = sketch
     drops, cutoff = values - values.max(), cutoff - values.max()
     changepoint, region = fit.time_of(cut), fit.regions.get(cut)
-    if region is not None and not region.open_right:
+    if region is not None and not region.open_right and np.isfinite(region.upper):
         # The last member stands for the span up to the next event time.
         times, drops = np.append(times, max(region.upper, times[-1])), np.append(drops, drops[-1])
     window = _window(times, drops >= _DEPTHS_SHOWN * cutoff, changepoint)

@@ -85,8 +85,9 @@ def one_cut_each(table, **options):
 def test_the_exhaustive_search_equals_one_refit_per_pair(seed):
     table = pd.DataFrame(small_study(seed, 30))
     model, unit = slow.Model(table, "time", "event", varying=["z", "w"]), np.eye(4)
-    best = -np.inf
-    for first, second in itertools.product(slow.admissible_times(model), repeat=2):
+    # Each cut serves one column, so the default `min_segment` is that of one column.
+    best, times = -np.inf, slow.admissible_times(slow.Model(table, "time", "event", varying=["z"]))
+    for first, second in itertools.product(times, repeat=2):
         cuts = np.unique([first, second])
         maps = [unit[[int(stop > first), 2 + int(stop > second)]] for stop in (*cuts, np.inf)]
         best = max(best, slow.refit(model, cuts, maps).log_likelihood)

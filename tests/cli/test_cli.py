@@ -168,7 +168,7 @@ def test_output_paths_are_checked_before_the_fit(run, monkeypatch, flags, words)
 @pytest.mark.parametrize(("error", "status"), [(cb.DataError("no"), 1), (KeyboardInterrupt, 130)])
 def test_a_failed_run_leaves_files_whole(run, monkeypatch, error, status):
     Path("f.json").write_text("old")
-    monkeypatch.setattr(cb.ChangepointFit, "to_html", failing(error))
+    monkeypatch.setattr(commands, "page", failing(error))
     assert run(f"{FIT} --json f.json --report f.html")[:2] == (status, "")
     assert Path("f.json").read_text() == "old" and sorted(os.listdir()) == ["f.json", "v.csv"]
 
@@ -176,7 +176,7 @@ def test_a_failed_run_leaves_files_whole(run, monkeypatch, error, status):
 def test_a_file_that_cannot_be_written_spoils_no_other(run, monkeypatch):
     Path("f.json").write_text("old")
     os.mkdir("gone")
-    monkeypatch.setattr(cb.ChangepointFit, "to_html", lambda fit: os.rmdir("gone") or "")
+    monkeypatch.setattr(commands, "page", lambda *_: os.rmdir("gone") or "")
     assert run(f"{FIT} --json f.json --report gone/f.html")[0] == 1
     assert Path("f.json").read_text() == "old" and sorted(os.listdir()) == ["f.json", "v.csv"]
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import store
+from matplotlib.figure import Figure
 
 import coxbreak as cb
 from coxbreak._api.simulate import event_times
@@ -100,7 +101,7 @@ def test_a_shape_check_survives():
 
 def test_plots_survive():
     fit = store.CALLS["rotterdam"](store.table_of("rotterdam"), "time", "status")
-    drawn = [result.plot_survival() for result in (fit, copy.deepcopy(fit))]
+    drawn = [result.plot_survival(Figure().add_subplot()) for result in (fit, copy.deepcopy(fit))]
     for ours, theirs in zip(drawn[0].lines, drawn[1].lines, strict=True):
         np.testing.assert_allclose(ours.get_xydata(), theirs.get_xydata(), rtol=RTOL)
 

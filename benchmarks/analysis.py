@@ -5,6 +5,7 @@ test. Each time is the best of several runs, taken in turn with whatever it is c
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -17,7 +18,7 @@ from pathlib import Path
 
 import pandas as pd
 from cohorts import cohort, constant_terms, quietly, whole_analysis, with_entry_and_strata
-from releases import built_release
+from releases import ROOT, built_release
 from timing import Targets, duration, in_turn, machine, once, peak_growth
 
 Work = Callable[[], object]
@@ -118,6 +119,8 @@ def command_line(targets: Targets) -> None:
         flags = ["--duration", "time", "--event", "event", "--varying", "z"]
         flags += [word for term in terms for word in ("--constant", term)]
         command = [sys.executable, "-m", "coxbreak", "fit", path, *flags]
+        # pip compiles the release's modules, but not those of an editable checkout.
+        compileall.compile_dir(ROOT / "python", quiet=1)
         released = os.environ | {"PYTHONPATH": str(built_release())}
         works: dict[str, Work] = {
             "coxbreak fit, with start-up": partial(subprocess.check_output, command),

@@ -4,7 +4,6 @@ The whole analysis runs from a DataFrame to the changepoints, their regions, the
 test. Each time is the best of several runs, taken in turn with whatever it is compared with.
 """
 
-import argparse
 import compileall
 import os
 import shutil
@@ -19,7 +18,7 @@ from pathlib import Path
 import pandas as pd
 from cohorts import cohort, constant_terms, quietly, whole_analysis, with_entry_and_strata
 from releases import ROOT, built_release
-from timing import Targets, duration, in_turn, machine, once, peak_growth
+from timing import Targets, duration, in_turn, once, peak_growth, run_parts
 
 Work = Callable[[], object]
 
@@ -134,15 +133,8 @@ def command_line(targets: Targets) -> None:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (peers, designs, large, command_line)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
-    chosen, targets = parser.parse_args().only or parts, Targets()
     quietly()
-    print(machine())
-    for name in chosen:
-        parts[name](targets)
-    return int(not targets.all_met)
+    return run_parts(__doc__, peers, designs, large, command_line)
 
 
 if __name__ == "__main__":

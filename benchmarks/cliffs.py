@@ -4,14 +4,13 @@ Each ratio is of the best times of two things that were run in turn. `releases.p
 many varying columns.
 """
 
-import argparse
 import sys
 
 import numpy as np
 import pandas as pd
 from analysis import Work, ours, report
 from cohorts import cohort, constant_terms, quietly
-from timing import Targets, in_turn, machine, peak_growth
+from timing import Targets, in_turn, peak_growth, run_parts
 
 import coxbreak as cb
 
@@ -94,16 +93,8 @@ def outlier(targets: Targets) -> None:
 
 
 def main() -> int:
-    cases = (base, auto, levels, memory, factors, columns, outlier)
-    parts = {part.__name__: part for part in cases}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
-    chosen, targets = parser.parse_args().only or parts, Targets()
     quietly()
-    print(machine())
-    for name in chosen:
-        parts[name](targets)
-    return int(not targets.all_met)
+    return run_parts(__doc__, base, auto, levels, memory, factors, columns, outlier)
 
 
 if __name__ == "__main__":

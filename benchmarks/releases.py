@@ -3,7 +3,6 @@
 The release is built from git into `target` on first use. Each runs in a process of its own.
 """
 
-import argparse
 import io
 import os
 import pickle
@@ -18,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 from cohorts import cohort, constant_terms
-from timing import Targets, duration, machine
+from timing import Targets, duration, run_parts
 
 RELEASE = "6e6fea5"
 ROOT = Path(__file__).resolve().parent.parent
@@ -99,14 +98,7 @@ def varying(targets: Targets) -> None:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (small, base, varying)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
-    targets = Targets()
-    print(machine())
-    for name in parser.parse_args().only or parts:
-        parts[name](targets)
-    return int(not targets.all_met)
+    return run_parts(__doc__, small, base, varying)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ The cohort is followed for a year, and has nine constant terms. The peer's fit h
 whether a person was ever exposed. Each time is the best of several runs, taken in turn.
 """
 
-import argparse
 import sys
 import warnings
 from functools import partial
@@ -14,7 +13,7 @@ import pandas as pd
 from analysis import Work, report, rust_peer
 from cohorts import constant_terms
 from studies.since import Rollout
-from timing import Targets, in_turn, machine, peak_growth
+from timing import Targets, in_turn, peak_growth, run_parts
 
 import coxbreak as cb
 
@@ -60,15 +59,8 @@ def large(targets: Targets) -> None:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (peer, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append", help="by default, all")
-    chosen, targets = parser.parse_args().only or parts, Targets()
     warnings.simplefilter("ignore", cb.CoxbreakWarning)
-    print(machine())
-    for name in chosen:
-        parts[name](targets)
-    return int(not targets.all_met)
+    return run_parts(__doc__, peer, large)
 
 
 if __name__ == "__main__":

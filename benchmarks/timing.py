@@ -1,5 +1,6 @@
 """Timing and reporting shared by the benchmarks."""
 
+import argparse
 import ctypes
 import os
 import platform
@@ -80,3 +81,15 @@ class Targets:
     def skip(self, label: str, reason: str) -> None:
         self.all_met = False
         print(f"  [skipped] {label}: {reason}", flush=True)
+
+
+def run_parts(description: str | None, *parts: Callable[[Targets], None]) -> int:
+    """Runs the parts that `--only` names, or all. The exit status is 1 unless all targets hold."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=named, action="append", help="by default, all")
+    chosen, targets = parser.parse_args().only or named, Targets()
+    print(machine())
+    for name in chosen:
+        named[name](targets)
+    return int(not targets.all_met)

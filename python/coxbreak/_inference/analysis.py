@@ -13,7 +13,7 @@ from coxbreak._errors import CoxbreakWarning
 from coxbreak._inference import cautions
 from coxbreak._inference.bridges import bridge
 from coxbreak._inference.choice import choose, segment_rule
-from coxbreak._inference.design_effects import change_effect, require_positive, robust_warnings
+from coxbreak._inference.design_effects import location_effect, require_positive, robust_warnings
 from coxbreak._inference.infinite import with_profile_limits
 from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.likelihood_ratio import one_more
@@ -22,7 +22,7 @@ from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.selection import Evidence
 from coxbreak._model.climber import Climber
-from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
@@ -98,7 +98,7 @@ def analyse(
         search = _search(climber, plans, estimate, best_fits, cut.block)
         if len(layout.blocks[cut.block].cuts) == 1:
             tests[cut.block] = one_more(search, 1)
-        effect, inflation = _robustness(sample, estimate, covariance, cut)
+        effect, inflation = _robustness(sample, runner, estimate, covariance, cut)
         profile = climber.profile(layout, estimate.restart, cut)
         region_rule = _region_rule(search, profile, effect, tests.get(cut.block))
         mixtures[cut] = _mixture(sample, profile, region_rule, inflation)
@@ -176,13 +176,12 @@ def _covariance(sample: Model, runner: Runner, estimate: Estimate) -> Floats:
 
 
 def _robustness(
-    sample: Model, estimate: Estimate, covariance: Floats, cut: CutId
+    sample: Model, runner: Runner, estimate: Estimate, covariance: Floats, cut: CutId
 ) -> tuple[float, Floats]:
     """The design effect of a change, and the ratio of each robust variance to the model's."""
     if not sample.robust:
         return 1.0, np.ones(len(covariance))
-    covariances = Covariances(estimate.covariance, covariance)
-    effect = change_effect(sample, estimate.layout, covariances, cut)
+    effect = location_effect(sample, runner, estimate, covariance, cut)
     ratios = np.diag(covariance) / np.diag(estimate.covariance)
     ratios[list(estimate.flawed)] = effect
     return effect, ratios

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
 from coxbreak._inference import distributions
-from coxbreak._inference.design_effects import split_effects
+from coxbreak._inference.design_effects import split_changes, split_effects
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
 from coxbreak._types import Floats
@@ -24,7 +25,7 @@ class Bridge:
     """`first` and `last` are the information's shares before the outermost admissible cuts, and
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
-    effects of equal parts of the range.
+    effects of equal parts of the range. If they are `trending`, they differ by more than noise.
     """
 
     columns: int
@@ -34,6 +35,7 @@ class Bridge:
     gap: float
     spacings: Floats | None
     effects: list[float]
+    trending: bool = False
 
     def tail(self, ratio: float) -> float:
         """The chance that some cut in this segment has a likelihood ratio above `ratio`."""
@@ -41,7 +43,11 @@ class Bridge:
         for statistic in (ratio / effect for effect in self.effects):
             seen = 1.0 if spacings is None else distributions.grid_share(statistic, spacings)
             tails.append(distributions.supremum_tail(statistic, self.columns, self.span, seen))
-        return sum(tails) / len(tails)
+        if not self.trending:
+            return fmean(tails)
+        # The ratio is likeliest to lie above the level from the outset where its scale is largest.
+        outsets = [distributions.chi_squared_tail(ratio / e, self.columns) for e in self.effects]
+        return min(fmean(tails) - fmean(outsets) + max(outsets), 1.0)
 
 
 def bridges(search: Search, null: Estimate) -> list[Bridge]:
@@ -63,7 +69,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
     )
     edges = (start, over[0], over[-1], stop)
     first, last = search.information_shares(null, edges)
-    events, spacings, effects = clock.events(start, stop), None, [1.0]
+    events, spacings, effects, pace = clock.events(start, stop), None, [1.0], 1.0
     grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
     if grouped or sample.robust:
         before = clock.events_before[over.start : over.stop] - clock.events_before[start]
@@ -74,16 +80,24 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         # At fixed cuts: at the one that the data selected, the design effect would be too small.
         wanted = places[0] + (places[-1] - places[0]) * (np.arange(_SPLITS) + 0.5) / _SPLITS
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
-        effects = _shrunk(split_effects(sample, search.runner, null, search.block, splits), events)
+        changes = split_changes(sample, search.runner, null, search.block, splits)
+        effects = changes.effects()
+        if no_effect:
+            # Here the statistic is of a level, whose design effect grows with the stretch of time.
+            # Its steps are no smaller than those of independent rows, which bounds the pace.
+            pace = max(changes.pace(), min(1 / fmean(effects), 1.0))
+        else:
+            effects = _shrunk(effects, events)
     ends = _stationary_time(np.array([first, last]), no_effect)
     return Bridge(
         columns=len(block.columns),
         first=first,
         last=last,
-        span=float(ends[1] - ends[0]),
+        span=pace * float(ends[1] - ends[0]),
         gap=search.rule.min_events / sample.clock.events(start, stop),
-        spacings=spacings,
+        spacings=None if spacings is None else pace * spacings,
         effects=effects,
+        trending=no_effect is not None,
     )
 
 

@@ -7,13 +7,15 @@ and Scott, 1981). Dividing the log-likelihood by λ recalibrates regions, tests 
 
 from bisect import bisect
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._errors import CalibrationWarning, CoxbreakWarning, DataError
 from coxbreak._model.estimates import Covariances, Estimate
-from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.layout import Block, CutId, Layout
 from coxbreak._model.model import Model
 from coxbreak._types import Cuts, Floats
 
@@ -23,6 +25,14 @@ _FEW_CLUSTERS = 40
 _FEW_EVENTS = 5
 # The tests held their level in simulations until the mean weight drifted by about this factor.
 _LARGE_DRIFT = 1.5
+# A region seldom reaches beyond this share of the events, and a sandwich of fewer than this many
+# is too small.
+_NEARBY_SHARE, _NEARBY_EVENTS = 0.1, 30
+# A direction without information has a huge model variance, and so a ratio below this, which tells
+# nothing about λ.
+_NO_INFORMATION = 1e-8
+# Estimated correlations are kept within these, so that their logarithms are finite and not 0.
+_CORRELATIONS = (1e-3, 1 - 1e-9)
 
 
 def design_effect(
@@ -40,12 +50,50 @@ def design_effect(
     return _effect(covariances, layout.contrast(0, weights))
 
 
+class Splits(NamedTuple):
+    """The `contrasts` that give the changes at several cuts, and their parameters' covariances."""
+
+    covariances: Covariances
+    contrasts: list[Floats]
+
+    def effects(self) -> list[float]:
+        return [_effect(self.covariances, contrast) for contrast in self.contrasts]
+
+    def pace(self) -> float:
+        """How fast the statistic forgets its past from cut to cut, as a share of the model's pace.
+
+        A correlation falls as exp(−distance) in stationary time, so this compares the two sums of
+        log correlations between neighbours. What clusters share makes the robust ones higher.
+        """
+
+        def distance(covariance: Floats) -> float:
+            def product(first: Floats, second: Floats) -> Floats:
+                products: Floats = np.einsum("ij,jk,ik->i", first, covariance, second)
+                return products
+
+            correlations = [
+                product(a, b) / np.sqrt((product(a, a) * product(b, b)).clip(min=1e-300))
+                for a, b in pairwise(self.contrasts)
+            ]
+            return float(-np.log(np.clip(correlations, *_CORRELATIONS)).sum())
+
+        model, robust = map(distance, self.covariances)
+        return robust / model if len(self.contrasts) > 1 else 1.0
+
+
 def split_effects(
     sample: Model, runner: Runner, null: Estimate, block: int, splits: list[int]
 ) -> list[float]:
-    """λ of a change at each of the ascending `splits`, which lie in one segment of `block`."""
+    """λ of the `split_changes`; 1 unless errors are robust."""
     if not sample.robust:
         return [1.0] * len(splits)
+    return split_changes(sample, runner, null, block, splits).effects()
+
+
+def split_changes(
+    sample: Model, runner: Runner, null: Estimate, block: int, splits: list[int]
+) -> Splits:
+    """The informative changes at the ascending `splits`, which lie in one segment of `block`."""
     cuts = null.layout.blocks[block].cuts
     finer, home = null.layout.with_cuts(block, sorted([*cuts, *splits])), bisect(cuts, splits[0])
     covariances = sample.covariances(runner, finer, finer.carried(null.theta, null.layout))
@@ -61,23 +109,64 @@ def split_effects(
         pooled: Floats = np.sum(matrices, axis=0)
         return pooled
 
-    return [_effect(covariances, mean(parts[:k]) - mean(parts[k:])) for k in range(1, len(parts))]
+    changes = [mean(parts[:k]) - mean(parts[k:]) for k in range(1, len(parts))]
+    return Splits(covariances, [c for c in changes if _informative(covariances, c)] or changes)
+
+
+def _informative(covariances: Covariances, contrast: Floats) -> bool:
+    """False where one side says nothing of β, as after the last subject of an arm has left."""
+    model, robust = (np.diag(contrast @ covariance @ contrast.T) for covariance in covariances)
+    return bool((robust > _NO_INFORMATION * model).any())
 
 
 def change_effect(sample: Model, layout: Layout, covariances: Covariances, cut: CutId) -> float:
-    """λ of the change at one cut of a fit.
+    """λ of the change at one cut of a fit."""
+    before, after = (layout.in_segment(cut.block, cut.position + side) for side in (0, 1))
+    return _solid_effect(sample, layout, covariances, before - after)
+
+
+def location_effect(
+    sample: Model, runner: Runner, estimate: Estimate, robust: Floats, cut: CutId
+) -> float:
+    """λ for where a cut lies, in a fit whose sandwich is `robust`.
+
+    It is that of the change. But beside a segment without effect the change is a whole segment's
+    β, on which a cluster's rows agree far more than on the few events that locate a cut. There it
+    is that of the βs in a short stretch to each side.
+    """
+    layout, clock = estimate.layout, sample.clock
+    block = layout.blocks[cut.block]
+    if cut.position in block.steps and cut.position + 1 in block.steps:
+        return change_effect(sample, layout, Covariances(estimate.covariance, robust), cut)
+    (start, stop), place = layout.neighbours(cut), layout.place(cut)
+    reach = max(_NEARBY_SHARE * clock.n_events, _NEARBY_EVENTS)
+    far = clock.events_before.searchsorted(clock.events_before[place] + np.array([-reach, reach]))
+    ends = (min(int(far[0]), place - 1), min(int(far[1]), stop))
+    # A stretch that would leave less than half of itself of its segment takes in the rest.
+    rests = (clock.events(start, ends[0]), clock.events(ends[1], stop))
+    roomy = [end for end, rest in zip(ends, rests, strict=True) if rest >= reach / 2]
+    cuts = tuple(sorted([*block.cuts, *roomy]))
+    finer = layout.changed(cut.block, Block(block.columns, cuts))
+    covariances = sample.covariances(runner, finer, finer.carried(estimate.theta, layout))
+    sides = [finer.in_segment(cut.block, cuts.index(place) + side) for side in (0, 1)]
+    return _solid_effect(sample, finer, covariances, np.vstack(sides))
+
+
+def _solid_effect(
+    sample: Model, layout: Layout, covariances: Covariances, contrast: Floats
+) -> float:
+    """λ of a `contrast` whose rows are each of one column.
 
     The sandwich is far too small for a term that rests on a few events, such as a rare level, so
     those terms are left out. If all are such, λ is at least that of independent rows.
     """
-    before, after = (layout.in_segment(cut.block, cut.position + side) for side in (0, 1))
-    variance = (before + after) @ np.diag(covariances.model)
-    typical = sample.spreads.typical[layout.blocks[cut.block].columns]
-    solid = variance * typical**2 * sample.weights.effect < 1 / _FEW_EVENTS
+    typical = sample.spreads.typical[layout.columns]
+    variance = np.abs(contrast) @ (np.diag(covariances.model) * typical**2)
+    solid = variance * sample.weights.effect < 1 / _FEW_EVENTS
     if solid.any():
-        return _effect(covariances, (before - after)[solid])
+        return _effect(covariances, contrast[solid])
     try:
-        return max(_effect(covariances, before - after), sample.weights.effect)
+        return max(_effect(covariances, contrast), sample.weights.effect)
     except DataError:
         return sample.weights.effect
 
@@ -91,8 +180,7 @@ def _effect(covariances: Covariances, contrast: Floats) -> float:
     directions = (directions / unit[:, None])[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12])
     ratios = np.linalg.eigvalsh(directions.T @ robust @ directions)
     require_positive(ratios.max(initial=0.0))
-    # A direction without information has a huge model variance, and tells nothing about λ.
-    return float(ratios[ratios >= 1e-8 * ratios.max()].mean())
+    return float(ratios[ratios >= _NO_INFORMATION * ratios.max()].mean())
 
 
 def require_positive(variance: float) -> None:

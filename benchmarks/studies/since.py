@@ -15,12 +15,14 @@ from studies.runner import Study, percent, print_table
 
 YEAR = 365
 # The first and last day of exposure. "By age" is spread out too, but the old come first.
-WINDOWS = {"spread out": (0, 300), "bunched": (30, 44), "by age": (0, 300)}
+WINDOWS = {"spread out": (0, 300), "bunched": (30, 44), "by age": (0, 300), "nearly all": (30, 44)}
+# The share of people who are due for exposure.
+UPTAKE = dict.fromkeys(WINDOWS, 0.7) | {"nearly all": 0.99}
 
 
 @dataclass(frozen=True)
 class Rollout:
-    """A year with two waves in the baseline hazard, in which 70% of people are due for exposure.
+    """A year with two waves in the baseline hazard.
 
     `risk` is the unexposed hazard over the whole year. Constant terms `w0`, ... are normal, a tenth
     of people drop out, and an exposure after the end of follow-up is missing.
@@ -41,7 +43,7 @@ class Rollout:
         exposure = rng.uniform(*WINDOWS[self.exposure], self.n)
         if self.exposure == "by age":
             exposure = (150 - 70 * terms["w0"] + 20 * rng.standard_normal(self.n)).clip(min=0)
-        exposure = np.where(rng.random(self.n) < 0.7, exposure, np.inf)
+        exposure = np.where(rng.random(self.n) < UPTAKE[self.exposure], exposure, np.inf)
         exposure = np.ceil(exposure) if self.daily else exposure
         onset = self._onsets(exposure, rng.standard_exponential(self.n) / np.exp(offset))
         limit = np.minimum(rng.exponential(10 * YEAR, self.n), YEAR)
@@ -101,8 +103,10 @@ def since(study: Study) -> None:
     _table(study, "Time since exposure, in %", ("spread out", "bunched"))
 
 
-def since_by_age(study: Study) -> None:
-    _table(study, "The same with the old exposed first, in %", ("by age",))
+def since_lopsided(study: Study) -> None:
+    _table(
+        study, "The same with the old first, or with few unexposed, in %", ("by age", "nearly all")
+    )
 
 
 def since_no_effect(study: Study) -> None:
@@ -116,4 +120,4 @@ def since_no_effect(study: Study) -> None:
     print_table(title, ["Exposure", "Times", "Rejects"], rows())
 
 
-PARTS = {part.__name__: part for part in (since, since_by_age, since_no_effect)}
+PARTS = {part.__name__: part for part in (since, since_lopsided, since_no_effect)}

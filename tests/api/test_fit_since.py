@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import slow_since
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
@@ -232,3 +233,61 @@ def test_a_simulated_rollout_has_its_effects_and_its_censoring(law):
 def test_a_rollout_needs_two_times(window):
     with pytest.raises(cb.DataError, match="the first and the last time of exposure"):
         cb.simulate(10, 0.0, exposure=window)
+
+
+@pytest.mark.parametrize("blanks", [0, 20])
+def test_codes_for_never_are_not_taken_for_times_in_silence(table, blanks):
+    never = table["exposure"].isna()
+    blank = never & (never.cumsum() <= blanks)
+    with pytest.raises(cb.DataError, match="only 0 and 1"):
+        fit_since(table.assign(exposure=(~never).astype(float).mask(blank)))
+    for column, message in (
+        (table["exposure"].fillna(0).mask(blank), "its earliest time, 0, in"),
+        (table["exposure"].fillna(-999).mask(blank), "its earliest time, -999, in"),
+        (table["exposure"].where(never, 1), "holds only 1"),
+    ):
+        with pytest.warns(cb.CoxbreakWarning) as caught:
+            fit_since(table.assign(exposure=column), changepoints=[30])
+        assert any(message in str(warning.message) for warning in caught)
+
+
+def test_a_gap_between_a_persons_rows_is_not_the_end_of_follow_up(table):
+    rows = {"entry": [0, 30], "time": [20, 200], "event": 0, "exposure": 50.5}
+    found = fit_since(pd.concat([table.assign(entry=0), pd.DataFrame(rows)]), entry_col="entry")
+    assert not found.warnings
+
+
+def test_the_day_of_exposure_has_person_time_whenever_it_has_events(table):
+    rows = pd.DataFrame({"time": [10, 20.5], "event": [1, 0], "exposure": [10, None]})
+    whole = pd.concat([table, rows])
+    found = fit_since(whole, same_time="exposed", changepoints=[0, 30])
+    assert json.loads(found.to_json())["periods"][1]["person_time"] == whole["exposure"].count()
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+def test_a_cohort_without_unexposed_time_needs_a_period_without_effect(table):
+    exposed = table.dropna().assign(entry=lambda rows: rows["exposure"])
+    with pytest.raises(cb.DataError, match="no event has both exposed and unexposed rows"):
+        fit_since(exposed, entry_col="entry")
+    found = fit_since(exposed, entry_col="entry", no_effect="after")
+    slow = slow_since.refit(exposed, found.changepoints, no_effect="after")
+    assert found.log_likelihood == pytest.approx(slow.log_likelihood, abs=1e-6)
+    assert found.constant_summary["coef"].isna().all()
+    assert pickle.loads(pickle.dumps(found)).to_json() == found.to_json()
+    exposed["exposure"] = -np.random.default_rng(0).integers(1, 99, len(exposed))
+    nothing = fit_since(exposed, entry_col="entry", no_effect="after", conf_level=0.9999)
+    assert str(nothing).startswith("There is no evidence of an effect")
+    assert "nan" not in nothing.to_html().split("<svg")[0].lower()
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+@pytest.mark.parametrize("no_effect", [None, "before", "after"])
+def test_a_rollout_to_everyone_within_a_week_has_a_p_value(no_effect):
+    """Only neighbouring periods meet, so the span of the limit law is dozens of units."""
+    rng = np.random.default_rng(0)
+    exposure = rng.integers(5, 12, 3000)
+    since = np.arange(1, 201) - exposure[:, None]
+    hit = rng.random(since.shape) < np.exp(np.select([since > 60, since > 0], [1, -1])) / 200
+    time = np.where(hit.any(axis=1), hit.argmax(axis=1) + 1, 200)
+    rows = {"time": time, "event": hit.any(axis=1), "exposure": exposure}
+    assert 0 <= fit_since(rows, no_effect=no_effect).test().p_value < 1e-6

@@ -389,3 +389,10 @@ def test_bad_times_are_refused(estimated, times):
         estimated.contrast(VETERAN, "karno", (40, 80), times)
     with pytest.raises(cb.DataError, match="times"):
         estimated.predict_survival_interval(VETERAN, times)
+
+
+def test_a_contrast_that_overflows_is_refused():
+    veteran = cb.datasets.load_veteran()
+    fit = cb.fit(veteran, "time", "status", varying="karno", constant="age", changepoints=[90])
+    with pytest.raises(cb.DataError, match="overflows"):
+        fit.contrast(veteran, "karno", (40, 1e300), 90)

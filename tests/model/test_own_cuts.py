@@ -221,3 +221,29 @@ def test_shared_cuts_have_one_test():
     with pytest.raises(cb.DataError, match="share their changepoints"):
         veteran().test("age")
     assert veteran(varying="age").test("age") == veteran(varying="age").test()
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+def test_each_term_has_the_default_min_segment_that_it_has_alone():
+    table = cb.simulate(400, (2.0, 0), 0.03, covariate="normal", seed=2)
+    table["g"] = np.random.default_rng(0).choice(list("abcdef"), len(table))
+    alone = {term: cb.fit(table, "time", "event", varying=term) for term in "zg"}
+    both = cb.fit(table, "time", "event", varying=["z", "g"], n_changepoints={"z": 1, "g": 1})
+    assert both.settings["min_segment"] == {t: f.settings["min_segment"] for t, f in alone.items()}
+    assert both.summary["events"][0] < both.settings["min_segment"]["g"]
+
+
+def test_a_series_of_changepoints_by_term_is_said_to_be_shared():
+    cuts, veteran = pd.Series({"age": 30, "karno": 90}), cb.datasets.load_veteran()
+    with pytest.warns(cb.CodingWarning, match="all varying terms share its times"):
+        fit = cb.fit(veteran, "time", "status", varying=["karno", "age"], changepoints=cuts)
+    assert list(fit.changepoints) == [30, 90]
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+@pytest.mark.parametrize("side", ["before", "after"])
+def test_a_constant_effect_is_not_said_to_change(side):
+    fit = cb.fit(cb.simulate(5000, (-1.0,), seed=0), "time", "event", varying="z", no_effect=side)
+    text = " ".join(str(fit).split("\n\n")[0].split())
+    assert text.startswith("There is evidence of an effect of z at some time")
+    assert f"doubtful that there is no effect {side}" in text

@@ -88,7 +88,7 @@ def test_an_infinite_coefficient_falls_back_on_split_rows():
 def refits(fit):
     """The log-likelihood from a refit at every admissible candidate."""
     fitted = fitted_of(fit)
-    over, theta = fitted.analysis.rule.anywhere(), fitted.analysis.estimate.restart
+    over, theta = fitted.analysis.rules[0].anywhere(), fitted.analysis.estimate.restart
     layouts = (fitted.layout.moved(CutId(0, 0), cut) for cut in over)
     return over, np.array(
         [fitted.sample.refit(RUNNER, own, theta).log_likelihood for own in layouts]
@@ -153,7 +153,8 @@ def test_two_changepoints_reach_the_exhaustive_maximum():
     fitted = fitted_of(fit)
     assert not fitted.analysis.climber(RUNNER).exhaustive
     pairs = filter(
-        fitted.analysis.rule.admits, itertools.combinations(fitted.analysis.rule.anywhere(), 2)
+        fitted.analysis.rules[0].admits,
+        itertools.combinations(fitted.analysis.rules[0].anywhere(), 2),
     )
     start = fitted.analysis.estimate.theta
     best = max(

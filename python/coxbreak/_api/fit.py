@@ -10,6 +10,7 @@ from coxbreak._api.prepare import read_rules, roles_of
 from coxbreak._api.result import ChangepointFit
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.options import read_options
+from coxbreak._data.plans import series_warnings
 from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
@@ -122,7 +123,8 @@ def fit(
         "weights_col": weights_col,
         "cluster_col": cluster_col,
     }
-    warnings = (*rules.warnings(cohort, sample), *found)
+    misread = series_warnings(changepoints, cohort.schema)
+    warnings = (*rules.warnings(cohort, sample), *misread, *found)
     emit(warnings)
     fitted = FittedModel(
         analysis=analysis,

@@ -106,7 +106,7 @@ class ChangepointFit:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """The options as they were applied; `min_segment` is in events."""
+        """The options as they were applied; `min_segment` is in events, by term with own cuts."""
         return MappingProxyType(tables.settings(self._fitted))
 
     @property

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from coxbreak._data.options import Options
 from coxbreak._data.schema import Schema
-from coxbreak._errors import DataError
+from coxbreak._errors import CodingWarning, DataError
 from coxbreak._terms.design import ModelColumn
 from coxbreak._terms.terms import Factor
 from coxbreak._wording import listed, shown
@@ -119,3 +121,16 @@ def _uses(column: ModelColumn) -> set[str]:
 
 def _squeezed(label: str) -> str:
     return "".join(label.replace("`", "").replace('"', "'").split())
+
+
+def series_warnings(changepoints: Any, schema: Schema) -> list[CodingWarning]:
+    """A Series is a list of shared changepoints, whatever its index."""
+    if not isinstance(changepoints, pd.Series) or changepoints.empty:
+        return []
+    if not set(changepoints.index) <= {*varying_terms(schema), *schema.varying}:
+        return []
+    text = (
+        "changepoints is a Series, so all varying terms share its times. To give each term its "
+        "own, pass a dict."
+    )
+    return [CodingWarning(text)]

@@ -20,8 +20,13 @@ from coxbreak._files.tables import Table
 from coxbreak._terms.design import ModelColumn
 from coxbreak._terms.terms import Factor
 from coxbreak._types import Codes, Flags, Floats
+from coxbreak._wording import counted
 
 SAME_TIMES = ("unexposed", "exposed")
+
+# The earliest exposure looks like a code if it is that of this share of the exposed rows, and of
+# so many times as many as any other time. A rollout's first day is not that much busier.
+_CODE_SHARE, _CODE_EXCESS = 0.1, 5
 
 
 class ExposedCohort(NamedTuple):
@@ -57,8 +62,10 @@ def build_exposed_cohort(
     exposure, known = np.full(len(kept), np.inf), column.take(kept[chosen[kept]])
     if len(known.values):
         exposure[chosen[kept]] = _times(known, cohort.schema)
-    _refuse_indicator(name, exposure)
-    found = number_warnings(known) if origin is None else placeholder_warnings(known)
+    found = [
+        *_code_warnings(name, exposure[np.isfinite(exposure)]),
+        *(number_warnings(known) if origin is None else placeholder_warnings(known)),
+    ]
     design = cohort.schema.design._replace(
         varying=(ModelColumn(name, ((Factor(name, (name,)), ""),)),)
     )
@@ -110,9 +117,29 @@ def _holds_dates(column: Column) -> bool:
     return column.kind in ("date", "clock") or looks_like_date(first)
 
 
-def _refuse_indicator(name: str, exposure: Floats) -> None:
-    if exposure.min() == 0 and exposure.max() == 1 and not (exposure % 1).any():
+def _code_warnings(name: str, times: Floats) -> list[CodingWarning]:
+    """About known `times` of exposure that may say whether, and not when. 0 and 1 are refused."""
+    earliest = times.min(initial=np.inf)
+    later = times[times > earliest]
+    if earliest == 0 and len(later) and (later == 1).all():
         raise _not_a_time(name, "only 0 and 1")
+    if earliest == 1 and not len(later):
+        text = (
+            f"Column {name!r} holds only 1, which was read as exposure at time 1. If it says "
+            "whether a row is exposed, give the time of exposure instead."
+        )
+        return [CodingWarning(text)]
+    count = len(times) - len(later)
+    if count < _CODE_SHARE * len(times) or not len(later):
+        return []
+    if count < _CODE_EXCESS * np.unique(later, return_counts=True)[1].max():
+        return []
+    text = (
+        f"Column {name!r} has its earliest time, {earliest:g}, in {counted(count, 'row')}, far "
+        "more than any other. They were read as exposed at that time; if it is a code for never, "
+        "make it missing."
+    )
+    return [CodingWarning(text)]
 
 
 def _not_a_time(name: str, values: str) -> DataError:
@@ -142,12 +169,13 @@ def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> li
 
 
 def _continued(data: ExposedCohort, asked: Flags) -> Flags:
-    """Those of the `asked` rows that end where another with the same exposure starts."""
+    """Those of the `asked` rows after whose end another row with the same exposure starts."""
     cohort, continued = data.cohort, np.zeros_like(asked)
     if cohort.entry is not None:
-        exposed = np.isfinite(data.exposure)
-        starts = data.exposure[exposed] + 1j * cohort.entry[exposed]
-        continued[asked] = np.isin(data.exposure[asked] + 1j * cohort.duration[asked], starts)
+        times, which = np.unique(data.exposure, return_inverse=True)
+        last_entry = np.full(len(times), -np.inf)
+        np.maximum.at(last_entry, which, cohort.entry)
+        continued[asked] = cohort.duration[asked] <= last_entry[which[asked]]
     return continued
 
 
@@ -156,7 +184,8 @@ def encode_subjects(schema: Schema, subjects: Any) -> tuple[Floats, Codes | None
     table = open_subjects(subjects)
     exposure, strata = _subjects_exposure(schema, table), None
     names = [name for coding in schema.design.codings for name in coding.factor.columns]
-    table.select(names := [schema.varying[0], *names, *schema.strata_cols]).columns(names)
+    needed = [schema.varying[0], *names, *schema.strata_cols]
+    table.select(needed).columns(needed)  # refuses columns of different lengths
     rows = exposure[:, None]
     if schema.constant:
         constants, strata = replace(schema, design=schema.design._replace(varying=())).encode(table)

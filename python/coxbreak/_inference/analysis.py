@@ -1,7 +1,7 @@
 """A whole analysis of one sample: the changepoints, and how sure one can be of everything."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,6 @@ from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
-from coxbreak._model.plain import plain_fit
 from coxbreak._model.profile import Profile
 from coxbreak._model.search import Search
 from coxbreak._model.segments import SegmentRule
@@ -46,7 +45,7 @@ class Located(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """There is one of the `plans`, and of the `changepoints`, for each block of varying columns.
+    """There is one of the `plans`, `rules` and `changepoints` for each block of varying columns.
 
     `evidence` and `tests` are by block, where the analysis needed them. `best_fits` are those of
     a `Choice`, and `intervals` has one for each of the layout's slots.
@@ -55,7 +54,7 @@ class Analysis:
     sample: Model
     options: Options
     plans: tuple[Plan, ...]
-    rule: SegmentRule
+    rules: tuple[SegmentRule, ...]
     plain: Estimate
     best_fits: tuple[Estimate, ...]
     evidence: Mapping[int, tuple[Evidence, ...]]
@@ -70,7 +69,7 @@ class Analysis:
         return self.uncertainty.estimate
 
     def climber(self, runner: Runner) -> Climber:
-        return Climber(self.sample, runner, self.rule, self.plain)
+        return Climber(self.sample, runner, self.rules, self.plain)
 
     def search(self, runner: Runner, block: int) -> Search:
         """That of one block's cuts, with the other blocks' held where they are."""
@@ -82,15 +81,37 @@ def analyse(
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
     plans, warnings = read_plans(options, sample.schema), robust_warnings(sample)
-    rule = segment_rule(sample.clock, options, plans)
-    climber = Climber(sample, runner, rule, plain_fit(sample, runner, start, rough=True))
+    start = np.zeros(sample.width) if start is None else start
+    plain = sample.refit(runner, sample.layout(), start, rough=True)
+    sample.require_estimable(plain, with_reference=options.no_effect is not None)
+    analysis, found = _from_plain(sample, runner, options, plans, plain)
+    return analysis, [
+        *fit_warnings(sample.schema, analysis.estimate, analysis.changepoints),
+        *warnings,
+        *found,
+    ]
+
+
+def constant_analysis(analysis: Analysis, runner: Runner) -> Analysis:
+    """That of the plain Cox model of the same sample."""
+    options = replace(analysis.options, n_changepoints=0, changepoints=None, no_effect=None)
+    plans = read_plans(options, analysis.sample.schema)
+    return _from_plain(analysis.sample, runner, options, plans, analysis.plain)[0]
+
+
+def _from_plain(
+    sample: Model, runner: Runner, options: Options, plans: tuple[Plan, ...], plain: Estimate
+) -> tuple[Analysis, list[CoxbreakWarning]]:
+    warnings: list[CoxbreakWarning] = []
+    rules = tuple([segment_rule(sample.clock, options, plan) for plan in plans])
+    climber = Climber(sample, runner, rules, plain)
     estimate, evidence, best_fits = choose(climber, options, plans)
     layout, searched = estimate.layout, [b for b, plan in enumerate(plans) if plan.searched]
     changepoints = tuple(
         plan.given or sample.clock.times_of(block.cuts)
         for plan, block in zip(plans, layout.varying, strict=True)
     )
-    if not searched:
+    if layout.cuts and not searched:
         refuse_aliased(sample.schema, estimate, changepoints)
     covariance = _covariance(sample, runner, estimate)
     tests, located, mixtures = {}, {}, {}
@@ -106,7 +127,7 @@ def analyse(
         located[cut] = Located(region, region_rule)
         name = cautions.changepoint_name(plans[cut.block], changepoints[cut.block][cut.position])
         warnings += cautions.profile_warnings(name, region, region_rule, profile.converged)
-    warnings += cautions.limit_law_warnings(sample, [plans[b] for b in searched], rule.min_events)
+    warnings += cautions.limit_law_warnings(sample, [(plans[b], rules[b]) for b in searched])
     warnings += cautions.sliver_warnings(sample.clock, estimate, searched)
     uncertainty = Uncertainty(estimate, covariance, mixtures)
     uncertainty = with_profile_limits(sample, runner, uncertainty, options.conf_level)
@@ -114,7 +135,7 @@ def analyse(
         sample=sample,
         options=options,
         plans=plans,
-        rule=rule,
+        rules=rules,
         plain=climber.plain,
         best_fits=best_fits,
         evidence=evidence,
@@ -124,7 +145,7 @@ def analyse(
         located=located,
         tests=tests,
     )
-    return analysis, [*fit_warnings(sample.schema, estimate, changepoints), *warnings]
+    return analysis, warnings
 
 
 def _search(

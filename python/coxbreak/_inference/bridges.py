@@ -26,6 +26,7 @@ class Bridge:
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
     effects of equal parts of the range. If they are `trending`, they differ by more than noise.
+    Distances are `pace` times what the shares give.
     """
 
     columns: int
@@ -35,6 +36,7 @@ class Bridge:
     gap: float
     spacings: Floats | None
     effects: list[float]
+    pace: float = 1.0
     trending: bool = False
 
     def tail(self, ratio: float) -> float:
@@ -49,6 +51,11 @@ class Bridge:
         outsets = [distributions.chi_squared_tail(ratio / e, self.columns) for e in self.effects]
         return min(fmean(tails) - fmean(outsets) + max(outsets), 1.0)
 
+    def two_cut_tail(self, statistic: float) -> float:
+        """The chance that some pair of cuts in this segment has a larger `statistic`."""
+        shares = (self.first, self.last, self.gap)
+        return distributions.two_cut_tail(statistic, self.columns, *shares, pace=self.pace)
+
 
 def bridges(search: Search, null: Estimate) -> list[Bridge]:
     """One for each of the searched block's segments that has room for a cut."""
@@ -57,19 +64,15 @@ def bridges(search: Search, null: Estimate) -> list[Bridge]:
 
 
 def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool = True) -> Bridge:
-    sample, clock, block = (
-        search.sample,
-        search.sample.clock.ranked,
-        null.layout.blocks[search.block],
-    )
+    sample, block = search.sample, null.layout.blocks[search.block]
     start, stop = null.layout.bounds(search.block)[segment : segment + 2]
-    over, no_effect = (
-        search.rule.between(start, stop),
-        None if segment in block.steps else block.no_effect,
-    )
-    edges = (start, over[0], over[-1], stop)
-    first, last = search.information_shares(null, edges)
-    events, spacings, effects, pace = clock.events(start, stop), None, [1.0], 1.0
+    clock, over = sample.clock.ranked, search.rule.between(start, stop)
+    no_effect = None if segment in block.steps else block.no_effect
+    first, last, own_span = search.information_shares(null, (start, over[0], over[-1], stop))
+    ends = _stationary_time(np.array([first, last]), no_effect)
+    span = float(ends[1] - ends[0])
+    pace = 1.0 if own_span is None or not span > 0 else own_span / span
+    events, spacings, effects = clock.events(start, stop), None, [1.0]
     grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
     if grouped or sample.robust:
         before = clock.events_before[over.start : over.stop] - clock.events_before[start]
@@ -85,18 +88,18 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         if no_effect:
             # Here the statistic is of a level, whose design effect grows with the stretch of time.
             # Its steps are no smaller than those of independent rows, which bounds the pace.
-            pace = max(changes.pace(), min(1 / fmean(effects), 1.0))
+            pace *= max(changes.pace(), min(1 / fmean(effects), 1.0))
         else:
             effects = _shrunk(effects, events)
-    ends = _stationary_time(np.array([first, last]), no_effect)
     return Bridge(
         columns=len(block.columns),
         first=first,
         last=last,
-        span=pace * float(ends[1] - ends[0]),
+        span=pace * span,
         gap=search.rule.min_events / sample.clock.events(start, stop),
         spacings=None if spacings is None else pace * spacings,
         effects=effects,
+        pace=pace,
         trending=no_effect is not None,
     )
 

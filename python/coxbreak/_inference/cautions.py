@@ -16,6 +16,7 @@ from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.model import Model
+from coxbreak._model.segments import SegmentRule
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._wording import counted, listed
 
@@ -57,16 +58,21 @@ def profile_warnings(
 
 
 def limit_law_warnings(
-    sample: Model, plans: Sequence[Plan], min_events: int
+    sample: Model, blocks: Sequence[tuple[Plan, SegmentRule]]
 ) -> Iterator[CoxbreakWarning]:
-    """Where the sup-likelihood-ratio test of these plans is known to reject too often."""
-    spreads, causes = sample.spreads, []
-    widest = max((len(plan.columns) for plan in plans), default=0)
-    if widest > 2 and min_events < _FEW_EVENTS_PER_COLUMN * (widest - 1):
-        causes.append(f"{widest} columns may change on as few as {counted(min_events, 'event')}")
-    heavy = spreads.reach**2 > 2 * min_events
-    skewed = heavy & (spreads.range > _SKEWED_RANGE * spreads.typical)
-    if names := [sample.schema.varying[j] for plan in plans for j in plan.columns if skewed[j]]:
+    """Where the sup-likelihood-ratio test of these blocks is known to reject too often."""
+    spreads, causes, names = sample.spreads, [], []
+    for plan, rule in blocks:
+        width, events = len(plan.columns), rule.min_events
+        if width > 2 and events < _FEW_EVENTS_PER_COLUMN * (width - 1):
+            causes.append(f"{width} columns may change on as few as {counted(events, 'event')}")
+        names += [
+            sample.schema.varying[j]
+            for j in plan.columns
+            if spreads.reach.item(j) ** 2 > 2 * events
+            and spreads.range.item(j) > _SKEWED_RANGE * spreads.typical.item(j)
+        ]
+    if names:
         causes.append(f"a few extreme values of {listed(names, 4)} can decide a segment")
     if causes:
         remedy = "Raise min_segment" + (", or transform such a term" if names else "")

@@ -32,15 +32,14 @@ class Choice(NamedTuple):
     best_fits: tuple[Estimate, ...]
 
 
-def segment_rule(clock: Clock, options: Options, plans: Sequence[Plan]) -> SegmentRule:
+def segment_rule(clock: Clock, options: Options, plan: Plan) -> SegmentRule:
     if options.min_segment is not None:
         events = least_events(clock.n_events, options.min_segment)
     elif options.method == "least_squares":
         events = least_squares_events(clock.n_events)
     else:
-        searched = [plan for plan in plans if plan.searched] or plans
-        count = max(1 if isinstance(plan.number, str) else plan.number for plan in searched)
-        events = default_events(clock, max(len(plan.columns) for plan in searched), count)
+        count = 1 if isinstance(plan.number, str) else plan.number
+        events = default_events(clock, len(plan.columns), count)
     return SegmentRule(clock, events, options.min_duration or 0.0)
 
 

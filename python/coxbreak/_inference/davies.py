@@ -29,7 +29,7 @@ def davies_region(
             "The Davies region is for one varying term, with an effect in every segment; use "
             "method='likelihood'."
         )
-    over = analysis.rule.candidates(layout, cut)
+    over = analysis.rules[cut.block].candidates(layout, cut)
     scan = sample.profile(runner, layout, estimate.restart, cut, over, keep_coefficients=True)
     before, after = layout.betas(estimate.theta, cut.block)[cut.position : cut.position + 2, 0]
     side = int(abs(after) > abs(before))

@@ -56,11 +56,13 @@ def grid_share(statistic: float, steps: Floats) -> float:
     return float(steps @ shares / steps.sum())
 
 
-def two_cut_tail(statistic: float, terms: int, first: float, last: float, gap: float) -> float:
+def two_cut_tail(
+    statistic: float, terms: int, first: float, last: float, gap: float, *, pace: float = 1.0
+) -> float:
     """The leading term of the same tail for two cuts at least `gap` apart; a little too large.
 
     It is the χ² tail times the integral, over both cuts, of the product of the rates at which
-    the statistic decorrelates as each cut moves.
+    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's.
     """
     room, points = last - first - gap, 64
     if room <= 0:
@@ -71,7 +73,7 @@ def two_cut_tail(statistic: float, terms: int, first: float, last: float, gap: f
     after = 1 - before - middle
     rates = terms * (1 / before + 1 / middle) * (1 / middle + 1 / after) + 2 / middle**2
     volume = float((rates * rest).sum()) * room / points**2
-    peaks = statistic**2 * volume / (16 * (terms + 1))
+    peaks = (pace * statistic) ** 2 * volume / (16 * (terms + 1))
     return min(chi_squared_tail(statistic, 2 * terms) * (1 + peaks), 1.0)
 
 

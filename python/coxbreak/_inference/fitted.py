@@ -11,7 +11,7 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._inference import cautions, term_tests
-from coxbreak._inference.analysis import Analysis, analyse
+from coxbreak._inference.analysis import Analysis, constant_analysis
 from coxbreak._inference.choice import chooser
 from coxbreak._inference.davies import davies_region
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
@@ -160,8 +160,9 @@ class FittedModel:
 
     def test_warnings(self, blocks: list[int]) -> list[CoxbreakWarning]:
         """About the tests of those `blocks` whose changepoints the analysis did not search for."""
-        plans = [plan for plan in map(self.analysis.plans.__getitem__, blocks) if not plan.number]
-        return list(cautions.limit_law_warnings(self.sample, plans, self.analysis.rule.min_events))
+        plans, rules = self.analysis.plans, self.analysis.rules
+        unsearched = [(plans[block], rules[block]) for block in blocks if not plans[block].number]
+        return list(cautions.limit_law_warnings(self.sample, unsearched))
 
     @cached_property
     def support(self) -> dict[int, Support]:
@@ -211,16 +212,13 @@ class FittedModel:
         """That of the plain Cox model."""
         if not self.layout.cuts:
             return self.analysis
-        options = replace(
-            self.analysis.options, n_changepoints=0, changepoints=None, no_effect=None
-        )
         with self.working() as runner:
-            return analyse(self.sample, runner, options, self.analysis.plain.restart)[0]
+            return constant_analysis(self.analysis, runner)
 
     @cached_property
     def baseline(self) -> Baseline:
         """On the ordinary clock, where curves also have groups and intervals."""
-        sample = ordinary(self.sample, "A curve for fixed values of the varying terms")
+        sample = ordinary(self.sample, "A survival plot, whose groups never change their exposure,")
         with self.working() as runner:
             return Baseline.of(sample, runner, self.analysis.estimate)
 

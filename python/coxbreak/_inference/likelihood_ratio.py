@@ -46,7 +46,7 @@ def two_more(search: Search, count: int) -> float:
     fits = best_fits(search, count, fewer=2)
     found = _bridges(search, fits)
     statistic, q = fits.ratio / _mean_effect(found), found[0].columns
-    within = sum(distributions.two_cut_tail(statistic, q, b.first, b.last, b.gap) for b in found)
+    within = sum(bridge.two_cut_tail(statistic) for bridge in found)
     # The two cuts may also fall in different segments, where their statistics add up.
     rates = [1 + statistic * bridge.span for bridge in found]
     pairs = (sum(rates) ** 2 - sum(rate**2 for rate in rates)) / 2

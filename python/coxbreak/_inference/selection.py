@@ -101,9 +101,8 @@ class Chooser(NamedTuple):
     def _first_changes(
         self, climber: Climber, at: Peak, automatic: Sequence[int], estimated: Sequence[int]
     ) -> Peak:
-        if not (self.most and climber.rule.anywhere()):
-            return at
-        while searches := [Search(climber, at, b) for b in automatic if not _counts(at)[b]]:
+        roomy = [block for block in automatic if self.most and climber.rules[block].anywhere()]
+        while searches := [Search(climber, at, b) for b in roomy if not _counts(at)[b]]:
             tests = [one_more(search, 1) for search in searches]
             clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
             if not self.accepts(tests[clearest].p_value):

@@ -32,17 +32,22 @@ _CLEAR_CHANGE = 25.0
 
 
 class Climber:
-    """It keeps the last profile of each cut, so that regions need not scan again."""
+    """It keeps the last profile of each cut, so that regions need not scan again.
 
-    def __init__(self, sample: Model, runner: Runner, rule: SegmentRule, plain: Estimate) -> None:
-        self.sample, self.runner, self.rule, self.plain = sample, runner, rule, plain
+    There is one of the `rules` for each block of varying columns.
+    """
+
+    def __init__(
+        self, sample: Model, runner: Runner, rules: Sequence[SegmentRule], plain: Estimate
+    ) -> None:
+        self.sample, self.runner, self.rules, self.plain = sample, runner, rules, plain
         self.thorough = sample.n * sample.width <= _THOROUGH_CELLS
         self._profiles: dict[tuple[int, CutId], Profile] = {}
 
     def on(self, sample: Model, runner: Runner) -> "Climber":
         """One for another sample with the same event times."""
         plain = sample.refit(runner, self.plain.layout, self.plain.restart, rough=True)
-        return Climber(sample, runner, self.rule, plain)
+        return Climber(sample, runner, self.rules, plain)
 
     def hasty(self) -> "Climber":
         """One that tries fewer starts, if there are so many events that few are needed."""
@@ -71,7 +76,7 @@ class Climber:
         key = (len(layout.blocks[cut.block].cuts), cut)
         kept = self._profiles.get(key)
         if kept is None or kept.layout.moved(cut, layout.place(cut)) != layout:
-            candidates = self.rule.candidates(layout, cut)
+            candidates = self.rules[cut.block].candidates(layout, cut)
             start = theta if self.thorough else self._pooled(layout, theta, cut)
             kept = self.sample.profile(self.runner, layout, start, cut, candidates)
             self._profiles[key] = kept
@@ -106,7 +111,7 @@ class Climber:
         """On large data, nudge each cut by one cheap anchor at a time, until they stay put."""
         reach, unmoved = int(self.sample.clock.end * _SHORT_SCAN_SHARE), 0
         for cut in 3 * list(cuts) if reach > _LEAST_REACH else ():
-            over, place = self.rule.candidates(at.layout, cut), at.layout.place(cut)
+            over, place = self.rules[cut.block].candidates(at.layout, cut), at.layout.place(cut)
             near = range(max(over.start, place - reach), min(over.stop, place + reach))
             guess = self.sample.profile(self.runner, at.layout, at.theta, cut, near).guess()
             if guess is None:
@@ -131,9 +136,9 @@ class Climber:
     def exhaust(self, best: Peak, first: CutId, second: CutId) -> Peak:
         """Scan the second of two estimated cuts for every place of the first."""
         sample, shape = self.sample, best.layout
-        for place in self.rule.anywhere():
+        for place in self.rules[first.block].anywhere():
             after = place if first.block == second.block else 0
-            if over := self.rule.between(after, sample.clock.end):
+            if over := self.rules[second.block].between(after, sample.clock.end):
                 layout = shape.moved(first, place).moved(second, over[len(over) // 2])
                 profile = sample.profile(
                     self.runner, layout, self.start(layout).theta, second, over

@@ -37,7 +37,8 @@ _QUICK, _THOROUGH = _Effort(2, 0.5, extra_anchors=False), _Effort(6, 4.0, extra_
 
 def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Peak]:
     """Sets of `count` cuts for `block`, best first. Other blocks stay as they are in `around`."""
-    sample, rule, effort = climber.sample, climber.rule, _THOROUGH if climber.thorough else _QUICK
+    sample, rule = climber.sample, climber.rules[block]
+    effort = _THOROUGH if climber.thorough else _QUICK
     layout, own = around.layout, around.layout.blocks[block]
     betas = [layout.betas(around.theta, b) for b in range(len(layout.blocks))]
     anchors = list(betas[block][own.steps]) or [climber.plain.restart[own.columns]]

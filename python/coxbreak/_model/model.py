@@ -13,6 +13,7 @@ from coxbreak._data.schema import Schema
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.profile import Profile
 from coxbreak._model.weights import WeightSummary, summarise_weights
@@ -42,6 +43,16 @@ class FollowUp(NamedTuple):
 
     start: float
     end: float
+
+
+class Shares(NamedTuple):
+    """The shares of a segment's information that lie before two cuts. They set the length of its
+    bridge in stationary time, unless the model knows a `span` of its own.
+    """
+
+    first: float
+    last: float
+    span: float | None = None
 
 
 class GridSetup(NamedTuple):
@@ -151,6 +162,12 @@ class Model(ABC):
         assert found is not None
         return found
 
+    def require_estimable(self, plain: Estimate, *, with_reference: bool) -> None:
+        """Refuses a `plain` fit with collinear terms. The model that is to be fitted may be one
+        `with_reference`: a segment without effect.
+        """
+        refuse_aliased(self.schema, plain)
+
     def refit_above(
         self, runner: Runner, layout: Layout, start: Floats, floor: float
     ) -> Estimate | None:
@@ -191,12 +208,8 @@ class Model(ABC):
     def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances: ...
 
     @abstractmethod
-    def information_shares(
-        self, runner: Runner, null: Estimate, block: int, edges: Cuts
-    ) -> tuple[float, float]:
-        """The shares of a segment's information that lie before two cuts, which set the span of
-        its bridge. The `edges` are the segment's start, the two cuts, and its stop.
-        """
+    def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
+        """The `edges` are the segment's start, the two cuts, and its stop."""
 
 
 def described(cohort: Cohort, *, efron: bool, timefix: bool, robust: bool | None) -> dict[str, Any]:
@@ -228,7 +241,7 @@ def require_candidates(candidates: range) -> None:
         )
 
 
-def shares_of(parts: Floats) -> tuple[float, float]:
+def shares_of(parts: Floats) -> Shares:
     """The share of three matrices of information that is in the first, and in the first two.
 
     Each is averaged over the directions, and is never quite 0 or 1.
@@ -240,4 +253,4 @@ def shares_of(parts: Floats) -> tuple[float, float]:
         sizes = (inverse @ parts).trace(axis1=1, axis2=2).tolist()
     sizes = [max(size, 1e-300) for size in sizes]
     first, middle, _ = (max(size / sum(sizes), 1e-9) * (1 - 3e-9) for size in sizes)
-    return first, first + middle
+    return Shares(first, first + middle)

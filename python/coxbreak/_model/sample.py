@@ -17,6 +17,7 @@ from coxbreak._model.model import (
     GridSetup,
     Model,
     Proposal,
+    Shares,
     Spreads,
     described,
     require_candidates,
@@ -156,9 +157,7 @@ class Sample(Model):
         """A matrix of the columns' information for each stretch between the cuts `edges`."""
         return self.risk_sets.information(runner, layout, theta, edges)
 
-    def information_shares(
-        self, runner: Runner, null: Estimate, block: int, edges: Cuts
-    ) -> tuple[float, float]:
+    def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         columns = null.layout.blocks[block].columns
         own = slice(columns.start, columns.stop)
         return shares_of(self.information(runner, null.layout, null.theta, edges)[:, own, own])

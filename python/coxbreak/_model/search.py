@@ -11,6 +11,7 @@ from coxbreak._model.coarse import proposals
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.least_squares import LeastSquares
+from coxbreak._model.model import Shares
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
 from coxbreak._model.sample import Sample, ordinary
@@ -31,13 +32,13 @@ class Search:
         self, climber: Climber, around: Peak, block: int, known: Iterable[Estimate] = ()
     ) -> None:
         self.climber, self.block = climber, block
-        self.sample, self.runner, self.rule = climber.sample, climber.runner, climber.rule
+        self.sample, self.runner, self.rule = climber.sample, climber.runner, climber.rules[block]
         self._around = climber.tamed(around)
         self.fits = {len(fit.layout.blocks[block].cuts): fit for fit in known}
         if (uncut := around.layout.with_cuts(block, ())) == climber.plain.layout:
             self.fits[0] = climber.plain
         self._uncut = uncut
-        self._shares: dict[tuple[Estimate, Cuts], tuple[float, float]] = {}
+        self._shares: dict[tuple[Estimate, Cuts], Shares] = {}
 
     def on(self, climber: Climber) -> "Search":
         """The same search of another sample."""
@@ -66,7 +67,7 @@ class Search:
     def at(self, cuts: Cuts) -> Estimate:
         return self.climber.refit(self._start(cuts))
 
-    def information_shares(self, fit: Estimate, edges: Cuts) -> tuple[float, float]:
+    def information_shares(self, fit: Estimate, edges: Cuts) -> Shares:
         """The sample's, for this block. They are kept: one fit is the null of several tests."""
         if (fit, edges) not in self._shares:
             found = self.sample.information_shares(self.runner, fit, self.block, edges)

@@ -21,19 +21,20 @@ def conclusion(fit: FittedModel) -> tuple[str, ...]:
     changed = [block for block, support in fit.support.items() if support.found]
     if not changed:
         return (*lack_of_support(fit), *_constant(fit))
-    subject, shape = _subject(fit, changed), fit.shape()
-    p_value = min(fit.support[block].p_value for block in changed)
-    subject += "" if fit.periods else " over time"
+    shape, p_value = fit.shape(), min(fit.support[block].p_value for block in changed)
+    opening = _opening(fit, changed, p_value, "" if fit.periods else " over time")
     if fit.has_slivers:
         return (
-            f"{subject} ({phrases.p_clause(p_value)}), but these changepoints are in "
-            "doubt: they cut slivers around heaped times or runs of events. See the warning, and "
-            "set min_duration.",
+            f"{opening}, but these changepoints are in doubt: they cut slivers around heaped times "
+            "or runs of events. See the warning, and set min_duration.",
         )
     if shape.verdict == "gradual":
+        lead = f"a smooth curve fits better than these steps, by {-shape.lead:,.1f} in AIC"
+        if side := fit.analysis.options.no_effect:
+            doubt = f"So it is doubtful that there is no effect {side} the changepoint"
+            return (f"{opening}, but {lead}.", f"{doubt}; fit again without no_effect.")
         return (
-            f"{subject} ({phrases.p_clause(p_value)}), and the change looks gradual: a "
-            f"smooth curve fits better than these steps, by {-shape.lead:,.1f} in AIC.",
+            f"{opening}, and the change looks gradual: {lead}.",
             "Read the changepoints as a summary of a drift, or try more of them.",
         )
     return (*(_change(fit, block) for block in changed), *lack_of_support(fit))
@@ -68,7 +69,9 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
             )
 
 
-def _constant(fit: FittedModel) -> tuple[str]:
+def _constant(fit: FittedModel) -> tuple[str, ...]:
+    if fit.analysis.plain.aliased.any():
+        return ()
     if fit.sample.n_varying > 1:
         return ("The constant hazard ratios come first below.",)
     return (constant_ratio(fit, tables.rows(fit.constant)[0]),)
@@ -82,19 +85,23 @@ def constant_ratio(fit: FittedModel, row: Row) -> str:
     )
 
 
+def _opening(fit: FittedModel, blocks: Sequence[int], p_value: float, when: str = "") -> str:
+    """What the test shows. With a segment of no effect that is an effect, and not a change."""
+    p_clause = phrases.p_clause(p_value)
+    if not fit.analysis.options.no_effect:
+        return f"{_subject(fit, blocks)}{when} ({p_clause})"
+    names, since = _listed(_names(fit, blocks), "and"), " since it" if fit.periods else ""
+    return f"There is evidence of an effect of {names} at some time{since} ({p_clause})"
+
+
 def _change(fit: FittedModel, block: int) -> str:
     plan, times = fit.analysis.plans[block], fit.analysis.changepoints[block]
-    p_clause = phrases.p_clause(fit.support[block].p_value)
     about = "" if plan.given else "about "
     places = [phrases.time(t) if plan.given else phrases.rough_time(t) for t in times]
     if region := fit.regions.get(CutId(block, 0)) if len(times) == 1 else None:
         ends = map(phrases.rough_time, (region.lower, region.upper))
         places[0] += f" ({phrases.percent(fit.conf_level)} region {' to '.join(ends)})"
-    opening = f"{_subject(fit, [block])} ({p_clause})"
-    if fit.analysis.options.no_effect:
-        names = _listed(_names(fit, [block]), "and")
-        when = "at some time since it" if fit.periods else "at some time"
-        opening = f"There is evidence of an effect of {names} {when} ({p_clause})"
+    opening = _opening(fit, [block], fit.support[block].p_value)
     if len(plan.columns) > 1:
         steps_at = "steps at" if times[1:] else "a step at"
         return f"{opening}, with {steps_at} {about}time {_listed(places, 'and')}."

@@ -119,9 +119,13 @@ def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any)
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
         some = np.sort(np.random.default_rng(0).choice(count, _SKETCH_ROWS, replace=False))
         sketch = partial(differences, (first.take(some), second.take(some)), grid)
-    with fit.working() as runner:
+    with fit.working() as runner, np.errstate(over="ignore", invalid="ignore"):
         intervals = CurveIntervals(fit.analysis, runner)
         limits = intervals.differences(partial(differences, (first, second), grid), sketch)
+    if np.isnan(limits).any():
+        raise DataError(
+            "The contrast overflows: some rows lie far outside the fitted data. Check the values."
+        )
     units = np.column_stack([np.ones(len(grid)), grid])
     # Adding 0 turns −0 into 0.
     columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}

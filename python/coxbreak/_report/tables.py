@@ -149,6 +149,8 @@ def settings(fit: FittedModel) -> dict[str, Any]:
     """The options as they were applied."""
     schema, options = fit.sample.schema, fit.analysis.options
     counts = {plan.term: plan.number for plan in fit.analysis.plans}
+    pairs = zip(fit.analysis.plans, fit.analysis.rules, strict=True)
+    least = {plan.term: rule.min_events for plan, rule in pairs}
     return {
         **fit.roles,
         "varying": list(schema.varying),
@@ -158,7 +160,7 @@ def settings(fit: FittedModel) -> dict[str, Any]:
         "max_changepoints": options.max_changepoints,
         "estimated": any(plan.given is None for plan in fit.analysis.plans),
         "method": options.method,
-        "min_segment": fit.analysis.rule.min_events,
+        "min_segment": least if fit.own_cuts else least[None],
         "min_duration": options.min_duration,
         "no_effect": options.no_effect,
         "ties": "efron" if fit.sample.efron else "breslow",

@@ -46,7 +46,7 @@ def dump(analysis: Analysis) -> Content:
     return {
         "sample": model.dump_sample(analysis.sample),
         "options": asdict(analysis.options),
-        "min_events": analysis.rule.min_events,
+        "min_events": [rule.min_events for rule in analysis.rules],
         "plain": model.dump_estimate(analysis.plain),
         "best_fits": list(map(model.dump_estimate, analysis.best_fits)),
         "evidence": {b: [row._asdict() for row in rows] for b, rows in analysis.evidence.items()},
@@ -67,7 +67,10 @@ def restore(content: Content) -> Analysis:
         sample=sample,
         options=options,
         plans=read_plans(options, sample.schema),
-        rule=SegmentRule(sample.clock, content["min_events"], options.min_duration or 0.0),
+        rules=tuple(
+            SegmentRule(sample.clock, events, options.min_duration or 0.0)
+            for events in content["min_events"]
+        ),
         plain=model.restore_estimate(content["plain"]),
         best_fits=tuple(map(model.restore_estimate, content["best_fits"])),
         evidence={

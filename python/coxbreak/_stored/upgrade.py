@@ -62,7 +62,7 @@ def _analysis(old: Any, rules: Any) -> Content:
     content = {
         "sample": _sample(old.sample, rules),
         "options": vars(old.options),
-        "min_events": old.min_events,
+        "min_events": [old.min_events],
         "plain": _estimate(old.fits[0], old.sample),
         "best_fits": [_estimate(old.fits[count], old.sample) for count in sorted(old.fits)],
         "evidence": {} if old.evidence is None else {0: [row._asdict() for row in old.evidence]},

@@ -15,21 +15,38 @@ import numpy as np
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
+from coxbreak._model.model import Shares
 from coxbreak._types import Cuts, Floats
 
-# Near the 5% level an excursion lasts about a tenth of a unit of stationary time, and so do this
-# many stretches of the usual three units. Finer detail does not bear on the tail.
-_STRETCHES = 30
+# Near the 5% level an excursion lasts about a tenth of a unit of stationary time, and so do 30
+# stretches of the usual three units. Finer detail does not bear on the tail. But where nearly all
+# are exposed within days, only neighbouring periods meet, and the span is many times longer.
+_STRETCHES = (30, 120, 480)
+# The next grid is tried if a stretch is longer than this on average.
+_LONGEST_STRETCH = 0.3
 
 
-def equivalent_shares(
+def shares_with_span(
     information: Callable[[Layout, Floats], Floats], clock: Clock, null: Estimate, edges: Cuts
-) -> tuple[float, float]:
-    """Shares of information at which an ordinary bridge has the span of the cuts from `edges[1]`
-    to `edges[2]`, in the segment of `null` from `edges[0]` to `edges[3]`.
+) -> Shares:
+    """Of the cuts from `edges[1]` to `edges[2]`, in the segment of `null` from `edges[0]` to
+    `edges[3]`. The shares are those of the events.
     """
     start, first, last, stop = edges
-    block, grid = null.layout.blocks[0], _grid(clock, edges)
+    for stretches in _STRETCHES:
+        grid = _grid(clock, edges, stretches)
+        span = _span(information, null, grid, range(start, stop))
+        if span <= _LONGEST_STRETCH * stretches or 2 * len(grid) < stretches:
+            break
+    events = clock.events(start, stop)
+    return Shares(clock.events(start, first) / events, clock.events(start, last) / events, span)
+
+
+def _span(
+    information: Callable[[Layout, Floats], Floats], null: Estimate, grid: list[int], times: range
+) -> float:
+    """The distances between neighbours on the `grid`, summed, in the segment of these `times`."""
+    block, start, stop = null.layout.blocks[0], times.start, times.stop
     finer = null.layout.changed(0, Block(block.columns, tuple(sorted({*block.cuts, *grid}))))
     whole = information(finer, finer.carried(null.theta, null.layout))
     units = np.eye(null.layout.dimension)
@@ -49,9 +66,7 @@ def equivalent_shares(
     covariance = sides @ residual[np.ix_(own, own)] @ sides.T
     errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     correlations = np.diag(covariance, 1) / errors[:-1] / errors[1:]
-    span = -float(np.log(correlations.clip(math.exp(-2), 1)).sum())
-    shares = [clock.events(start, cut) / clock.events(start, stop) for cut in (first, last)]
-    return _spanning(span, shares[0], shares[1], no_effect)
+    return -float(np.log(correlations.clip(math.exp(-2), 1)).sum())
 
 
 def period_information(
@@ -68,20 +83,10 @@ def period_information(
     return np.reshape(parts, (-1, 1, 1))
 
 
-def _grid(clock: Clock, edges: Cuts) -> list[int]:
+def _grid(clock: Clock, edges: Cuts, stretches: int) -> list[int]:
     """Cuts that are about evenly spread in stationary time, no two without an event between."""
     start, first, last, stop = edges
     before = clock.events_before[first : last + 1] - clock.events_before[start]
     odds = np.log(before / (clock.events(start, stop) - before))
-    places = odds.searchsorted(np.linspace(odds[0], odds[-1], _STRETCHES + 1)[:-1])
+    places = odds.searchsorted(np.linspace(odds[0], odds[-1], stretches + 1)[:-1])
     return sorted({*(first + places[odds[places] < odds[-1]]).tolist(), first, last})
-
-
-def _spanning(span: float, first: float, last: float, no_effect: str | None) -> tuple[float, float]:
-    """The shares of events `first` and `last`, moved apart or together to have this `span`."""
-    if no_effect == "after":
-        return last * math.exp(-2 * span), last
-    if no_effect == "before":
-        return first, 1 - (1 - first) * math.exp(-2 * span)
-    middle = math.log(first * last / (1 - first) / (1 - last)) / 2
-    return 1 / (1 + math.exp(span - middle)), 1 / (1 + math.exp(-span - middle))

@@ -28,7 +28,8 @@ def periods(
     cohort, clock, exposed = data.cohort, sample.clock, np.isfinite(data.exposure)
     exposure, stops = data.exposure[exposed], cohort.duration[exposed]
     starts = np.zeros_like(stops) if cohort.entry is None else cohort.entry[exposed]
-    onset = -1.0 if sample.same_time == "exposed" and are_whole(exposure, cohort.duration) else 0.0
+    whole = are_whole(sample.ordinary.times, exposure)
+    onset = -1.0 if sample.same_time == "exposed" and whole else 0.0
     beyond = [
         float((stops - np.maximum(starts, exposure + edge)).clip(min=0).sum())
         for edge in (onset, *changepoints)

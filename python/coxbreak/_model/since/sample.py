@@ -12,12 +12,14 @@ from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import (
     FollowUp,
     GridSetup,
     Model,
     Proposal,
+    Shares,
     Spreads,
     described,
     require_candidates,
@@ -26,7 +28,7 @@ from coxbreak._model.model import (
 from coxbreak._model.profile import Profile
 from coxbreak._model.sample import Rows
 from coxbreak._model.since import grid
-from coxbreak._model.since.bridge import equivalent_shares, period_information
+from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.since.scan import TableScan
 from coxbreak._model.since.split import ExposedRows, Split
@@ -109,6 +111,17 @@ class SinceSample(Model):
     def split(self, runner: Runner, layout: Layout) -> Split:
         return self.rows().split(runner, layout, self.clock.limits)
 
+    def require_estimable(self, plain: Estimate, *, with_reference: bool) -> None:
+        """Without unexposed time, periods can be compared only with one that has no effect."""
+        if plain.aliased.nonzero()[0].tolist() != [0]:
+            refuse_aliased(self.schema, plain)
+        elif not with_reference or self.clock.spacing == "event_times":
+            raise DataError(
+                f"The effect of {self.schema.varying[0]!r} cannot be estimated: no event has both "
+                "exposed and unexposed rows at risk. Add unexposed time; or, if exposures differ "
+                "in time, compare the periods with the last one by no_effect='after'."
+            )
+
     def resolution(self, log_likelihood: float) -> float:
         return self.sets.resolution(log_likelihood)
 
@@ -174,11 +187,9 @@ class SinceSample(Model):
             return own
         return np.tril(lower) + np.tril(lower, -1).T
 
-    def information_shares(
-        self, runner: Runner, null: Estimate, block: int, edges: Cuts
-    ) -> tuple[float, float]:
+    def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         information = partial(self.parameter_information, runner)
         if self.clock.spacing != "event_times":
-            return equivalent_shares(information, self.clock, null, edges)
+            return shares_with_span(information, self.clock, null, edges)
         # With one time of exposure no two periods meet, and the bridge is the ordinary one.
         return shares_of(period_information(information, null, edges))

@@ -182,3 +182,15 @@ def test_the_profile_passes_over_cuts_that_leave_a_term_constant():
     assert list(fit.changepoints) == [expected.cut]
     assert_array_equal(fit.profile()["time"], expected.time)
     assert_allclose(fit.profile()["log_likelihood"], expected.log_likelihood, rtol=0, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+@pytest.mark.parametrize("values", [[-1e5], [300], [1e5], [2e3, 2e3, -5e3]])
+def test_far_outliers_leave_the_score_at_zero(values):
+    table = cb.simulate(400, (1.0,), covariate="normal", seed=0).sort_values("time")
+    table.iloc[300 : 300 + len(values), table.columns.get_loc("z")] = values
+    fit = cb.fit(table, "time", "event", varying="z", changepoints=[0.2])
+    model, coef = slow.Model(table, "time", "event", varying="z"), fit.summary["coef"].to_numpy()
+    log_likelihood, score, information = slow.likelihood(model, [0.2], coef)
+    assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-8)
+    assert score @ np.linalg.solve(information, score) < 1e-9

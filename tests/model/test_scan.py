@@ -166,3 +166,11 @@ def test_many_constant_columns_leave_the_scan_exact(strata):
         table[f"v{j}"] = rng.normal(table["z"] * (j % 3))
     constant = ["w", *(f"v{j}" for j in range(15))]
     check_where_it_decides(table, spread=3, varying="z", constant=constant, strata=strata)
+
+
+@pytest.mark.parametrize("value", [-1e4, 100, 1e7])
+def test_an_outlier_leaves_a_large_scan_exact(value):
+    table = draw(5, 30_000, "binary", (1.0, 0.0)).sort_values("time", ignore_index=True)
+    table["z"] += 0.3 * table["w"]
+    table.loc[int(0.7 * len(table)), ["z", "event"]] = [value, True]
+    check_where_it_decides(table, spread=4, varying="z", constant="w")

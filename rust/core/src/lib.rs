@@ -28,3 +28,4 @@ pub mod sums;
 pub mod system;
 #[cfg(test)]
 mod testing;
+mod walls;

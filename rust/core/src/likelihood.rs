@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::layout::{Layout, Piece};
 use crate::sums::{Request, sum};
 use crate::system::System;
+use crate::walls::Wall;
 
 pub trait Likelihood: Sync {
     /// The log-likelihood, score and information at `theta`.
@@ -57,6 +58,7 @@ impl Cohort {
         let mut system = System::new(theta.len());
         for (piece, bins) in pieces.iter().zip(sum(self, &requests, control)?) {
             system.add(self.spreads(), piece, bins.bin(0));
+            system.walls.extend(Wall::during(self, piece, theta, bins.bin(0)));
         }
         Ok(system)
     }

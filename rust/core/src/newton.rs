@@ -4,11 +4,14 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::layout::Layout;
 use crate::likelihood::Likelihood;
-use crate::linear::Factor;
+use crate::linear::{Factor, dot};
 use crate::system::{System, excess};
+use crate::walls::bent;
 
 /// A finite maximum takes under ten steps, and an infinite coefficient about forty.
 const MOST_STEPS: usize = 200;
+/// Steps that are bent around outliers arrive within a few, unless their model of those is wrong.
+const MOST_BENT_STEPS: usize = 12;
 /// After this many halvings a step is lost in rounding.
 const MOST_HALVINGS: usize = 60;
 /// A step that changes no log risk by more than this ends the iteration. The covariance is then
@@ -66,7 +69,7 @@ pub fn maximize(
     let mut at = evaluate(start.to_vec())?;
     let (mut factor, mut step) = (Factor::new(start.len()), vec![0.0; start.len()]);
     let (mut boldest, mut idle) = (BOLDEST, 0);
-    for _ in 0..MOST_STEPS {
+    for count in 0..MOST_STEPS {
         let gain = at.system.solve(&mut factor, &mut step);
         let stretch: f64 = step.iter().enumerate().map(|(i, s)| s.abs() * spread(i).range).sum();
         if at.system.log_likelihood + gain * (1.0 + excess(stretch)) < options.floor {
@@ -84,10 +87,13 @@ pub fn maximize(
             at.converged = true;
             break;
         }
+        let walls = if count < MOST_BENT_STEPS { &at.system.walls[..] } else { &[] };
+        let bent = bent(walls, &factor, &step);
+        let step = if dot(&bent, &at.system.score) > 0.0 { &bent } else { &step };
         let typical = step.iter().enumerate().map(|(i, s)| s.abs() * spread(i).typical);
         let share = (boldest / typical.fold(0.0, f64::max)).min(1.0);
         let least = at.system.log_likelihood - resolution;
-        let Some((next, taken)) = halve(evaluate, &at.theta, &step, share, least)? else {
+        let Some((next, taken)) = halve(evaluate, &at.theta, step, share, least)? else {
             at.converged = gain < 1e3 * resolution;
             break;
         };

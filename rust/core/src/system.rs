@@ -4,6 +4,7 @@ use crate::cohort::Spread;
 use crate::layout::{Link, Piece};
 use crate::linear::Factor;
 use crate::sums::Sums;
+use crate::walls::Wall;
 
 /// Information below this share of the sums behind it is rounding error: some 500 roundings.
 pub const ROUNDING: f64 = 1e-13;
@@ -17,6 +18,8 @@ pub struct System {
     pub information: Vec<f64>,
     /// For each parameter, the size of the sums behind its information.
     pub sizes: Vec<f64>,
+    /// What far outliers add beyond the quadratic. Only Newton's method looks at them.
+    pub(crate) walls: Vec<Wall>,
 }
 
 impl System {
@@ -26,6 +29,7 @@ impl System {
             score: vec![0.0; dimension],
             information: vec![0.0; dimension * dimension],
             sizes: vec![0.0; dimension],
+            walls: Vec::new(),
         }
     }
 
@@ -78,6 +82,7 @@ impl System {
             self.information[parameter.max(other) * n + parameter.min(other)] = 0.0;
         }
         self.score[parameter] = 0.0;
+        self.walls.iter_mut().for_each(|wall| wall.direction[parameter] = 0.0);
         (self.information[parameter * n + parameter], self.sizes[parameter]) = (1.0, 1.0);
     }
 

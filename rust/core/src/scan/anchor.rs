@@ -137,9 +137,8 @@ impl Anchor<'_> {
         knot.theta.iter_mut().zip(self.theta).for_each(|(step, theta)| *step += theta);
         if !self.cohort.outliers.rows.is_empty() {
             self.allow_for_outliers(k, &mut knot);
-        }
-        // The sweep sums the third moment of the first column alone.
-        if *columns == (0..1) {
+        } else if *columns == (0..1) {
+            // The sweep sums the third moment of the first column alone.
             knot.allow_for_skew(moving[0], 0, self.sides.before(self.moving, k).map(|s| s.1));
             knot.allow_for_skew(moving[1], 1, self.sides.after(self.moving, k).map(|s| s.1));
         }

@@ -11,9 +11,13 @@
 
 use crate::linear::dot;
 use crate::system::excess;
+use crate::walls::balanced;
 
 /// No risk set is taken to total more than exp(this), but for an outlier: 10⁹ rows of risk 10⁴.
 const LARGEST_LOG_TOTAL: f64 = 30.0;
+
+/// A knot's leverage is a little too high, so a long fall of t would overshoot.
+const FURTHEST_FALL: f64 = 2.0;
 
 /// An outlier's state at an anchor, during one side of a knot.
 pub struct Exposure {
@@ -110,18 +114,14 @@ impl Leverage {
         total.blur += t.abs().min(if highest < self.small { 2.0 * highest } else { f64::INFINITY });
     }
 
-    /// Shortens a `step` that would raise the outlier's risk too far, to where its exact term
-    /// balances the quadratic: t₀ − t = h (eᵗ − 1 − t). No bound relies on this.
+    /// Moves a `step` to where the outlier's own term balances the rest. No bound relies on this.
     pub fn restrain(&self, inverse: &[f64], step: &mut [f64]) {
-        let proposed = dot(&self.direction, step);
-        let balance = |t: f64| log_sum((proposed - t).ln() - self.log_leverage.min(0.0), t.ln_1p());
-        if proposed > 1.0 && self.log_leverage + proposed > 0.0 {
-            let t = (0..3).fold(0.0, |t: f64, _| balance(t).clamp(0.0, proposed - 0.5));
-            let along = times(inverse, &self.direction);
-            let amount = (t - proposed) / dot(&along, &self.direction);
-            if amount.is_finite() {
-                step.iter_mut().zip(along).for_each(|(step, along)| *step += amount * along);
-            }
+        let (proposed, along) = (dot(&self.direction, step), times(inverse, &self.direction));
+        let further = (balanced(proposed, self.log_leverage) - proposed)
+            .max(-FURTHEST_FALL - proposed.max(0.0));
+        let amount = further / dot(&along, &self.direction);
+        if amount.is_finite() {
+            step.iter_mut().zip(along).for_each(|(step, along)| *step += amount * along);
         }
     }
 }

@@ -114,3 +114,25 @@ def test_no_bit_depends_on_the_threads():
     one, three = (cb.fit(table, "time", "event", n_jobs=jobs, **options) for jobs in (1, 3))
     assert one.summary.equals(three.summary)
     assert one.confidence_region() == three.confidence_region()
+
+
+@pytest.mark.parametrize("design", ["plain", "entry", "light ties and weights", "a varying factor"])
+def test_large_risk_sets_give_the_fit_of_the_indicators(design):
+    """There one mean of the risk set serves a whole batch of events."""
+    table = draw(90_000).assign(minute=lambda rows: np.ceil(rows["time"] * 20_000))
+    time, options = {
+        "plain": ("time", {}),
+        "entry": ("time", {"entry_col": "entry"}),
+        "light ties and weights": ("minute", {"weights_col": "weight", "robust": False}),
+        "a varying factor": ("time", {"varying": "C(set)"}),
+    }[design]
+    numbers, terms = written_out(table)
+    coded, dense = (
+        cb.fit(numbers, time, "event", **{"varying": "z", "constant": constant} | options)
+        for constant in (["site", "w", "stage"], terms)
+    )
+    assert coded.changepoints.tolist() == dense.changepoints.tolist()
+    assert coded.confidence_region() == dense.confidence_region()
+    assert_allclose(coded.log_likelihood, dense.log_likelihood, rtol=1e-13)
+    assert_allclose(coded.summary["coef"], dense.summary["coef"], rtol=0, atol=1e-9)
+    assert_allclose(coded.summary["se(coef)"], dense.summary["se(coef)"], rtol=2e-6)

@@ -203,7 +203,9 @@ def _cleaned(codes: Any, found: Any, sort: bool) -> tuple[Positions, NDArray[Any
             .str.replace("[\u200b\ufeff]", "", regex=True)
         )
     merged, levels = pd.factorize(text.where(text != ""), sort=sort)
-    return np.append(merged, -1)[codes], levels.to_numpy(dtype=object)
+    if (merged != np.arange(len(merged))).any():
+        codes = np.append(merged, -1).take(codes)
+    return codes.astype(np.intp, copy=False), levels.to_numpy(dtype=object)
 
 
 def _text(series: "pd.Series[Any]", name: str, rows: Rows, kind: Kind) -> Column:

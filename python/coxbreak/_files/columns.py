@@ -103,7 +103,8 @@ def observed(column: Column) -> tuple[Positions, NDArray[Any]]:
     levels = column.levels[used]
     if column.kind == "date":
         levels = _date_labels(levels, column.time_zone)
-    return (np.cumsum(used) - 1)[column.values], levels
+    codes = column.values.astype(np.intp, copy=False)
+    return codes if used.all() else (np.cumsum(used) - 1).take(codes), levels
 
 
 def _date_labels(dates: NDArray[Any], time_zone: tzinfo | None) -> NDArray[Any]:

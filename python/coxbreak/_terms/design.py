@@ -83,7 +83,7 @@ def _constant_columns(
             and marks.any(axis=1).all()
         ):
             codes = (np.arange(1, len(run) + 1) @ marks).astype(np.uint16)
-            return unpacked([Indicators(codes[levels], len(run))])
+            return unpacked([Indicators(codes.take(levels), len(run))])
     return [_varied(column.name, _product(column, values)) for column in run]
 
 

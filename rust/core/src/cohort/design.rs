@@ -160,11 +160,19 @@ impl Design {
         &self.values[row * self.stride..][..self.stride]
     }
 
+    /// The column of each value that is stored for a sparse row.
+    #[inline(always)]
+    pub fn places(&self, row: usize) -> &[u16] {
+        &self.places[row * self.stride..][..self.stride]
+    }
+
     /// The columns of a sparse row that may not be zero, ascending, with their values.
     #[inline(always)]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let places = &self.places[row * self.stride..][..self.stride];
-        places.iter().zip(self.stored(row)).map(|(&place, &value)| (usize::from(place), value))
+        self.places(row)
+            .iter()
+            .zip(self.stored(row))
+            .map(|(&place, &value)| (usize::from(place), value))
     }
 
     /// The first so many `rows`. Numbers are standardized; a sparse design's factors stay codes.

@@ -1,7 +1,7 @@
 //! A cohort, sorted and standardized once for every later sweep.
 
 mod column;
-mod design;
+pub(crate) mod design;
 mod export;
 pub(crate) mod order;
 pub(crate) mod outliers;

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::elementary::exp;
-use super::lanes::{LANES, Lane, Shape, elements_mut, total};
+use super::lanes::{LANES, Lane, Shape, element, elements_mut, total};
 use super::moments::{Moments, cubes};
-use super::sparse::{Moves, SparseRows, add_products};
+use super::sparse::add_squares;
 use super::step::{Step, Visitor};
 use super::{Kernel, dispatch};
 use crate::cohort::Cohort;
@@ -24,7 +24,8 @@ pub struct Batch<'a> {
     padded: Vec<Lane>,
     pub len: usize,
     pub rows: [u32; MOVES],
-    /// Each move's covariates, linear predictor and weighted risk; negative if the row leaves.
+    /// Each move's covariates if they are dense, its linear predictor, and its weighted risk, which
+    /// is negative if the row leaves.
     pub values: Vec<Lane>,
     pub predictors: [f64; MOVES],
     pub risks: [f64; MOVES],
@@ -35,9 +36,6 @@ pub struct Batch<'a> {
     /// The risk set's total after each move.
     pub totals: [f64; MOVES],
     products: [Lane; MOVES],
-    /// The sparse rows that `values` holds, whose entries must be wiped before the next.
-    written: Vec<u32>,
-    holders: Vec<Moves>,
 }
 
 impl<'a> Batch<'a> {
@@ -45,7 +43,10 @@ impl<'a> Batch<'a> {
         let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
         let padded: Vec<Lane> = coefficients.chunks(LANES).map(pad).collect();
         Self {
-            values: vec![Lane::default(); MOVES * padded.len()],
+            values: vec![
+                Lane::default();
+                if cohort.design.is_sparse() { 0 } else { MOVES * padded.len() }
+            ],
             cohort,
             coefficients,
             padded,
@@ -57,8 +58,6 @@ impl<'a> Batch<'a> {
             ends: [0; MOVES],
             totals: [0.0; MOVES],
             products: [Lane::default(); MOVES],
-            written: Vec::new(),
-            holders: Vec::new(),
         }
     }
 
@@ -84,7 +83,9 @@ impl<'a> Batch<'a> {
     pub fn load<S: Shape>(&mut self, shape: S) {
         let whole = self.len.next_multiple_of(LANES).min(MOVES);
         if self.is_sparse::<S>() {
-            self.write_out();
+            for (predictor, &row) in self.predictors.iter_mut().zip(&self.rows[..self.len]) {
+                *predictor = self.cohort.predictor(row as usize, self.coefficients);
+            }
         } else {
             let (rows, design) = (&self.rows[..self.len], &self.cohort.design.values[..]);
             fetch(shape, design, rows, &self.padded, &mut self.values, &mut self.products);
@@ -109,32 +110,27 @@ impl<'a> Batch<'a> {
         !S::KNOWN && self.cohort.design.is_sparse()
     }
 
-    /// Fetches sparse rows, touching only their entries.
-    #[inline(never)]
-    fn write_out(&mut self) {
-        let (design, lanes) = (&self.cohort.design, self.padded.len());
-        for (values, &row) in self.values.chunks_exact_mut(lanes).zip(&self.written) {
-            design.entries(row as usize).for_each(|(column, _)| elements_mut(values)[column] = 0.0);
+    /// The value of a `column` in move `at`.
+    #[inline(always)]
+    pub fn value<S: Shape>(&self, shape: S, at: usize, column: usize) -> f64 {
+        if self.is_sparse::<S>() {
+            return self.cohort.value(self.rows[at] as usize, column);
         }
-        self.written.clear();
-        self.written.extend(&self.rows[..self.len]);
-        self.holders.clear();
-        self.holders.resize(self.coefficients.len(), 0);
-        let moves = self.values.chunks_exact_mut(lanes).zip(&self.written);
-        for (at, (values, &row)) in moves.enumerate() {
-            let (values, bit, mut predictor) = (elements_mut(values), 1 << at, 0.0);
-            for (column, value) in design.entries(row as usize) {
-                values[column] = value;
-                self.holders[column] |= bit & Moves::from(value != 0.0).wrapping_neg();
-                predictor += value * self.coefficients[column];
-            }
-            self.predictors[at] = predictor;
-        }
+        element(&self.values[at * shape.lanes()..], column)
     }
 
+    /// Σ risk × x³ of the first column, over some of the moves.
     #[inline(always)]
-    pub fn sparse_rows(&self) -> SparseRows<'_> {
-        SparseRows { values: &self.values, holders: &self.holders }
+    pub fn cubes<S: Shape>(&self, shape: S, moves: Range<usize>) -> f64 {
+        if !self.is_sparse::<S>() {
+            return cubes(shape, &self.values[moves.start * shape.lanes()..], &self.risks[moves]);
+        }
+        let first = |row: u32| self.cohort.design.entries(row as usize).next();
+        let cube = |at: usize| match first(self.rows[at]) {
+            Some((0, value)) => self.risks[at] * value.powi(3),
+            _ => 0.0,
+        };
+        moves.map(cube).sum()
     }
 
     /// Makes some of the loaded moves.
@@ -142,9 +138,17 @@ impl<'a> Batch<'a> {
     pub fn apply<S: Shape>(&self, shape: S, moves: Range<usize>, sums: &mut Moments) {
         let risks = &self.risks[moves.clone()];
         sums.total += total(risks);
-        sums.third += cubes(shape, &self.values[moves.start * shape.lanes()..], risks);
+        sums.third += self.cubes(shape, moves.clone());
         self.add_vectors(shape, moves.start, risks, &mut sums.firsts);
-        self.add_squares(shape, moves.start, risks, &mut sums.seconds);
+        if self.is_sparse::<S>() {
+            add_squares(&self.cohort.design, &self.rows[moves], [risks], [&mut sums.seconds]);
+        } else {
+            shape.add_squares(
+                &self.values[moves.start * shape.lanes()..],
+                risks,
+                &mut sums.seconds,
+            );
+        }
     }
 
     /// Adds Σ weight × x to `sum`, over the moves from `first` on.
@@ -155,23 +159,6 @@ impl<'a> Batch<'a> {
         }
         for (&row, &weight) in self.rows[first..].iter().zip(weights) {
             self.cohort.add_row(row as usize, weight, elements_mut(sum));
-        }
-    }
-
-    /// Adds Σ weight × xxᵀ to `triangle`, over the moves from `first` on.
-    #[inline(always)]
-    pub fn add_squares<S: Shape>(
-        &self,
-        shape: S,
-        first: usize,
-        weights: &[f64],
-        triangle: &mut [Lane],
-    ) {
-        if self.is_sparse::<S>() {
-            let moves = first..first + weights.len();
-            add_products(self.sparse_rows(), moves, weights, &self.values, triangle);
-        } else {
-            shape.add_squares(&self.values[first * shape.lanes()..], weights, triangle);
         }
     }
 

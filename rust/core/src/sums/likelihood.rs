@@ -8,13 +8,14 @@
 use std::ops::Range;
 
 use super::bins::Bins;
+use super::sparse::SparseSums;
 use super::stages::Stages;
 use super::{Detail, Request};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
 use crate::risk::batch::Batch;
 use crate::risk::lanes::{Plain, Shape, Width, elements_mut, total};
-use crate::risk::moments::{Moments, cubes};
+use crate::risk::moments::Moments;
 use crate::risk::step::{Step, Visitor};
 
 pub struct LikelihoodSums<'a> {
@@ -25,6 +26,7 @@ pub struct LikelihoodSums<'a> {
     /// The time of each entry of `bins.detail`.
     pub times: Vec<u32>,
     stages: Box<Stages>,
+    sparse: SparseSums,
 }
 
 impl<'a> LikelihoodSums<'a> {
@@ -38,7 +40,16 @@ impl<'a> LikelihoodSums<'a> {
         let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
         bins.detail.reserve(room * (1 + columns.len()));
         let stages = Box::new(Stages::new(cohort.width()));
-        Self { request, bins, first_bin, last_used, times: Vec::with_capacity(room), stages }
+        let sparse = SparseSums::new(if cohort.design.is_sparse() { cohort.width() } else { 0 });
+        Self {
+            request,
+            bins,
+            first_bin,
+            last_used,
+            times: Vec::with_capacity(room),
+            stages,
+            sparse,
+        }
     }
 
     /// The bin of `time`; most often it is the one last used, or the one before.
@@ -63,34 +74,34 @@ impl<'a> LikelihoodSums<'a> {
         let moves = self.stages.moves_of(stages.clone());
         let hazard = self.stages.expose(batch, stages.clone(), moves.clone());
         let mut bin = self.bins.open(shape, bin - self.first_bin);
-        let values = &batch.values[moves.start * shape.lanes()..];
         bin.add_hazard(batch.cohort, batch.groups.clone(), hazard);
-        if batch.is_sparse::<S>() {
-            let stages = stages.clone();
-            self.stages.add_sparse_information(shape, batch, stages, hazard, sums, bin.information);
-        } else {
-            S::add_multiple(hazard, &sums.seconds, bin.information);
-            let firsts = &self.stages.firsts[stages.start * shape.lanes()..];
-            shape.add_squares(values, &self.stages.exposures[moves.clone()], bin.information);
-            shape.add_squares(firsts, &self.stages.pulls[stages.clone()], bin.information);
+        let (all, last, lanes) = (&mut self.stages, stages.end - 1, shape.lanes());
+        let risks = &batch.risks[moves.clone()];
+        for lane in 0..lanes {
+            bin.shortfall[lane] = S::axpy(hazard, sums.firsts[lane], bin.shortfall[lane]);
         }
-        batch.add_squares(shape, moves.start, &batch.risks[moves.clone()], &mut sums.seconds);
-        let all = &self.stages;
-        let (weight, last) = (total(&all.own[stages.clone()]), stages.end - 1);
+        if batch.is_sparse::<S>() {
+            self.sparse.add(shape, batch, (all, stages.clone(), hazard), sums, bin.information);
+            batch.add_vectors(shape, moves.start, risks, &mut sums.firsts);
+        } else {
+            let values = &batch.values[moves.start * lanes..];
+            let firsts = &all.firsts[stages.start * lanes..];
+            S::add_multiple(hazard, &sums.seconds, bin.information);
+            shape.add_squares(values, &all.exposures[moves.clone()], bin.information);
+            shape.add_squares(firsts, &all.pulls[stages.clone()], bin.information);
+            shape.add_squares(values, risks, &mut sums.seconds);
+            sums.firsts[..lanes].copy_from_slice(&all.firsts[last * lanes..][..lanes]);
+        }
+        all.subtract_events(stages.clone());
+        batch.add_vectors(shape, moves.start, &all.exposures[moves.clone()], bin.shortfall);
         // The last stage's mean and skew stand for all: neither needs to be exact.
         let squares = -all.pulls[last] * stages.len() as f64;
-        for lane in 0..shape.lanes() {
-            let after = all.firsts[last * shape.lanes() + lane];
-            bin.squared_means[lane] =
-                S::product(after.scaled(squares), after, bin.squared_means[lane]);
-            bin.shortfall[lane] = S::axpy(hazard, sums.firsts[lane], bin.shortfall[lane]);
-            sums.firsts[lane] = after;
+        for (sum, &after) in bin.squared_means.iter_mut().zip(&sums.firsts[..shape.lanes()]) {
+            *sum = S::product(after.scaled(squares), after, *sum);
         }
         sums.total = all.totals[last];
-        sums.third += cubes(shape, values, &batch.risks[moves.clone()]);
-        bin.add_events(total(&all.terms[stages.clone()]), weight, sums.skew());
-        self.stages.subtract_events(stages);
-        batch.add_vectors(shape, moves.start, &self.stages.exposures[moves], bin.shortfall);
+        sums.third += batch.cubes(shape, moves);
+        bin.add_events(total(&all.terms[stages.clone()]), total(&all.own[stages]), sums.skew());
     }
 
     #[inline(always)]
@@ -169,7 +180,8 @@ impl Visitor for LikelihoodSums<'_> {
     ) {
         let groups = &batch.cohort.order.groups[batch.groups.clone()];
         let (Some(latest), Some(earliest)) = (groups.first(), groups.last()) else { return };
-        self.stages.fill(shape, batch, &sums.firsts);
+        let kept = if batch.is_sparse::<S>() { self.sparse.prepare(batch) } else { shape.width() };
+        self.stages.fill(shape, batch, &sums.firsts, kept);
         let (mut rest, mut stage) = (groups, 0);
         while let Some(next) = rest.first() {
             let (bin, start) = (self.seek(next.time as usize), stage);

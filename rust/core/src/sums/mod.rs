@@ -2,6 +2,7 @@
 
 mod bins;
 mod likelihood;
+mod sparse;
 mod stages;
 
 use std::ops::Range;

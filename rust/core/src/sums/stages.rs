@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use crate::risk::batch::{Batch, MOVES};
 use crate::risk::elementary::ln;
-use crate::risk::lanes::{LANES, Lane, Shape, element, elements, elements_mut};
-use crate::risk::moments::Moments;
-use crate::risk::sparse::add_products;
+use crate::risk::lanes::{LANES, Lane, Shape, element, elements_mut};
 
 pub struct Stages {
     pub count: usize,
@@ -18,14 +16,12 @@ pub struct Stages {
     pub firsts: Vec<Lane>,
     /// Room for one running sum.
     running: Vec<Lane>,
-    /// For each sparse move, the vector that its row is multiplied by.
-    partners: Vec<Lane>,
     /// w / total, −w / total², and the stage's term of the log-likelihood.
     pub hazards: [f64; MOVES],
     pub pulls: [f64; MOVES],
     pub terms: [f64; MOVES],
     /// The stages of each set of tied events.
-    ties: Vec<Range<usize>>,
+    pub ties: Vec<Range<usize>>,
     /// For each move, its risk × the hazard after it.
     pub exposures: [f64; MOVES],
 }
@@ -41,7 +37,6 @@ impl Stages {
             totals: zeros,
             firsts: vec![Lane::default(); MOVES * width.div_ceil(LANES)],
             running: vec![Lane::default(); width.div_ceil(LANES)],
-            partners: Vec::new(),
             hazards: zeros,
             pulls: zeros,
             terms: zeros,
@@ -50,9 +45,10 @@ impl Stages {
         }
     }
 
-    /// Lists the stages of `batch`, given the first moments before it.
+    /// Lists the stages of `batch`, given the first moments before it. Of sparse rows, only
+    /// the first so many `kept` columns get their `firsts`.
     #[inline(always)]
-    pub fn fill<S: Shape>(&mut self, shape: S, batch: &Batch, before: &[Lane]) {
+    pub fn fill<S: Shape>(&mut self, shape: S, batch: &Batch, before: &[Lane], kept: usize) {
         let (mut count, mut is_event) = (0, [false; MOVES]);
         self.ties.clear();
         let mut add = |count: &mut usize, at: usize| {
@@ -74,9 +70,9 @@ impl Stages {
         if batch.is_sparse::<S>() {
             let mut copies = firsts.chunks_exact_mut(shape.lanes());
             for ((&row, &risk), &event) in batch.rows.iter().zip(risks).zip(&is_event) {
-                batch.cohort.add_row(row as usize, risk, elements_mut(running));
+                add_kept(batch, row, risk, kept, running);
                 if event && let Some(copy) = copies.next() {
-                    copy.copy_from_slice(running);
+                    copy[..kept.div_ceil(LANES)].copy_from_slice(&running[..kept.div_ceil(LANES)]);
                 }
             }
         } else {
@@ -92,7 +88,7 @@ impl Stages {
         }
         self.weights[..count].copy_from_slice(&self.own[..count]);
         for tie in 0..self.ties.len() {
-            self.resolve(shape, batch, self.ties[tie].clone());
+            self.resolve(shape, batch, self.ties[tie].clone(), kept);
         }
         let whole = count.next_multiple_of(LANES).min(MOVES);
         self.totals[count..whole].fill(1.0);
@@ -107,7 +103,7 @@ impl Stages {
 
     /// Gives tied events their risk sets: each lacks a share of the tied events' own sums.
     #[inline(always)]
-    fn resolve<S: Shape>(&mut self, shape: S, batch: &Batch, tie: Range<usize>) {
+    fn resolve<S: Shape>(&mut self, shape: S, batch: &Batch, tie: Range<usize>, kept: usize) {
         let (moves, last) = (self.moves[tie.start] as usize, tie.end - 1);
         let (risks, lanes) = (&batch.risks[moves..][..tie.len()], shape.lanes());
         let weight = self.own[tie.clone()].iter().sum::<f64>() / tie.len() as f64;
@@ -116,11 +112,16 @@ impl Stages {
         for k in tie.start..last {
             self.totals[k] = self.totals[last] - absent(batch, &tie, k) * total;
         }
-        for lane in 0..lanes {
-            let mut first = Lane::default();
-            for (at, &risk) in risks.iter().enumerate() {
-                first = S::axpy(risk, batch.values[(moves + at) * lanes + lane], first);
+        let used = if batch.is_sparse::<S>() { kept.div_ceil(LANES) } else { lanes };
+        self.running[..used].fill(Lane::default());
+        if batch.is_sparse::<S>() {
+            for (&row, &risk) in batch.rows[moves..].iter().zip(risks) {
+                add_kept(batch, row, risk, kept, &mut self.running);
             }
+        } else {
+            batch.add_vectors(shape, moves, risks, &mut self.running);
+        }
+        for (lane, &first) in self.running[..used].iter().enumerate() {
             for k in tie.start..last {
                 let whole = self.firsts[last * lanes + lane];
                 self.firsts[k * lanes + lane] = S::axpy(-absent(batch, &tie, k), first, whole);
@@ -131,7 +132,7 @@ impl Stages {
     /// Stage `k`'s term of the score of column `j`.
     #[inline(always)]
     pub fn score<S: Shape>(&self, shape: S, batch: &Batch, k: usize, j: usize) -> f64 {
-        let observed = element(&batch.values[self.moves[k] as usize * shape.lanes()..], j);
+        let observed = batch.value(shape, self.moves[k] as usize, j);
         self.own[k] * observed - self.hazards[k] * element(&self.firsts[k * shape.lanes()..], j)
     }
 
@@ -168,65 +169,6 @@ impl Stages {
         hazard
     }
 
-    /// For sparse rows: adds the information of `stages`, given their `hazard` and the sums `before`
-    /// their moves.
-    ///
-    /// Its second term, Σ pull × S⁽¹⁾S⁽¹⁾ᵀ, is regrouped by row too. The left factor is that of
-    /// `before`, plus each move's risk × x. A move meets G = Σ pull × S⁽¹⁾ over the stages that it
-    /// is at risk for. So a row adds x (exposure × x + risk × G)ᵀ, which touches one line of the
-    /// matrix for each of its terms.
-    #[inline(always)]
-    pub fn add_sparse_information<S: Shape>(
-        &mut self,
-        shape: S,
-        batch: &Batch,
-        stages: Range<usize>,
-        hazard: f64,
-        before: &Moments,
-        information: &mut [Lane],
-    ) {
-        let (lanes, mut end) = (shape.lanes(), stages.end);
-        let mut ties = self.ties.iter().rev().skip_while(|tie| tie.end > stages.end).peekable();
-        self.running.fill(Lane::default());
-        self.partners.resize(MOVES * lanes, Lane::default());
-        while end > stages.start {
-            let tie = ties.next_if(|tie| tie.end == end).cloned().unwrap_or(end - 1..end);
-            let moves = self.moves_of(tie.clone());
-            let first_event = moves.end - tie.len();
-            // The events meet their own stages only in part. The rows before them meet the rest too.
-            for (own, moves) in [(true, first_event..moves.end), (false, moves.start..first_event)]
-            {
-                for k in tie.clone() {
-                    let share =
-                        if own { 1.0 - absent(batch, &tie, k) } else { absent(batch, &tie, k) };
-                    if share > 0.0 {
-                        let firsts = &self.firsts[k * lanes..];
-                        S::add_multiple(share * self.pulls[k], firsts, &mut self.running);
-                    }
-                }
-                for at in moves {
-                    let (risk, row) = (batch.risks[at], batch.rows[at] as usize);
-                    let partner = elements_mut(&mut self.partners[at * lanes..][..lanes]);
-                    let pulls = elements(&self.running);
-                    partner.iter_mut().zip(pulls).for_each(|(cell, pull)| *cell = risk * pull);
-                    batch.cohort.add_row(row, self.exposures[at], partner);
-                }
-            }
-            end = tie.start;
-        }
-        let moves = self.moves_of(stages);
-        add_products(batch.sparse_rows(), moves, &[1.0; MOVES], &self.partners, information);
-        for i in 0..shape.width() {
-            let (line, first) = (shape.line(i), before.first(i));
-            let parts = elements(&before.seconds[line.clone()]).iter().zip(elements(&self.running));
-            for (sum, (&second, &pull)) in
-                elements_mut(&mut information[line]).iter_mut().zip(parts)
-            {
-                *sum = S::fma(hazard, second, S::fma(first, pull, *sum));
-            }
-        }
-    }
-
     /// Turns the exposures into minus the martingale residuals.
     #[inline(always)]
     pub fn subtract_events(&mut self, stages: Range<usize>) {
@@ -238,8 +180,15 @@ impl Stages {
 
 /// The share of the tied events that stage `k` lacks: none under Breslow's rule.
 #[inline(always)]
-fn absent(batch: &Batch, tie: &Range<usize>, k: usize) -> f64 {
+pub fn absent(batch: &Batch, tie: &Range<usize>, k: usize) -> f64 {
     if batch.cohort.efron { (tie.end - 1 - k) as f64 / tie.len() as f64 } else { 0.0 }
+}
+
+/// Adds `risk` × a sparse `row` to the first so many `kept` columns of `sums`.
+#[inline(always)]
+fn add_kept(batch: &Batch, row: u32, risk: f64, kept: usize, sums: &mut [Lane]) {
+    let entries = batch.cohort.design.entries(row as usize).take_while(|entry| entry.0 < kept);
+    entries.for_each(|(column, value)| elements_mut(sums)[column] += risk * value);
 }
 
 /// Moves `running` on through the rows, and leaves a copy of it in `firsts` after each event.

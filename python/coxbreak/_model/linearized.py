@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,32 @@ class Linearized:
         found = sample.risk_sets.linearized_baseline(runner, estimate.layout, estimate.theta)
         baseline = Baseline(sample, estimate, **found["jumps"])
         return cls(baseline, found["variances"], found["event_variances"], found["means"])
+
+    def merged(self, edges: Any) -> Self:
+        """With one jump, at its last event time, for each stretch between the ascending cuts
+        `edges` and the fit's own. Each subject's hazard up to such a cut stays as it is.
+        """
+        baseline, starts = self.baseline, self.baseline.starts
+        edges = np.union1d(edges, baseline.estimate.layout.piece_bounds)
+        new = np.diff(edges.searchsorted(baseline.times, "right"), prepend=-1) != 0
+        new[starts[starts < len(new)]] = True
+        firsts, runs = np.flatnonzero(new), new.cumsum() - 1
+        largest = np.maximum.reduceat(baseline.log_jumps, firsts)
+        shares = np.exp(baseline.log_jumps - largest[runs])
+        totals = np.add.reduceat(shares, firsts)
+        shares /= totals[runs]
+        jumps = replace(
+            baseline,
+            starts=firsts.searchsorted(starts).astype(np.uint32),
+            times=np.maximum.reduceat(baseline.times, firsts),
+            log_jumps=largest + np.log(totals),
+        )
+        return type(self)(
+            baseline=jumps,
+            variances=np.add.reduceat(shares**2 * self.variances, firsts),
+            event_variances=np.add.reduceat(shares**2 * self.event_variances, firsts),
+            means=np.add.reduceat(shares[:, None] * self.means, firsts),
+        )
 
     @cached_property
     def maps(self) -> list[Floats]:

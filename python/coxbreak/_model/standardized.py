@@ -22,6 +22,8 @@ from coxbreak._types import Floats
 _POINTS, _STEEPEST, _PANEL_RATIO = 16, 10.0, 4.0
 _GRID = chebpts2(_POINTS)
 _TO_SERIES = np.linalg.inv(chebvander(_GRID, _POINTS - 1))
+# A sketch keeps so many jumps evenly spread over the events, and as many over time.
+_SKETCH_JUMPS = 2000
 # Work arrays that stay in the cache, and others of 32 MB.
 _CELLS_IN_CACHE, _CELLS_AT_ONCE = 2**16, 2**21
 
@@ -91,6 +93,21 @@ def differences(
                 for k, gradient in enumerate(gradients)
             ]
     return Estimates(values, variances, None if influence is None else robust)
+
+
+def sketched(
+    groups: tuple[Subjects, Subjects],
+    times: Floats,
+    linearized: Linearized,
+    influence: Influence | None,
+) -> Estimates:
+    """The model's `differences` from fewer jumps, which show as well how they change with a cut."""
+    clock = linearized.baseline.sample.clock
+    if clock.end > 4 * _SKETCH_JUMPS:
+        even = clock.passed(np.linspace(0, times.max(), _SKETCH_JUMPS))
+        edges = [*clock.quantiles(_SKETCH_JUMPS), *even, *clock.passed(times)]
+        linearized = linearized.merged(edges)
+    return differences(groups, times, linearized, None)
 
 
 def _weights(

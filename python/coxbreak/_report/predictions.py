@@ -21,7 +21,7 @@ from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.standardized import differences
+from coxbreak._model.standardized import differences, sketched
 from coxbreak._types import Floats
 
 _MEASURES = ["survival_difference", "restricted_mean_difference"]
@@ -118,7 +118,7 @@ def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any)
     if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
         some = np.sort(np.random.default_rng(0).choice(count, _SKETCH_ROWS, replace=False))
-        sketch = partial(differences, (first.take(some), second.take(some)), grid)
+        sketch = partial(sketched, (first.take(some), second.take(some)), grid)
     with fit.working() as runner, np.errstate(over="ignore", invalid="ignore"):
         intervals = CurveIntervals(fit.analysis, runner)
         limits = intervals.differences(partial(differences, (first, second), grid), sketch)

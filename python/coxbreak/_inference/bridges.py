@@ -85,12 +85,11 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
         changes = split_changes(sample, search.runner, null, search.block, splits)
         effects = changes.effects()
-        if no_effect:
-            # Here the statistic is of a level, whose design effect grows with the stretch of time.
-            # Its steps are no smaller than those of independent rows, which bounds the pace.
+        if no_effect or len(null.layout.varying) > 1:
+            # The statistic's steps are no smaller than those of independent rows.
             pace *= max(changes.pace(), min(1 / fmean(effects), 1.0))
-        else:
-            effects = _shrunk(effects, events)
+        # Without an effect it is of a level, whose design effect grows with the stretch of time.
+        effects = effects if no_effect else _shrunk(effects, events)
     return Bridge(
         columns=len(block.columns),
         first=first,

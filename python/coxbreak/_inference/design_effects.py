@@ -130,13 +130,13 @@ def location_effect(
 ) -> float:
     """λ for where a cut lies, in a fit whose sandwich is `robust`.
 
-    It is that of the change. But beside a segment without effect the change is a whole segment's
-    β, on which a cluster's rows agree far more than on the few events that locate a cut. There it
-    is that of the βs in a short stretch to each side.
+    A cluster's rows agree far more on a whole segment's β than on the few events that locate a
+    cut, so it is that of the βs in a short stretch to each side. Where all terms share a change
+    between two βs, it is the more cautious λ of that change.
     """
     layout, clock = estimate.layout, sample.clock
     block = layout.blocks[cut.block]
-    if cut.position in block.steps and cut.position + 1 in block.steps:
+    if len(layout.varying) == 1 and {cut.position, cut.position + 1} <= set(block.steps):
         return change_effect(sample, layout, Covariances(estimate.covariance, robust), cut)
     (start, stop), place = layout.neighbours(cut), layout.place(cut)
     reach = max(_NEARBY_SHARE * clock.n_events, _NEARBY_EVENTS)

@@ -10,6 +10,7 @@ import reference
 import slow
 from numpy.testing import assert_allclose
 from scipy import stats
+from studies.designs import OwnCuts
 
 import coxbreak as cb
 from coxbreak._api.simulate import event_times
@@ -247,3 +248,17 @@ def test_a_constant_effect_is_not_said_to_change(side):
     text = " ".join(str(fit).split("\n\n")[0].split())
     assert text.startswith("There is evidence of an effect of z at some time")
     assert f"doubtful that there is no effect {side}" in text
+
+
+def test_own_cuts_of_a_large_cohort_are_each_at_their_peak():
+    design = OwnCuts(120_000, (1.0, 0.0), (0.3,), "two arms", others=((0.0, 0.6, 0.6),))
+    table = design.draw(np.random.default_rng(0))
+    fit = cb.fit(table, n_changepoints={"z": 1, "v0": 1}, **design.arguments)
+    assert np.allclose(fit.changepoints, [0.3, 0.6], atol=0.005)
+    for index, time in enumerate(fit.changepoints):
+        profile = fit.profile(index)
+        assert profile["time"][profile["log_likelihood"].idxmax()] == time
+    null = cb.fit(
+        table, changepoints={"v0": fit.changepoints[1:]}, n_changepoints=0, **design.arguments
+    )
+    assert fit.test("z").statistic == pytest.approx(2 * (fit.log_likelihood - null.log_likelihood))

@@ -62,3 +62,17 @@ def test_cuts_that_only_just_fit():
         cb.DataError, match=r"20 events at 20 distinct times\. At most 3 changepoints"
     ):
         cb.fit(table, "time", "event", varying="z", n_changepoints=4)
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning")
+@pytest.mark.parametrize("late", [0.0, 0.12])
+def test_auto_on_a_large_cohort_finds_what_the_counted_searches_do(late):
+    """It does not scan a clear cut again for a neighbour that is weak, unless it keeps that one."""
+    table = cb.simulate(220_000, (1.0, 0.0, late), (0.3, 1.5), seed=0)
+    fit = cb.fit(table, "time", "event", varying="z", n_changepoints="auto")
+    assert len(fit.changepoints) == 1 + (late > 0)
+    counted = cb.fit(table, "time", "event", varying="z", n_changepoints=2)
+    assert fit.selection["log_likelihood"][2] == pytest.approx(counted.log_likelihood, abs=0.01)
+    for index, time in enumerate(fit.changepoints):
+        profile = fit.profile(index)
+        assert profile["time"][profile["log_likelihood"].idxmax()] == time

@@ -84,6 +84,8 @@ def _shared(search: Search, options: Options, plan: Plan, given: Layout) -> Choi
     if isinstance(count, str):
         each = chooser(options, [plan])
         evidence[0] = each.weigh(search)
+        while not search.confirm(each.stops(evidence[0])[-1]):
+            evidence[0] = each.weigh(search)
         count = each.stops(evidence[0])[-1]
     if plan.given is not None or count == 0:
         estimate = search.at(given.cuts)

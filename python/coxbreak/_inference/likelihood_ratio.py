@@ -35,9 +35,12 @@ def one_more(search: Search, count: int) -> TestResult:
     Under the null the extra cut falls in one of the segments, each with a bridge of its own.
     """
     fits = best_fits(search, count)
+    name = f"Sup-likelihood-ratio test of {_against(fits, search.block, 'changepoint')}"
+    columns = len(fits.null.layout.blocks[search.block].columns)
+    if not (search.sample.robust or distributions.chi_squared_tail(fits.ratio, columns)):
+        return TestResult(name, fits.ratio, 0.0)  # it underflows whatever the bridges' spans are
     found = _bridges(search, fits)
     p_value = distributions.any_of([bridge.tail(fits.ratio) for bridge in found])
-    name = f"Sup-likelihood-ratio test of {_against(fits, search.block, 'changepoint')}"
     return TestResult(name, fits.ratio / _mean_effect(found), p_value)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import CutId, Layout
-from coxbreak._model.model import Model
+from coxbreak._model.model import Model, Shares, shares_of
 from coxbreak._model.profile import Profile
 from coxbreak._model.segments import SegmentRule
-from coxbreak._types import Floats
+from coxbreak._types import Cuts, Floats
 
 # Two changepoints are searched exhaustively up to this many distinct event times and table cells,
 # where that takes about a tenth of a second.
@@ -43,6 +43,7 @@ class Climber:
         self.sample, self.runner, self.rules, self.plain = sample, runner, rules, plain
         self.thorough = sample.n * sample.width <= _THOROUGH_CELLS
         self._profiles: dict[tuple[int, CutId], Profile] = {}
+        self._shares: dict[tuple[Estimate, int, Cuts], Shares] = {}
 
     def on(self, sample: Model, runner: Runner) -> "Climber":
         """One for another sample with the same event times."""
@@ -82,6 +83,34 @@ class Climber:
             self._profiles[key] = kept
         return kept
 
+    def information_shares(self, fit: Estimate, block: int, edges: Cuts) -> Shares:
+        """The sample's. They are kept, since one fit is the null of several tests."""
+        key = (fit, block, edges)
+        if key not in self._shares:
+            self._shares[key] = self._scanned_shares(*key) or self.sample.information_shares(
+                self.runner, *key
+            )
+        return self._shares[key]
+
+    def _scanned_shares(self, fit: Estimate, block: int, edges: Cuts) -> Shares | None:
+        """The scan for a first cut starts from the plain fit, and so has made that sweep."""
+        scan = self._profiles.get((1, CutId(block, 0))) if fit is self.plain else None
+        if scan is None or edges[1:3] != (scan.candidates[0], scan.candidates[-1]):
+            return None
+        parts = scan.information_at(scan.layout.from_columns(fit.theta))
+        return None if parts is None else shares_of(parts)
+
+    def is_clear(self, at: Peak, cut: CutId) -> bool:
+        """Whether the change at `cut` is far beyond what noise gives."""
+        before, after = at.layout.betas(at.theta, cut.block)[cut.position :][:2]
+        early, late = self._events_beside(at.layout, cut)
+        # An event has about one unit of information on a standardized column.
+        return bool(np.mean((before - after) ** 2) * early * late / (early + late) >= _CLEAR_CHANGE)
+
+    def _events_beside(self, layout: Layout, cut: CutId) -> tuple[int, int]:
+        (start, stop), place = layout.neighbours(cut), layout.place(cut)
+        return self.sample.clock.events(start, place), self.sample.clock.events(place, stop)
+
     def _pooled(self, layout: Layout, theta: Floats, cut: CutId) -> Floats:
         """`theta` with one β on both sides of `cut`, unless they clearly differ.
 
@@ -89,14 +118,9 @@ class Climber:
         would be far from nearly every candidate, and take two sweeps where this one takes one.
         """
         before, after = (layout.parameters(cut.block, cut.position + side) for side in (0, 1))
-        (start, stop), place = layout.neighbours(cut), layout.place(cut)
-        early, late = self.sample.clock.events(start, place), self.sample.clock.events(place, stop)
-        if not (before and after):
+        if not (before and after) or self.is_clear(Peak(layout, theta, -math.inf), cut):
             return theta
-        # An event has about one unit of information on a standardized column.
-        change = theta[before] - theta[after]
-        if not 0 < np.mean(change**2) * early * late / (early + late) < _CLEAR_CHANGE:
-            return theta
+        change, (early, late) = theta[before] - theta[after], self._events_beside(layout, cut)
         pooled = theta.copy()
         pooled[before] = pooled[after] = theta[after] + change * early / (early + late)
         return pooled

@@ -16,7 +16,8 @@ def joint_peak(climber: Climber, at: Peak, counts: Mapping[int, int]) -> Peak:
     """The best place for `counts[block]` cuts in each of those blocks, which have none yet."""
     blocks = [block for block, count in counts.items() if count]
     for block in blocks:
-        at = Search(climber, at, block).peak(counts[block])
+        search = Search(climber, at, block)
+        at = (search.peak if block == blocks[-1] else search.sketch)(counts[block])
     if len(blocks) < 2:
         return at
     at, cuts = (

@@ -42,6 +42,11 @@ class Profile(Protocol):
     def converged(self) -> bool:
         """Whether every refit so far has."""
 
+    def information_at(self, theta: Floats) -> Floats | None:
+        """The moving columns' information before, among and after the candidates, if the profile
+        happens to have it for these parameters.
+        """
+
     def guess(self) -> Peak | None:
         """What looks best without further work, if anything is known well enough."""
 

@@ -55,7 +55,7 @@ class AnchoredScan:
         keep_coefficients: bool,
     ) -> None:
         self.layout, self.cut, self.candidates = layout, cut, candidates
-        self._runner = runner
+        self._runner, self._start = runner, theta
         self._tolerance = weight_tolerance(len(candidates), rows)
         self._scan = Scan(
             runner,
@@ -71,6 +71,9 @@ class AnchoredScan:
     @property
     def converged(self) -> bool:
         return self._scan.converged
+
+    def information_at(self, theta: Floats) -> Floats | None:
+        return self._scan.information() if theta.tolist() == self._start.tolist() else None
 
     def guess(self) -> Peak | None:
         found = self._scan.guess()

@@ -38,7 +38,6 @@ class Search:
         if (uncut := around.layout.with_cuts(block, ())) == climber.plain.layout:
             self.fits[0] = climber.plain
         self._uncut = uncut
-        self._shares: dict[tuple[Estimate, Cuts], Shares] = {}
 
     def on(self, climber: Climber) -> "Search":
         """The same search of another sample."""
@@ -50,6 +49,19 @@ class Search:
             self.fits[count] = self.climber.refit(self.peak(count), rough=not count)
         return self.fits[count]
 
+    def confirm(self, count: int) -> bool:
+        """Whether each cut of the best fit is at the peak of its profile; if not, they move there.
+
+        A search of large data takes that for granted of a clear cut.
+        """
+        if count < 2 or self.climber.thorough:
+            return True
+        best, cuts = self.best(count), [CutId(self.block, k) for k in range(count)]
+        peak = self.climber.ascend(best.as_start(), cuts)
+        if peak.layout != best.layout:
+            self.fits[count] = self.climber.refit(peak)
+        return peak.layout == best.layout
+
     def peak(self, count: int) -> Peak:
         """The best cuts, and parameters that are at least near to theirs."""
         self.rule.require_room(count)
@@ -57,8 +69,18 @@ class Search:
             return self._start(())
         if count > 1:
             return self._several(count)
-        over = self.rule.anywhere()
-        return self.climber.peak(self._start((over[len(over) // 2],)), CutId(self.block, 0))
+        return self.climber.peak(self._midway(), CutId(self.block, 0))
+
+    def sketch(self, count: int) -> Peak:
+        """Cuts that are going to move again. For one cut on large data, one anchor is enough."""
+        self.rule.require_room(count)
+        if count != 1 or self.climber.thorough:
+            return self.peak(count)
+        start = self._midway()
+        guess = self.climber.profile(start.layout, start.theta, CutId(self.block, 0)).guess()
+        return (
+            guess if guess and self.climber.is_clear(guess, CutId(self.block, 0)) else self.peak(1)
+        )
 
     def by_least_squares(self, count: int) -> Estimate:
         self.rule.require_room(count)
@@ -68,11 +90,11 @@ class Search:
         return self.climber.refit(self._start(cuts))
 
     def information_shares(self, fit: Estimate, edges: Cuts) -> Shares:
-        """The sample's, for this block. They are kept: one fit is the null of several tests."""
-        if (fit, edges) not in self._shares:
-            found = self.sample.information_shares(self.runner, fit, self.block, edges)
-            self._shares[fit, edges] = found
-        return self._shares[fit, edges]
+        return self.climber.information_shares(fit, self.block, edges)
+
+    def _midway(self) -> Peak:
+        over = self.rule.anywhere()
+        return self._start((over[len(over) // 2],))
 
     def _start(self, cuts: Cuts) -> Peak:
         """The block's columns start from the plain fit, and the others from where they were."""
@@ -135,6 +157,10 @@ class Search:
             # The new cuts go first, since the old ones need no second scan unless those move.
             places = proposal.layout.blocks[self.block].cuts
             order = sorted(cuts, key=lambda cut: places[cut.position] in known)
+            # Cuts that only fit noise do not move a clear one.
+            clear = [cut for cut in order if climber.is_clear(proposal, cut)]
+            if len(clear) < len(cuts) and all(places[cut.position] in known for cut in clear):
+                order = [cut for cut in order if cut not in clear]
             best = climber.better(best, climber.ascend(proposal, order))
         return best
 

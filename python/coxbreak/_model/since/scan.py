@@ -113,6 +113,9 @@ class TableScan:
                 self._step(due)
             self._step(self._add(np.setdiff1d(every, first)))
 
+    def information_at(self, theta: Floats) -> Floats | None:
+        return None
+
     def guess(self) -> Peak | None:
         knots = self._knots
         if not np.isfinite(knots.errors).any():

@@ -66,9 +66,13 @@ pub struct Scan {
     fits: CandidateFits,
     /// For one moving column, if asked for: each candidate's two βs, and a bound on their error.
     pub coefficients: Vec<[f64; 3]>,
+    /// At the start, the moving columns' information before, among and after the candidates.
+    pub information: Vec<f64>,
     /// The sums of the pieces that the cut cannot reach, and the parameters they were taken at.
     outside: Option<(Vec<f64>, System)>,
     attempts: BTreeMap<usize, u8>,
+    /// The focus and the parameters of the last guess, which is not worth a second anchor.
+    last: (usize, Vec<f64>),
     /// The candidate with the highest exact value; the earliest among equals.
     best: Option<usize>,
     pub converged: bool,
@@ -90,8 +94,10 @@ impl Scan {
             fits: CandidateFits::new(all.len(), theta.len()),
             coefficients: vec![[0.0; 3]; if keep_coefficients { all.len() } else { 0 }],
             start: theta.to_vec(),
+            information: Vec::new(),
             outside: None,
             attempts: BTreeMap::new(),
+            last: (0, Vec::new()),
             best: None,
             converged: true,
             cuts: candidates,
@@ -123,6 +129,11 @@ impl Scan {
             }
             let rivals;
             let wanted = match self.most_promising(&open, best.max(goal.floor)) {
+                // An anchor that could not bound even its own focus says nothing of its rivals.
+                Some(focus) if self.is_stubborn(focus) => {
+                    rivals = vec![focus as u32];
+                    Wanted::exactly(focus, &rivals)
+                }
                 Some(focus) => {
                     rivals = self.rivals(&open, focus);
                     self.with_neighbours(focus, &rivals)
@@ -199,8 +210,9 @@ impl Scan {
         let plain = *attempts <= PLAIN_STEPS;
         let at = focus - self.cuts.start;
         let guess = self.fits.nearest(at).filter(|fit| fit.stretch < LONGEST_STRETCH);
-        if let Some(fit) = guess.filter(|_| plain) {
-            let theta = self.sparing(fit, focus);
+        let fresh = guess.filter(|_| plain).map(|fit| self.sparing(fit, focus));
+        if let Some(theta) = fresh.filter(|theta| (focus, theta) != (self.last.0, &self.last.1)) {
+            self.last = (focus, theta.clone());
             return self.anchor(cohort, &theta, wanted, control);
         }
         let start = guess.map_or(&self.start[..], |fit| fit.theta);
@@ -264,11 +276,19 @@ impl Scan {
         // Sums bend where another block has a cut, and where an outlier comes or goes. No candidate
         // may borrow across that.
         let outliers = cohort.outliers.rows.iter().filter_map(|outlier| outlier.bounds(cohort));
+        // Near there it meets few events on one side, and their number sets that side's β.
+        let steps = || (0..16).map(|power| 3_usize.pow(power) / 2);
+        let outliers = outliers.flat_map(|[start, end]| {
+            steps().flat_map(move |step| [start + step, end.saturating_sub(step)])
+        });
         let bends = moving.before.iter().skip(1).map(|piece| piece.times.start);
         let most = knots::affordable(cohort, self.cuts.len(), theta.len());
-        let knots = &knots::choose(wanted, most, &moving.times, bends.chain(outliers.flatten()));
+        let knots = &knots::choose(wanted, most, &moving.times, bends.chain(outliers));
         let detail = if open.len() > most { knots[0]..knots[knots.len() - 1] } else { 0..0 };
         let sides = Sides::new(cohort, moving, theta, knots, detail, control)?;
+        if self.information.is_empty() {
+            self.information = sides.information(moving, knots.len());
+        }
         let anchor = Anchor { cohort, layout, moving, theta, knots, outside, sides };
         let knots = anchor.solve_knots(control)?;
         let [before, after] = moving.first_coefficients(theta);

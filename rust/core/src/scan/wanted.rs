@@ -42,6 +42,12 @@ impl Scan {
         self.best.map_or(likely, |best| likely.max(self.estimate(best).value))
     }
 
+    /// Whether `focus`, among many candidates, has had an anchor and still has no bound.
+    pub(super) fn is_stubborn(&self, focus: usize) -> bool {
+        let unbounded = self.estimate(focus).error.is_infinite();
+        self.cuts.len() >= MANY_CANDIDATES && unbounded && self.attempts.contains_key(&focus)
+    }
+
     /// The `open` cuts that compete with `focus`, the most promising of them, as far as they form a
     /// chain of neighbours. Those beyond a gap need other parameters, and so another anchor.
     pub(super) fn rivals(&self, open: &[u32], focus: usize) -> Vec<u32> {

@@ -6,7 +6,7 @@ few samples.
 
 import numpy as np
 import pytest
-from studies import calibration, measures, paper
+from studies import calibration, measures, paper, since
 from studies.designs import Design
 from studies.runner import Study
 
@@ -58,3 +58,9 @@ def test_the_papers_tables_are_printed_whole(capsys):
         part(Study(2, n_jobs=1))
     rows = [line for line in capsys.readouterr().out.splitlines() if "±" in line]
     assert len(rows) == 72 + 4 + 9 + 3 * 9
+
+
+def test_regions_cover_where_nearly_all_are_exposed_together():
+    """The fixed cut-off covers 69% here, since noise has many chances to peak."""
+    design = since.Rollout(3000, (-1.2, -0.3), (100,), "nearly all", daily=True)
+    assert shares(since.change, design, 60)["region"] >= 0.93 - margin(0.93, 60)

@@ -10,6 +10,8 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 import coxbreak as cb
+from coxbreak._api.result import fitted_of
+from coxbreak._core import conditional_drop
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -109,7 +111,10 @@ def test_the_profile_is_that_of_one_fit_for_each_candidate(name, ties):
 def test_the_region_holds_the_days_within_the_cut_off(name):
     fit, expected = fitted(name, "efron", "estimated"), DESIGNS[name]["efron"]["profile"]
     values = np.array(expected["log_likelihood"])
-    members = 2 * (values.max() - values) <= -2 * np.log(1 - np.sqrt(0.95))
+    (located,) = fitted_of(fit).analysis.located.values()
+    fixed, ratio = -2 * np.log(1 - np.sqrt(0.95)), fit.test().statistic
+    conditional = conditional_drop(ratio, 1, located.rule.span / 2, 0.05) if ratio > fixed else 0
+    members = 2 * (values.max() - values) <= max(fixed, conditional)
     assert_array_equal([day in fit.confidence_region() for day in expected["time"]], members)
 
 

@@ -25,6 +25,10 @@ def table_of(name):
     """The table that a result was fitted to, with the outcome as `time` and `status`."""
     if name.startswith("rotterdam"):
         return cb.datasets.load_rotterdam().rename(columns={"dtime": "time", "death": "status"})
+    if name.startswith("since"):
+        # Chemotherapy stands in for an exposure, at a made-up day.
+        cohort = table_of("rotterdam").iloc[::3]
+        return cohort.assign(start=(cohort["pid"] % 900).where(cohort["chemo"] == 1))
     trial = cb.datasets.load_veteran()
     return trial.assign(entry=trial["time"] // 4 - 1, weight=1 + trial["age"] / 100)
 
@@ -61,12 +65,31 @@ CALLS = {
         cb.score_process, varying=["karno", "diagtime"], beta="fit", standardized=False, **DESIGN
     ),
     "crossing": partial(cb.crossing_test, varying="karno"),
+    "own cuts": partial(
+        cb.fit,
+        varying=["karno", "age", "C(celltype)"],
+        n_changepoints={"karno": 1, "C(celltype)": "auto"},
+        changepoints={"age": [30]},
+    ),
+    "no effect": partial(cb.fit, varying="karno", no_effect="after", min_duration=10, **DESIGN),
+    "rotterdam, many levels": partial(cb.fit, varying="hormon", constant="C(year) + nodes"),
+    "since": partial(cb.fit_since, exposure_col="start", constant="age + size"),
+    "since, given": partial(
+        cb.fit_since,
+        exposure_col="start",
+        changepoints=[365, 1000],
+        no_effect="after",
+        same_time="exposed",
+        strata="meno",
+        cluster_col="pid",
+    ),
 }
 
 
 def results():
     found = {name: call(table_of(name), "time", "status") for name, call in CALLS.items()}
     return found | {
+        "shape": found["rotterdam"].shape_check(),
         "test": found["everything"].test(),
         "region": found["everything"].confidence_region(),
         "breakpoints": cb.breakpoints(table_of("veteran")["age"], 2),

@@ -163,9 +163,12 @@ def _search(
 def _region_rule(
     search: Search, profile: Profile, effect: float, test: TestResult | None
 ) -> RegionRule:
+    """One column has the fixed cut-off, unless a long span gives noise many more chances to peak.
+    That counts for nothing against a change whose p underflows.
+    """
     layout, cut = profile.layout, profile.cut
     p_value, block = None if test is None else test.p_value, layout.blocks[cut.block]
-    if len(block.columns) == 1:
+    if len(block.columns) == 1 and (p_value == 0 or not search.sample.segments_meet):
         return RegionRule(effect, p_value)
     others = layout.without(cut).blocks[cut.block].cuts
     null, peak = search.at(others) if others else search.best(0), profile.peak()

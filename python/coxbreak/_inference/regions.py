@@ -46,8 +46,8 @@ class ConfidenceRegion:
 class RegionRule:
     """What decides a changepoint's likelihood region, at any level.
 
-    `p_value` is that of no change against this one, if it is the only one. With several `columns`
-    the cut-off also depends on the change's likelihood `ratio`, and on the `span` of its bridge.
+    `p_value` is that of no change against this one, if it is the only one. If the `span` of
+    its bridge is given, the cut-off also depends on that, the likelihood `ratio` and the `columns`.
     `closes_ends` is false for fits of release 0.1.0, which called every admissible end open.
     """
 
@@ -64,7 +64,7 @@ class RegionRule:
         The conditional cut-off is deepest for a cut in the middle, and that one serves for all.
         """
         drop = -2 * math.log1p(-math.sqrt(conf_level))
-        if self.columns > 1 and self.ratio > drop:
+        if (self.columns > 1 or self.span > 0) and self.ratio > drop:
             drop = max(
                 conditional_drop(self.ratio, self.columns, self.span / 2, 1 - conf_level), drop
             )

@@ -112,6 +112,11 @@ class Model(ABC):
         return not self.robust and self.weights.effect == 1
 
     @property
+    def segments_meet(self) -> bool:
+        """Whether one risk set can hold rows of different segments, which lengthens the span."""
+        return False
+
+    @property
     def event_clock(self) -> Clock:
         """The ordinary clock, on which the baseline hazard runs."""
         return self.clock

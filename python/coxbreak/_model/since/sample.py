@@ -81,6 +81,10 @@ class SinceSample(Model):
         )
 
     @property
+    def segments_meet(self) -> bool:
+        return self.clock.spacing != "event_times"
+
+    @property
     def event_clock(self) -> Clock:
         return self.ordinary
 
@@ -115,7 +119,7 @@ class SinceSample(Model):
         """Without unexposed time, periods can be compared only with one that has no effect."""
         if plain.aliased.nonzero()[0].tolist() != [0]:
             refuse_aliased(self.schema, plain)
-        elif not with_reference or self.clock.spacing == "event_times":
+        elif not (with_reference and self.segments_meet):
             raise DataError(
                 f"The effect of {self.schema.varying[0]!r} cannot be estimated: no event has both "
                 "exposed and unexposed rows at risk. Add unexposed time; or, if exposures differ "
@@ -189,7 +193,7 @@ class SinceSample(Model):
 
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         information = partial(self.parameter_information, runner)
-        if self.clock.spacing != "event_times":
+        if self.segments_meet:
             return shares_with_span(information, self.clock, null, edges)
         # With one time of exposure no two periods meet, and the bridge is the ordinary one.
         return shares_of(period_information(information, null, edges))

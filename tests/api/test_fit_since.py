@@ -251,10 +251,14 @@ def test_codes_for_never_are_not_taken_for_times_in_silence(table, blanks):
         assert any(message in str(warning.message) for warning in caught)
 
 
-def test_a_gap_between_a_persons_rows_is_not_the_end_of_follow_up(table):
-    rows = {"entry": [0, 30], "time": [20, 200], "event": 0, "exposure": 50.5}
-    found = fit_since(pd.concat([table.assign(entry=0), pd.DataFrame(rows)]), entry_col="entry")
-    assert not found.warnings
+def test_a_gap_is_told_from_the_end_of_follow_up_by_the_cluster(table):
+    gap = pd.DataFrame({"entry": [0, 30], "time": [20, 200], "event": 0, "exposure": 50.5})
+    rows = pd.concat([table.assign(entry=0, id=table.index), gap.assign(id=-1)], ignore_index=True)
+    assert not fit_since(rows, entry_col="entry", cluster_col="id").warnings
+    with pytest.warns(cb.CodingWarning, match="end of follow-up in 1 row.*after a gap"):
+        fit_since(rows, entry_col="entry")
+    with pytest.warns(cb.CodingWarning, match="end of follow-up in 1 row"):
+        fit_since(rows.assign(id=rows.index), entry_col="entry", cluster_col="id")
 
 
 def test_the_day_of_exposure_has_person_time_whenever_it_has_events(table):

@@ -120,6 +120,8 @@ def test_no_bit_depends_on_the_threads():
 def test_large_risk_sets_give_the_fit_of_the_indicators(design):
     """There one mean of the risk set serves a whole batch of events."""
     table = draw(90_000).assign(minute=lambda rows: np.ceil(rows["time"] * 20_000))
+    # A level of one row that dies early has a large share of its risk set.
+    table.loc[table["time"][table["event"]].nsmallest(400).index[-1], "site"] = "single"
     time, options = {
         "plain": ("time", {}),
         "entry": ("time", {"entry_col": "entry"}),

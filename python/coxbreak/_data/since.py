@@ -155,9 +155,11 @@ def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> li
     since = cohort.duration - data.exposure
     late = np.isfinite(since) & (since < -tolerance)
     if late.any() and (late := late & ~_continued(data, late)).any():
+        gaps = cohort.entry is not None and cohort.clusters is None
         texts.append(
             f"The exposure {data.name!r} comes after the end of follow-up in "
             f"{data.rows.describe(late)}, and counts as none there."
+            + (" That is as it should be if a person's rows go on after a gap." if gaps else "")
         )
     if same_time == "unexposed" and (tied := cohort.event & (np.abs(since) <= tolerance)).any():
         texts.append(
@@ -169,13 +171,21 @@ def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> li
 
 
 def _continued(data: ExposedCohort, asked: Flags) -> Flags:
-    """Those of the `asked` rows after whose end another row with the same exposure starts."""
+    """Those of the `asked` rows that a row with the same exposure follows: at once, or at any
+    later time in the same cluster. Without clusters a gap looks like the end of follow-up.
+    """
     cohort, continued = data.cohort, np.zeros_like(asked)
-    if cohort.entry is not None:
-        times, which = np.unique(data.exposure, return_inverse=True)
-        last_entry = np.full(len(times), -np.inf)
-        np.maximum.at(last_entry, which, cohort.entry)
-        continued[asked] = cohort.duration[asked] <= last_entry[which[asked]]
+    if cohort.entry is None:
+        return continued
+    # A complex number is a pair that NumPy can sort and look up.
+    exposure = np.where(np.isfinite(data.exposure), data.exposure, np.nan)
+    ends = exposure[asked] + 1j * cohort.duration[asked]
+    continued[asked] = np.isin(ends, exposure + 1j * cohort.entry)
+    if cohort.clusters is not None:
+        people, person = np.unique(exposure + 1j * cohort.clusters, return_inverse=True)
+        last_entry = np.full(len(people), -np.inf)
+        np.maximum.at(last_entry, person, cohort.entry)
+        continued |= asked & (cohort.duration <= last_entry[person])
     return continued
 
 

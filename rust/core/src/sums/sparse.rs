@@ -15,6 +15,9 @@ use crate::risk::sparse::add_squares;
 /// then hardly changes, and one mean serves all stages. That overstates the batch's information
 /// by about f²/12 × the variance of the log risks: 10⁻⁶ at the most, and far less over a cohort.
 const CALM: f64 = 1.0 / 256.0;
+/// Nor may one row have more than this share s. If it is alone in its level, that level's
+/// information is overstated by up to s² × a quarter of the batch's events, which is as little.
+const LARGEST_SHARE: f64 = 1.0 / 4096.0;
 
 pub struct SparseSums {
     calm: bool,
@@ -33,8 +36,10 @@ impl SparseSums {
     /// Looks at the next batch, and returns the number of columns whose S⁽¹⁾ its stages must keep.
     #[inline(always)]
     pub fn prepare(&mut self, batch: &Batch) -> usize {
-        let moved: f64 = batch.risks[..batch.len].iter().map(|risk| risk.abs()).sum();
-        self.calm = moved <= CALM * batch.totals[batch.len - 1];
+        let risks = batch.risks[..batch.len].iter().map(|risk| risk.abs());
+        let (moved, largest) = risks.fold((0.0, 0.0), |(sum, top), r| (sum + r, r.max(top)));
+        let total = batch.totals[batch.len - 1];
+        self.calm = moved <= CALM * total && largest <= LARGEST_SHARE * total;
         if self.calm { batch.cohort.varying } else { batch.cohort.width() }
     }
 

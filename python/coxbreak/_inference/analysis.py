@@ -26,6 +26,7 @@ from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
+from coxbreak._model.plain import plain_fit
 from coxbreak._model.profile import Profile
 from coxbreak._model.search import Search
 from coxbreak._model.segments import SegmentRule
@@ -81,9 +82,8 @@ def analyse(
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
     plans, warnings = read_plans(options, sample.schema), robust_warnings(sample)
-    start = np.zeros(sample.width) if start is None else start
-    plain = sample.refit(runner, sample.layout(), start, rough=True)
-    sample.require_estimable(plain, with_reference=options.no_effect is not None)
+    with_reference = options.no_effect is not None
+    plain = plain_fit(sample, runner, start, rough=True, with_reference=with_reference)
     analysis, found = _from_plain(sample, runner, options, plans, plain)
     return analysis, [
         *fit_warnings(sample.schema, analysis.estimate, analysis.changepoints),

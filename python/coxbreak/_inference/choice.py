@@ -92,5 +92,6 @@ def _shared(search: Search, options: Options, plan: Plan, given: Layout) -> Choi
     elif options.method == "least_squares":
         estimate = search.by_least_squares(count)
     else:
+        search.confirm(count)
         estimate = search.best(count)
     return Choice(estimate, evidence, tuple(search.fits.values()))

@@ -10,7 +10,6 @@ from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._errors import DataError
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.model import Model
 from coxbreak._model.sample import Sample
 from coxbreak._terms.indicators import rows_of
@@ -27,12 +26,17 @@ _LEAST_PER_COLUMN = 100 * _STRIDE
 
 
 def plain_fit(
-    sample: Model, runner: Runner, start: Floats | None = None, *, rough: bool = False
+    sample: Model,
+    runner: Runner,
+    start: Floats | None = None,
+    *,
+    rough: bool = False,
+    with_reference: bool = False,
 ) -> Estimate:
     """Its parameters are one coefficient for each column. Collinear terms are refused."""
     start = np.zeros(sample.width) if start is None else start
     estimate = sample.refit(runner, sample.layout(), start, rough=rough)
-    refuse_aliased(sample.schema, estimate)
+    sample.require_estimable(estimate, with_reference=with_reference)
     return estimate
 
 

@@ -127,10 +127,10 @@ class Search:
     def _from_grid(self, cuts: list[CutId]) -> Peak:
         """Climb from the coarse programme's proposals, and repeat it around the best result."""
         climber, best = self.climber, self._start(())._replace(log_likelihood=-math.inf)
-        if not climber.thorough and (fewer := self.fits.get(len(cuts) - 1)):
-            return self._from_fewer(fewer, cuts)
+        if not climber.thorough:
+            return self._from_fewer(self.best(len(cuts) - 1), cuts)
         tried: set[Layout] = set()
-        for _ in range(_THOROUGH_ROUNDS if climber.thorough else 1):
+        for _ in range(_THOROUGH_ROUNDS):
             around = best
             for proposal in proposals(climber, around, self.block, len(cuts)):
                 if proposal.layout not in tried:

@@ -25,6 +25,8 @@ from coxbreak._types import Codes, Flags, Floats
 # The first grid. It also finds starts for the βs of all other candidates. Where a sweep of it
 # takes longer than `_SWEEP_OF_ALL`, half as many do: refining is then cheaper.
 _FIRST_KNOTS = 24
+# A sweep costs as much as five knots do. So this few stretches are cut in four, which saves one.
+_FEW_STRETCHES = 2
 # Untied candidates are all worked out if one sweep of them takes at most so many nanoseconds.
 _SWEEP_OF_ALL = 5e7
 # Beyond `_UNLIMITED_ROWS`, regions and weights refine the grid only until a sweep of it takes so
@@ -225,12 +227,17 @@ class TableScan:
         return np.unique(np.clip([first, *places, self.layout.place(self.cut), last], first, last))
 
     def _finer(self, places: Any, values: Floats) -> Any:
-        """For each stretch between knots that holds open `places`: the highest, and its middle."""
+        """For each stretch between knots that holds open `places`: the highest, and its middle or
+        its quarters.
+        """
         knots = self._knots.places.astype(np.intp)
         right = knots.searchsorted(places)
         order = np.lexsort((-values, right))
         stretches, firsts = np.unique(right[order], return_index=True)
-        return np.union1d(places[order][firsts], (knots[stretches - 1] + knots[stretches]) // 2)
+        parts = 4 if len(stretches) <= _FEW_STRETCHES else 2
+        starts, lengths = knots[stretches - 1], np.diff(knots)[stretches - 1]
+        inner = starts[:, None] + lengths[:, None] * np.arange(1, parts) // parts
+        return np.setdiff1d(np.union1d(places[order][firsts], inner), knots)
 
     # The work
 

@@ -110,7 +110,8 @@ def test_a_level_without_events_leaves_the_profile_of_the_other_rows():
 
 
 def test_no_bit_depends_on_the_threads():
-    table, options = draw(140_000), {"varying": "z", "constant": ["site", "w"]}
+    table, terms, _ = with_small_factors(140_000)
+    options = {"varying": "z", "constant": terms}
     one, three = (cb.fit(table, "time", "event", n_jobs=jobs, **options) for jobs in (1, 3))
     assert one.summary.equals(three.summary)
     assert one.confidence_region() == three.confidence_region()
@@ -138,3 +139,30 @@ def test_large_risk_sets_give_the_fit_of_the_indicators(design):
     assert_allclose(coded.log_likelihood, dense.log_likelihood, rtol=1e-13)
     assert_allclose(coded.summary["coef"], dense.summary["coef"], rtol=0, atol=1e-9)
     assert_allclose(coded.summary["se(coef)"], dense.summary["se(coef)"], rtol=2e-6)
+
+
+def with_small_factors(n):
+    """Neighbours among these share one code, and on large data their sums are cross-tabulated."""
+    table, rng = draw(n), np.random.default_rng(n + 1)
+    levels = ("abc", "abc", "abcd", "abcdef", "abcdef", "abcde")
+    factors = {f"f{k}": rng.choice(list(names), n) for k, names in enumerate(levels)}
+    numbers = pd.get_dummies(pd.DataFrame(factors), drop_first=True, dtype=float)
+    table, terms = written_out(pd.concat([table.assign(**factors), numbers], axis=1))
+    return table, ["site", "w", "stage", *factors], [*terms, *numbers]
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_many_small_factors_give_the_fit_of_their_indicators(design):
+    (table, *models), (time, options) = with_small_factors(20_000), DESIGNS[design]
+    coded, dense = (
+        cb.fit(table, time, "event", varying="z", constant=terms, **options) for terms in models
+    )
+    assert coded.changepoints.tolist() == dense.changepoints.tolist()
+    assert coded.confidence_region(0) == dense.confidence_region(0)
+    assert_allclose(coded.log_likelihood, dense.log_likelihood, rtol=1e-13)
+    figures = ["coef", "se(coef)"]
+    assert_allclose(coded.summary[figures], dense.summary[figures], rtol=1e-5, atol=1e-9)
+    restored, subjects = pickle.loads(pickle.dumps(coded)), table.head(3)
+    times = table[time].quantile([0.2, 0.7]).to_numpy()
+    survival = [fit.predict_survival_function(subjects, times) for fit in (restored, dense)]
+    assert_allclose(*survival, rtol=1e-7)

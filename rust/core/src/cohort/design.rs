@@ -1,9 +1,10 @@
-//! The covariates, standardized and laid out row by row in sweep order.
+//! The covariates, standardized and laid out in sweep order.
 
 use std::borrow::Cow;
-use std::ops::Range;
 use std::sync::atomic::Ordering;
 
+use super::sparse::Sparse;
+use super::spread::Shift;
 use super::{Column, Spread};
 use crate::control::Control;
 use crate::error::Result;
@@ -16,43 +17,12 @@ const CELLS_PER_TASK: usize = 1 << 18;
 /// make up for their zeros by working in registers.
 const COLUMNS_PER_TERM: usize = 3;
 
-/// A dense design stores every column of a row. A sparse one stores one value for each *term*, a
-/// column of numbers or a whole factor, with the column that it belongs to.
+/// A dense design stores every column of a row. A `sparse` one has no `values`.
 pub struct Design {
     /// Row-major, padded so that the last row too can be read in whole lanes.
     pub values: Vec<f64>,
     pub spreads: Vec<Spread>,
-    /// The values stored for each row.
-    pub stride: usize,
-    /// If sparse: the column of each value, and the terms. A reference level is a zero in its
-    /// factor's first column.
-    places: Vec<u16>,
-    terms: Vec<Term>,
-}
-
-struct Term {
-    columns: Range<usize>,
-    is_factor: bool,
-}
-
-/// Takes a value to (value − `centre`) × `shrink`.
-#[derive(Clone, Copy)]
-struct Shift {
-    centre: f64,
-    shrink: f64,
-}
-
-impl Shift {
-    fn new(spread: &Spread, done: bool) -> Self {
-        let (centre, shrink) =
-            if done { (0.0, 1.0) } else { (spread.centre, spread.scale.recip()) };
-        Self { centre, shrink }
-    }
-
-    #[inline(always)]
-    fn apply(self, value: f64) -> f64 {
-        (value - self.centre) * self.shrink
-    }
+    pub sparse: Option<Sparse>,
 }
 
 impl Design {
@@ -105,7 +75,7 @@ impl Design {
             }
             Ok(())
         })?;
-        Ok(Self { values, spreads, stride: width, places: Vec::new(), terms: Vec::new() })
+        Ok(Self { values, spreads, sparse: None })
     }
 
     fn sparse(
@@ -118,77 +88,28 @@ impl Design {
             Some(spreads) => spreads.to_vec(),
             None => control.map(columns.iter().collect(), |c| spreads_of(c, order))?.concat(),
         };
-        let term = |next: &mut usize, column: &Column| {
-            let columns = *next..*next + column.width();
-            *next = columns.end;
-            Some(Term { columns, is_factor: matches!(column, Column::Indicators { .. }) })
-        };
-        let (terms, stride): (Vec<Term>, _) =
-            (columns.iter().scan(0, term).collect(), columns.len());
-        let mut values = memory::zeros(order.len() * stride);
-        let mut places = memory::filled(values.len(), 0);
-        let rows = CELLS_PER_TASK / stride + 1;
-        let cells = values.chunks_mut(rows * stride).zip(places.chunks_mut(rows * stride));
-        control.map(order.chunks(rows).zip(cells).collect(), |(order, (values, places))| {
-            for (at, (column, term)) in columns.iter().zip(&terms).enumerate() {
-                let first = term.columns.start;
-                let shift = Shift::new(&spreads[first], known.is_some());
-                for (k, &row) in order.iter().enumerate() {
-                    let (place, value) = match column {
-                        Column::Numbers(numbers) => (first, shift.apply(numbers[row as usize])),
-                        Column::Indicators { codes, .. } => {
-                            let code = usize::from(codes[row as usize]);
-                            let place = first + code.saturating_sub(1);
-                            (place, f64::from(code > 0) / spreads[place].scale)
-                        }
-                    };
-                    (places[k * stride + at], values[k * stride + at]) = (place as u16, value);
-                }
-            }
-            Ok(())
-        })?;
-        Ok(Self { values, spreads, stride, places, terms })
+        let sparse = Sparse::new(columns, (&spreads, known.is_some()), order, control)?;
+        Ok(Self { values: Vec::new(), spreads, sparse: Some(sparse) })
     }
 
-    #[inline(always)]
-    pub fn is_sparse(&self) -> bool {
-        !self.terms.is_empty()
+    /// The most values in a row that are not zero.
+    pub fn terms(&self) -> usize {
+        self.sparse.as_ref().map_or(self.spreads.len(), |sparse| sparse.terms)
     }
 
+    /// A row of a dense design.
     #[inline(always)]
     pub fn stored(&self, row: usize) -> &[f64] {
-        &self.values[row * self.stride..][..self.stride]
-    }
-
-    /// The column of each value that is stored for a sparse row.
-    #[inline(always)]
-    pub fn places(&self, row: usize) -> &[u16] {
-        &self.places[row * self.stride..][..self.stride]
-    }
-
-    /// The columns of a sparse row that may not be zero, ascending, with their values.
-    #[inline(always)]
-    pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        self.places(row)
-            .iter()
-            .zip(self.stored(row))
-            .map(|(&place, &value)| (usize::from(place), value))
+        &self.values[row * self.spreads.len()..][..self.spreads.len()]
     }
 
     /// The first so many `rows`. Numbers are standardized; a sparse design's factors stay codes.
     pub fn export(&self, rows: usize) -> Vec<Column<'static>> {
-        let column = |at: usize| {
-            let cells = (0..rows).map(|row| row * self.stride + at);
-            let Some(term) = self.terms.get(at).filter(|term| term.is_factor) else {
-                return Column::Numbers(cells.map(|cell| self.values[cell]).collect());
-            };
-            let code = |cell: usize| {
-                let level = self.places[cell] - term.columns.start as u16 + 1;
-                if self.values[cell] == 0.0 { 0 } else { level }
-            };
-            Column::Indicators { codes: cells.map(code).collect(), count: term.columns.len() }
-        };
-        (0..self.stride).map(column).collect()
+        if let Some(sparse) = &self.sparse {
+            return sparse.export(rows);
+        }
+        let column = |j: usize| Column::Numbers((0..rows).map(|row| self.stored(row)[j]).collect());
+        (0..self.spreads.len()).map(column).collect()
     }
 }
 

@@ -1,11 +1,13 @@
 //! A cohort, sorted and standardized once for every later sweep.
 
+pub(crate) mod bundle;
 mod column;
 pub(crate) mod design;
 mod export;
 pub(crate) mod order;
 pub(crate) mod outliers;
 pub(crate) mod sort;
+pub(crate) mod sparse;
 mod spread;
 pub(crate) mod timeline;
 
@@ -112,7 +114,7 @@ impl Cohort {
     /// Every column's value in `row`. A sparse design has to write them out first.
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> Cow<'_, [f64]> {
-        if !self.design.is_sparse() {
+        if self.design.sparse.is_none() {
             return Cow::Borrowed(self.design.stored(row));
         }
         let mut values = vec![0.0; self.width()];
@@ -122,26 +124,28 @@ impl Cohort {
 
     #[inline(always)]
     pub(crate) fn value(&self, row: usize, column: usize) -> f64 {
-        if !self.design.is_sparse() {
-            return self.design.stored(row)[column];
+        match &self.design.sparse {
+            None => self.design.stored(row)[column],
+            Some(sparse) => sparse.value(row, column),
         }
-        self.design.entries(row).find(|entry| entry.0 == column).map_or(0.0, |entry| entry.1)
     }
 
     /// The linear predictor of `row`.
     #[inline(always)]
     pub(crate) fn predictor(&self, row: usize, coefficients: &[f64]) -> f64 {
-        if !self.design.is_sparse() {
+        let Some(sparse) = &self.design.sparse else {
             return dot(self.design.stored(row), coefficients);
-        }
-        self.design.entries(row).map(|(column, value)| value * coefficients[column]).sum()
+        };
+        let mut sum = 0.0;
+        sparse.each_entry(row, |entry| sum += entry.value * coefficients[entry.column]);
+        sum
     }
 
     /// Adds `factor` × `row` to `sums`, which has a place for each column.
     #[inline(always)]
     pub(crate) fn add_row(&self, row: usize, factor: f64, sums: &mut [f64]) {
-        if self.design.is_sparse() {
-            self.design.entries(row).for_each(|(column, value)| sums[column] += factor * value);
+        if let Some(sparse) = &self.design.sparse {
+            sparse.each_entry(row, |entry| sums[entry.column] += factor * entry.value);
         } else {
             sums.iter_mut().zip(self.design.stored(row)).for_each(|(sum, x)| *sum += factor * x);
         }

@@ -92,3 +92,23 @@ fn central_moments(column: &[f64], centre: f64, shrink: f64) -> (f64, f64) {
         std::array::from_fn(|k| sums.iter().map(|sum| sum[k]).sum::<f64>() / column.len() as f64);
     (b - a * a, (d - 4.0 * a * c + 6.0 * a * a * b - 3.0 * a.powi(4)).abs())
 }
+
+/// Takes a value to (value − `centre`) × `shrink`.
+#[derive(Clone, Copy)]
+pub struct Shift {
+    centre: f64,
+    shrink: f64,
+}
+
+impl Shift {
+    pub fn new(spread: &Spread, done: bool) -> Self {
+        let (centre, shrink) =
+            if done { (0.0, 1.0) } else { (spread.centre, spread.scale.recip()) };
+        Self { centre, shrink }
+    }
+
+    #[inline(always)]
+    pub fn apply(self, value: f64) -> f64 {
+        (value - self.centre) * self.shrink
+    }
+}

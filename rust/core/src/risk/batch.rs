@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use super::elementary::exp;
 use super::lanes::{LANES, Lane, Shape, element, elements_mut, total};
-use super::moments::{Moments, cubes};
-use super::sparse::add_squares;
+use super::moments::Moments;
+use super::sparse::{Backlog, add_squares};
 use super::step::{Step, Visitor};
 use super::{Kernel, dispatch};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
+use crate::cohort::sparse::{Entries, Sparse};
 use crate::control::Control;
 use crate::error::Result;
 use crate::memory::prefetch;
@@ -22,6 +23,8 @@ pub struct Batch<'a> {
     pub coefficients: &'a [f64],
     /// The same, padded with zeros that cancel whatever lies past a row's end.
     padded: Vec<Lane>,
+    /// The same for a sparse design.
+    effects: Vec<Vec<f64>>,
     pub len: usize,
     pub rows: [u32; MOVES],
     /// Each move's covariates if they are dense, its linear predictor, and its weighted risk, which
@@ -36,17 +39,17 @@ pub struct Batch<'a> {
     /// The risk set's total after each move.
     pub totals: [f64; MOVES],
     products: [Lane; MOVES],
+    backlog: Backlog<1>,
 }
 
 impl<'a> Batch<'a> {
     pub fn new(cohort: &'a Cohort, coefficients: &'a [f64]) -> Self {
         let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
         let padded: Vec<Lane> = coefficients.chunks(LANES).map(pad).collect();
+        let sparse = cohort.design.sparse.as_ref();
         Self {
-            values: vec![
-                Lane::default();
-                if cohort.design.is_sparse() { 0 } else { MOVES * padded.len() }
-            ],
+            values: vec![Lane::default(); sparse.map_or(MOVES * padded.len(), |_| 0)],
+            effects: sparse.map_or(Vec::new(), |sparse| sparse.effects(coefficients)),
             cohort,
             coefficients,
             padded,
@@ -58,6 +61,7 @@ impl<'a> Batch<'a> {
             ends: [0; MOVES],
             totals: [0.0; MOVES],
             products: [Lane::default(); MOVES],
+            backlog: Backlog::default(),
         }
     }
 
@@ -82,10 +86,8 @@ impl<'a> Batch<'a> {
     #[inline(always)]
     pub fn load<S: Shape>(&mut self, shape: S) {
         let whole = self.len.next_multiple_of(LANES).min(MOVES);
-        if self.is_sparse::<S>() {
-            for (predictor, &row) in self.predictors.iter_mut().zip(&self.rows[..self.len]) {
-                *predictor = self.cohort.predictor(row as usize, self.coefficients);
-            }
+        if let Some(sparse) = self.sparse::<S>() {
+            sparse.predict(&self.effects, &self.rows[..self.len], &mut self.predictors);
         } else {
             let (rows, design) = (&self.rows[..self.len], &self.cohort.design.values[..]);
             fetch(shape, design, rows, &self.padded, &mut self.values, &mut self.products);
@@ -106,60 +108,45 @@ impl<'a> Batch<'a> {
 
     /// Narrow designs are never sparse, so their kernels are compiled without that case.
     #[inline(always)]
-    pub fn is_sparse<S: Shape>(&self) -> bool {
-        !S::KNOWN && self.cohort.design.is_sparse()
+    pub fn sparse<S: Shape>(&self) -> Option<&'a Sparse> {
+        self.cohort.design.sparse.as_ref().filter(|_| !S::KNOWN)
     }
 
     /// The value of a `column` in move `at`.
     #[inline(always)]
     pub fn value<S: Shape>(&self, shape: S, at: usize, column: usize) -> f64 {
-        if self.is_sparse::<S>() {
-            return self.cohort.value(self.rows[at] as usize, column);
+        match self.sparse::<S>() {
+            Some(sparse) => sparse.value(self.rows[at] as usize, column),
+            None => element(&self.values[at * shape.lanes()..], column),
         }
-        element(&self.values[at * shape.lanes()..], column)
     }
 
-    /// Σ risk × x³ of the first column, over some of the moves.
+    /// Σ risk × x² and Σ risk × x³ of a sparse design's first column, over some of the moves.
     #[inline(always)]
-    pub fn cubes<S: Shape>(&self, shape: S, moves: Range<usize>) -> f64 {
-        if !self.is_sparse::<S>() {
-            return cubes(shape, &self.values[moves.start * shape.lanes()..], &self.risks[moves]);
-        }
-        let first = |row: u32| self.cohort.design.entries(row as usize).next();
-        let cube = |at: usize| match first(self.rows[at]) {
-            Some((0, value)) => self.risks[at] * value.powi(3),
-            _ => 0.0,
-        };
-        moves.map(cube).sum()
+    pub fn sparse_powers(&self, moves: Range<usize>) -> (f64, f64) {
+        moves.fold((0.0, 0.0), |(squares, cubes), at| {
+            let x = self.cohort.value(self.rows[at] as usize, 0);
+            (squares + self.risks[at] * x * x, cubes + self.risks[at] * x * x * x)
+        })
     }
 
-    /// Makes some of the loaded moves.
+    /// Makes some of the loaded moves. If the design is sparse, `entries` has all their rows.
     #[inline(always)]
-    pub fn apply<S: Shape>(&self, shape: S, moves: Range<usize>, sums: &mut Moments) {
+    fn apply<S: Shape>(
+        &self,
+        shape: S,
+        entries: Option<&Entries>,
+        moves: Range<usize>,
+        sums: &mut Moments,
+    ) {
         let risks = &self.risks[moves.clone()];
+        let Some(entries) = entries else {
+            return sums.add(shape, &self.values[moves.start * shape.lanes()..], risks);
+        };
         sums.total += total(risks);
-        sums.third += self.cubes(shape, moves.clone());
-        self.add_vectors(shape, moves.start, risks, &mut sums.firsts);
-        if self.is_sparse::<S>() {
-            add_squares(&self.cohort.design, &self.rows[moves], [risks], [&mut sums.seconds]);
-        } else {
-            shape.add_squares(
-                &self.values[moves.start * shape.lanes()..],
-                risks,
-                &mut sums.seconds,
-            );
-        }
-    }
-
-    /// Adds Σ weight × x to `sum`, over the moves from `first` on.
-    #[inline(always)]
-    pub fn add_vectors<S: Shape>(&self, shape: S, first: usize, weights: &[f64], sum: &mut [Lane]) {
-        if !self.is_sparse::<S>() {
-            return shape.add_vectors(&self.values[first * shape.lanes()..], weights, sum);
-        }
-        for (&row, &weight) in self.rows[first..].iter().zip(weights) {
-            self.cohort.add_row(row as usize, weight, elements_mut(sum));
-        }
+        sums.third += self.sparse_powers(moves.clone()).1;
+        add_squares(entries, moves.start, risks.as_chunks().0, [&mut sums.seconds]);
+        moves.for_each(|at| entries.add_row(at, self.risks[at], elements_mut(&mut sums.firsts)));
     }
 
     /// Adds any number of `rows` to `sums`, or with a `sign` of −1 takes them away.
@@ -174,6 +161,11 @@ impl<'a> Batch<'a> {
         for round in 1_usize.. {
             self.len =
                 self.rows.iter_mut().zip(&mut rows).map(|(slot, row)| *slot = row as u32).count();
+            if let Some(sparse) = &self.cohort.design.sparse
+                && (self.backlog.is_full() || (self.len == 0 && round > 1))
+            {
+                self.backlog.add_to(sparse, sums);
+            }
             if self.len == 0 {
                 break;
             }
@@ -203,14 +195,15 @@ impl<'a> Batch<'a> {
         tied: &mut Moments,
         visitor: &mut impl Visitor,
     ) {
-        let mut made = 0;
+        let rows = &self.rows[..self.len];
+        let (entries, mut made) = (self.sparse::<S>().map(|s| s.entries(rows, s.width)), 0);
         for (index, (_, events)) in self.groups.clone().zip(self.marks()) {
             let several = self.cohort.efron && events.len() > 1;
-            self.apply(shape, made..events.end, sums);
+            self.apply(shape, entries.as_ref(), made..events.end, sums);
             made = events.end;
             if several {
                 tied.clear();
-                self.apply(shape, events, tied);
+                self.apply(shape, entries.as_ref(), events, tied);
             }
             let tied = several.then_some(&*tied);
             visitor.visit(&Step::new(self.cohort, self.coefficients, index, sums, tied, 0.0));
@@ -218,8 +211,8 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Loads a batch and makes all its moves. As a kernel of its own it is compiled once, not once for
-/// each visitor.
+/// Loads a batch and makes all its moves, or leaves sparse ones in its backlog. As a kernel of its
+/// own it is compiled once, not once for each visitor.
 struct AllMoves<'a, 'b> {
     batch: &'b mut Batch<'a>,
     sums: &'b mut Moments,
@@ -231,8 +224,15 @@ impl Kernel for AllMoves<'_, '_> {
 
     #[inline(always)]
     fn run<S: Shape>(self, shape: S) {
-        self.batch.load(shape);
-        self.batch.apply(shape, 0..self.batch.len, self.sums);
+        let Self { batch, sums } = self;
+        batch.load(shape);
+        let risks = &batch.risks[..batch.len];
+        if batch.sparse::<S>().is_none() {
+            return sums.add(shape, &batch.values, risks);
+        }
+        sums.total += total(risks);
+        sums.third += batch.sparse_powers(0..batch.len).1;
+        batch.backlog.extend(&batch.rows[..batch.len], risks.iter().map(|&risk| [risk]));
     }
 }
 

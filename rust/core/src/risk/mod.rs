@@ -9,6 +9,7 @@ pub(crate) mod moments;
 pub(crate) mod sparse;
 mod squares;
 pub(crate) mod step;
+pub(crate) mod tables;
 #[cfg(test)]
 mod tests;
 mod tiers;

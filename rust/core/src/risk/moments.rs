@@ -70,10 +70,11 @@ impl Moments {
         self.first(j) / self.total
     }
 
-    /// The first column's third cumulant.
+    /// The first column's third cumulant, if its second moment lacks what is `waiting`.
     #[inline(always)]
-    pub fn skew(&self) -> f64 {
-        let (inverse, first, second) = (self.total.recip(), self.first(0), self.seconds[0].0[0]);
+    pub fn skew(&self, waiting: f64) -> f64 {
+        let (inverse, first) = (self.total.recip(), self.first(0));
+        let second = self.seconds[0].0[0] + waiting;
         inverse * (self.third - first * inverse * (3.0 * second - 2.0 * first * first * inverse))
     }
 

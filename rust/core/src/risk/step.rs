@@ -29,7 +29,8 @@ pub trait Visitor: Send + Sized {
 
     fn visit(&mut self, step: &Step);
 
-    /// Receives several steps at once, and must leave `sums` as they are after them.
+    /// Receives several steps at once, and must leave `sums` as they are after them. Only the second
+    /// moments may wait for [`Visitor::catch_up`].
     #[inline(always)]
     fn visit_batch<S: Shape>(
         &mut self,
@@ -40,6 +41,9 @@ pub trait Visitor: Send + Sized {
     ) {
         batch.replay(shape, sums, scratch, self);
     }
+
+    /// Ends a run of batches.
+    fn catch_up(&mut self, _cohort: &Cohort, _sums: &mut Moments) {}
 }
 
 /// Efron's rule as sums over its d stages, each weighted by the events' mean weight.

@@ -1,7 +1,8 @@
 //! The sweep against a slow twin that builds every risk set from nothing.
 
-use super::Span;
+use super::moments::Moments;
 use super::step::{Step, Visitor};
+use super::{Span, sparse, tables};
 use crate::cohort::{Cohort, Column, Input};
 use crate::control::run;
 use crate::likelihood::Likelihood;
@@ -151,12 +152,40 @@ fn every_design_and_width_equals_the_slow_twin() {
 
 #[test]
 fn factors_equal_the_slow_twin_on_their_indicators() {
-    let designs: [&[usize]; 3] = [&[1, 12], &[1, 6, 1, 5], &[3, 1, 2]];
+    let designs: [&[usize]; 4] = [&[1, 12], &[1, 6, 1, 5], &[3, 1, 2], &[1, 2, 2, 3, 9]];
     // Every third seed still has each pair of features, together and apart.
     for (seed, widths) in (0..64).step_by(3).zip(designs.into_iter().cycle()) {
-        let sparse = Table::random(seed, widths).cohort(true).design.is_sparse();
+        let sparse = Table::random(seed, widths).cohort(true).design.sparse.is_some();
         assert_eq!(sparse, widths[0] == 1);
         check_against_slow_twin(seed, widths, if seed % 7 == 0 { 60.0 } else { 1.0 });
+    }
+}
+
+#[test]
+fn tables_and_pairs_of_terms_give_the_sums_of_the_written_out_rows() {
+    let designs: [&[usize]; 3] = [&[1, 2, 2, 3, 4, 5, 9], &[4, 4, 1, 40, 1, 3, 2], &[20]];
+    for (seed, widths) in (0..).zip(designs) {
+        let (cohort, mut random) = (Table::random(seed, widths).cohort(true), Random(seed));
+        let design = cohort.design.sparse.as_ref().unwrap();
+        let rows: Vec<u32> = (0..500).map(|_| (300.0 * random.uniform()) as u32).collect();
+        let weights: Vec<[f64; 2]> = rows.iter().map(|_| [random.normal(), 1.0]).collect();
+        let [mut a, mut b, mut c, mut d] = std::array::from_fn(|_| Moments::new(design.width));
+        tables::add_squares(design, &rows, &weights, [&mut a.seconds, &mut b.seconds]);
+        let entries = design.entries(&rows, design.width);
+        sparse::add_squares(&entries, 0, &weights, [&mut c.seconds, &mut d.seconds]);
+        let mut firsts = vec![[f64::NAN; 2]; design.width];
+        tables::vectors(design, &rows, &weights, |column, sums| firsts[column] = sums);
+        let written: Vec<_> = rows.iter().map(|&row| cohort.row(row as usize)).collect();
+        let check = |found: f64, n: usize, term: &dyn Fn(&[f64]) -> f64| {
+            let slow: f64 = written.iter().zip(&weights).map(|(x, own)| own[n] * term(x)).sum();
+            assert!((found - slow).abs() < 1e-10, "{widths:?}: {found} against {slow}");
+        };
+        for (i, j) in (0..design.width).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            for (n, sums) in [(0, &a), (1, &b), (0, &c), (1, &d)] {
+                check(firsts[i][n], n, &|x| x[i]);
+                check(sums.second(i, j), n, &|x| x[i] * x[j]);
+            }
+        }
     }
 }
 
@@ -184,7 +213,7 @@ fn processors_without_fused_arithmetic_agree() {
     let totals = |fused: bool| {
         let mut visitor = Totals(Vec::new());
         serially(|control| {
-            let (part, carried) = (&cohort.order.parts[0], super::Moments::new(5));
+            let (part, carried) = (&cohort.order.parts[0], Moments::new(5));
             let walk = super::Walk::new(&cohort, &span, part, carried, &mut visitor, control);
             if fused {
                 super::dispatch(walk, 5)

@@ -94,6 +94,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
             }
             self.gather(stratum, index..groups.end, index == groups.start);
             if self.batch.groups.is_empty() {
+                self.visitor.catch_up(self.cohort, &mut self.sums);
                 if !self.large_group(stratum, index, index == groups.start)? {
                     break;
                 }
@@ -108,6 +109,7 @@ impl<'a, V: Visitor> Walk<'a, V> {
                 break;
             }
         }
+        self.visitor.catch_up(self.cohort, &mut self.sums);
         Ok(index)
     }
 

@@ -98,7 +98,7 @@ impl Knot {
 /// They may cost an eighth as much as its sweep, or `LEAST_BUDGET`. Costs are in processor cycles.
 pub fn affordable(cohort: &Cohort, candidates: usize, dimension: usize) -> usize {
     let (width, n) = (cohort.width(), dimension);
-    let sweep = cohort.rows() * (100 + cohort.design.stride * width / 2);
+    let sweep = cohort.rows() * (100 + cohort.design.terms() * width / 2);
     let knot = n * n * (n / 10 + 12);
     let useful = if candidates <= 128 { 128 } else { (candidates / 16).clamp(64, MOST_KNOTS) };
     ((sweep / 8).max(LEAST_BUDGET) / knot)

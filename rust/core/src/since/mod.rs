@@ -66,7 +66,7 @@ impl ExposedCohort {
         let mut bunches = Bunches::default();
         let arrange = |exits: &mut _, sizes: &_| bunches.form(exits, sizes, exposure, control);
         let cohort = Cohort::arranged(input, arrange, control)?;
-        ensure(!cohort.design.is_sparse(), "The second clock needs every column as numbers.")?;
+        ensure(cohort.design.sparse.is_none(), "The second clock needs every column as numbers.")?;
         let mut spreads = cohort.spreads().to_vec();
         spreads[0] = INDICATOR;
         let mut tasks: Vec<_> = cohort.order.parts.iter().map(|part| part.strata.clone()).collect();

@@ -15,7 +15,7 @@ use crate::cohort::Cohort;
 use crate::cohort::order::Group;
 use crate::risk::batch::Batch;
 use crate::risk::lanes::{Plain, Shape, Width, elements_mut, total};
-use crate::risk::moments::Moments;
+use crate::risk::moments::{Moments, cubes};
 use crate::risk::step::{Step, Visitor};
 
 pub struct LikelihoodSums<'a> {
@@ -40,7 +40,7 @@ impl<'a> LikelihoodSums<'a> {
         let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
         bins.detail.reserve(room * (1 + columns.len()));
         let stages = Box::new(Stages::new(cohort.width()));
-        let sparse = SparseSums::new(if cohort.design.is_sparse() { cohort.width() } else { 0 });
+        let sparse = SparseSums::new(cohort.design.sparse.as_ref().map_or(0, |_| cohort.width()));
         Self {
             request,
             bins,
@@ -71,37 +71,39 @@ impl<'a> LikelihoodSums<'a> {
         stages: Range<usize>,
         sums: &mut Moments,
     ) {
+        if let Some(design) = batch.sparse::<S>() {
+            self.sparse.waiting.turn_to(bin - self.first_bin, design, sums, &mut self.bins);
+        }
         let moves = self.stages.moves_of(stages.clone());
         let hazard = self.stages.expose(batch, stages.clone(), moves.clone());
         let mut bin = self.bins.open(shape, bin - self.first_bin);
         bin.add_hazard(batch.cohort, batch.groups.clone(), hazard);
         let (all, last, lanes) = (&mut self.stages, stages.end - 1, shape.lanes());
-        let risks = &batch.risks[moves.clone()];
         for lane in 0..lanes {
             bin.shortfall[lane] = S::axpy(hazard, sums.firsts[lane], bin.shortfall[lane]);
         }
-        if batch.is_sparse::<S>() {
-            self.sparse.add(shape, batch, (all, stages.clone(), hazard), sums, bin.information);
-            batch.add_vectors(shape, moves.start, risks, &mut sums.firsts);
+        if let Some(design) = batch.sparse::<S>() {
+            self.sparse.add(shape, (design, batch), (all, stages.clone(), hazard), sums, &mut bin);
         } else {
             let values = &batch.values[moves.start * lanes..];
             let firsts = &all.firsts[stages.start * lanes..];
             S::add_multiple(hazard, &sums.seconds, bin.information);
             shape.add_squares(values, &all.exposures[moves.clone()], bin.information);
             shape.add_squares(firsts, &all.pulls[stages.clone()], bin.information);
-            shape.add_squares(values, risks, &mut sums.seconds);
+            shape.add_squares(values, &batch.risks[moves.clone()], &mut sums.seconds);
             sums.firsts[..lanes].copy_from_slice(&all.firsts[last * lanes..][..lanes]);
+            all.subtract_events(stages.clone());
+            shape.add_vectors(values, &all.exposures[moves.clone()], bin.shortfall);
+            sums.third += cubes(shape, values, &batch.risks[moves]);
         }
-        all.subtract_events(stages.clone());
-        batch.add_vectors(shape, moves.start, &all.exposures[moves.clone()], bin.shortfall);
         // The last stage's mean and skew stand for all: neither needs to be exact.
         let squares = -all.pulls[last] * stages.len() as f64;
         for (sum, &after) in bin.squared_means.iter_mut().zip(&sums.firsts[..shape.lanes()]) {
             *sum = S::product(after.scaled(squares), after, *sum);
         }
         sums.total = all.totals[last];
-        sums.third += batch.cubes(shape, moves);
-        bin.add_events(total(&all.terms[stages.clone()]), total(&all.own[stages]), sums.skew());
+        let skew = sums.skew(self.sparse.waiting.square);
+        bin.add_events(total(&all.terms[stages.clone()]), total(&all.own[stages]), skew);
     }
 
     #[inline(always)]
@@ -148,7 +150,7 @@ impl Visitor for LikelihoodSums<'_> {
         let (shape, bin): (Plain, _) = (Width(step.cohort.width()), self.seek(time));
         let mut bin = self.bins.open(shape, bin - self.first_bin);
         let log_likelihood = step.predictor() - stages.log_total - step.weight * step.offset;
-        bin.add_events(log_likelihood, step.weight, step.at_risk.skew());
+        bin.add_events(log_likelihood, step.weight, step.at_risk.skew(0.0));
         // Never 0, which would say that nobody was at risk.
         let hazard = (stages.a * (-step.offset).exp()).max(f64::MIN_POSITIVE);
         bin.add_hazard(step.cohort, step.index..step.index + 1, hazard);
@@ -180,7 +182,7 @@ impl Visitor for LikelihoodSums<'_> {
     ) {
         let groups = &batch.cohort.order.groups[batch.groups.clone()];
         let (Some(latest), Some(earliest)) = (groups.first(), groups.last()) else { return };
-        let kept = if batch.is_sparse::<S>() { self.sparse.prepare(batch) } else { shape.width() };
+        let kept = batch.sparse::<S>().map_or(shape.width(), |_| self.sparse.prepare(batch));
         self.stages.fill(shape, batch, &sums.firsts, kept);
         let (mut rest, mut stage) = (groups, 0);
         while let Some(next) = rest.first() {
@@ -197,6 +199,12 @@ impl Visitor for LikelihoodSums<'_> {
         let detail = &self.request.detail.times;
         if detail.start <= latest.time as usize && (earliest.time as usize) < detail.end {
             self.add_detail(shape, batch);
+        }
+    }
+
+    fn catch_up(&mut self, cohort: &Cohort, sums: &mut Moments) {
+        if let Some(design) = &cohort.design.sparse {
+            self.sparse.waiting.catch_up(design, sums, &mut self.bins);
         }
     }
 }

@@ -4,6 +4,7 @@ mod bins;
 mod likelihood;
 mod sparse;
 mod stages;
+mod waiting;
 
 use std::ops::Range;
 

@@ -1,15 +1,19 @@
-//! The information of a batch's stages, where rows are sparse.
+//! The score and information of a batch's stages, where rows are sparse.
 //!
-//! The first term of the information touches one cell for each pair of a row's terms. The second,
+//! The first term of the information is a sum over rows, and can wait. The second,
 //! Σ pull × S⁽¹⁾S⁽¹⁾ᵀ, is dense, and there are two ways around a whole matrix for each stage.
 
 use std::ops::Range;
 
+use super::bins::Open;
 use super::stages::{Stages, absent};
-use crate::risk::batch::Batch;
+use super::waiting::Waiting;
+use crate::cohort::bundle::Entry;
+use crate::cohort::sparse::Sparse;
+use crate::risk::batch::{Batch, MOVES};
 use crate::risk::lanes::{LANES, Lane, Shape, element, elements, elements_mut, total};
 use crate::risk::moments::Moments;
-use crate::risk::sparse::add_squares;
+use crate::risk::tables;
 
 /// A batch is *calm* if it moves at most this share f of its risk set. The mean of the risk set
 /// then hardly changes, and one mean serves all stages. That overstates the batch's information
@@ -25,12 +29,21 @@ pub struct SparseSums {
     expected: Vec<Lane>,
     /// Σ pull × S⁽¹⁾, over the stages that a move is at risk for.
     pulled: Vec<Lane>,
+    /// For each column, Σ x times the moves' exposures, risks and negative residuals.
+    gathered: Vec<[f64; LANES]>,
+    pub waiting: Waiting,
 }
 
 impl SparseSums {
     pub fn new(width: usize) -> Self {
         let zeros = vec![Lane::default(); width.div_ceil(LANES)];
-        Self { calm: false, expected: zeros.clone(), pulled: zeros }
+        Self {
+            calm: false,
+            expected: zeros.clone(),
+            pulled: zeros,
+            gathered: vec![[0.0; LANES]; width],
+            waiting: Waiting::default(),
+        }
     }
 
     /// Looks at the next batch, and returns the number of columns whose S⁽¹⁾ its stages must keep.
@@ -43,40 +56,47 @@ impl SparseSums {
         if self.calm { batch.cohort.varying } else { batch.cohort.width() }
     }
 
-    /// Adds the `information` of the stages `own`, which have this `hazard`, and makes their moves
-    /// in the second moments of `sums`.
+    /// Adds the stages `own`, which have this `hazard`, to `bin`, and makes their moves in `sums`.
     #[inline(always)]
     pub fn add<S: Shape>(
         &mut self,
         shape: S,
-        batch: &Batch,
-        (stages, own, hazard): (&Stages, Range<usize>, f64),
+        (design, batch): (&Sparse, &Batch),
+        (stages, own, hazard): (&mut Stages, Range<usize>, f64),
         sums: &mut Moments,
-        information: &mut [Lane],
+        bin: &mut Open,
     ) {
         let moves = stages.moves_of(own.clone());
-        let (exposures, risks) = (&stages.exposures[moves.clone()], &batch.risks[moves.clone()]);
+        let (rows, risks) = (&batch.rows[moves.clone()], &batch.risks[moves.clone()]);
+        let mut weights = [[0.0; LANES]; MOVES];
+        let exposures = &stages.exposures[moves.clone()];
+        for (all, (&exposure, &risk)) in weights.iter_mut().zip(exposures.iter().zip(risks)) {
+            *all = [exposure, risk, 0.0, 0.0];
+        }
+        self.waiting.add_run(rows, exposures, risks, hazard);
+        stages.subtract_events(own.clone());
+        weights.iter_mut().zip(&stages.exposures[moves.clone()]).for_each(|(all, e)| all[2] = *e);
+        tables::vectors(design, rows, &weights, |column, sums| self.gathered[column] = sums);
+        let (squares, cubes) = batch.sparse_powers(moves);
+        self.waiting.square += squares;
+        sums.third += cubes;
         let (left, right, factor) = if self.calm {
-            self.expected
-                .iter_mut()
-                .zip(&sums.firsts)
-                .for_each(|(to, from)| *to = from.scaled(hazard));
-            batch.add_vectors(shape, moves.start, exposures, &mut self.expected);
-            (&self.expected, &self.expected, -total(&stages.own[own.clone()]).recip())
+            let expected = elements_mut(&mut self.expected).iter_mut().zip(elements(&sums.firsts));
+            for ((expected, &first), &[exposed, ..]) in expected.zip(&self.gathered) {
+                *expected = S::fma(hazard, first, exposed);
+            }
+            (&self.expected, &self.expected, -total(&stages.own[own]).recip())
         } else {
-            self.add_pulls_of_moves(shape, batch, stages, own.clone(), information);
+            self.add_pulls_of_moves(shape, batch, stages, own, bin.information);
             (&sums.firsts, &self.pulled, 1.0)
         };
         for i in 0..shape.width() {
-            let (line, left) = (shape.line(i), factor * element(left, i));
-            let parts = elements(&sums.seconds[line.clone()]).iter().zip(elements(right));
-            let cells = elements_mut(&mut information[line]).iter_mut();
-            for (cell, (&second, &right)) in cells.zip(parts) {
-                *cell = S::fma(hazard, second, S::fma(left, right, *cell));
-            }
+            S::add_multiple(factor * element(left, i), right, &mut bin.information[shape.line(i)]);
         }
-        let triangles = [information, &mut sums.seconds];
-        add_squares(&batch.cohort.design, &batch.rows[moves], [exposures, risks], triangles);
+        let vectors = elements_mut(&mut sums.firsts).iter_mut().zip(elements_mut(bin.shortfall));
+        for ((first, shortfall), [_, risks, residuals, _]) in vectors.zip(&self.gathered) {
+            (*first, *shortfall) = (*first + risks, *shortfall + residuals);
+        }
     }
 
     /// The exact way regroups the second term by row. Its left factor is S⁽¹⁾ before the moves,
@@ -111,8 +131,8 @@ impl SparseSums {
                     }
                 }
                 for at in moves {
-                    let entries = batch.cohort.design.entries(batch.rows[at] as usize);
-                    for (column, value) in entries.filter(|entry| entry.1 != 0.0) {
+                    let entries = stages.entries.row(at).iter();
+                    for &Entry { column, value } in entries.filter(|entry| entry.value != 0.0) {
                         let (line, factor) = (shape.line(column), batch.risks[at] * value);
                         for (sum, &pulled) in information[line].iter_mut().zip(&self.pulled) {
                             *sum = S::axpy(factor, pulled, *sum);

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::cohort::sparse::Entries;
 use crate::risk::batch::{Batch, MOVES};
 use crate::risk::elementary::ln;
 use crate::risk::lanes::{LANES, Lane, Shape, element, elements_mut};
@@ -14,6 +15,8 @@ pub struct Stages {
     weights: [f64; MOVES],
     pub totals: [f64; MOVES],
     pub firsts: Vec<Lane>,
+    /// Of sparse rows, the terms that have `firsts`.
+    pub entries: Entries,
     /// Room for one running sum.
     running: Vec<Lane>,
     /// w / total, −w / total², and the stage's term of the log-likelihood.
@@ -36,6 +39,7 @@ impl Stages {
             weights: zeros,
             totals: zeros,
             firsts: vec![Lane::default(); MOVES * width.div_ceil(LANES)],
+            entries: Entries::default(),
             running: vec![Lane::default(); width.div_ceil(LANES)],
             hazards: zeros,
             pulls: zeros,
@@ -67,10 +71,11 @@ impl Stages {
         self.running[..shape.lanes()].copy_from_slice(before);
         let (risks, running, firsts) =
             (&batch.risks[..batch.len], &mut self.running, &mut self.firsts);
-        if batch.is_sparse::<S>() {
+        if let Some(sparse) = batch.sparse::<S>() {
+            self.entries = sparse.entries(&batch.rows[..batch.len], kept);
             let mut copies = firsts.chunks_exact_mut(shape.lanes());
-            for ((&row, &risk), &event) in batch.rows.iter().zip(risks).zip(&is_event) {
-                add_kept(batch, row, risk, kept, running);
+            for (at, (&risk, &event)) in risks.iter().zip(&is_event).enumerate() {
+                self.entries.add_row(at, risk, elements_mut(running));
                 if event && let Some(copy) = copies.next() {
                     copy[..kept.div_ceil(LANES)].copy_from_slice(&running[..kept.div_ceil(LANES)]);
                 }
@@ -112,14 +117,14 @@ impl Stages {
         for k in tie.start..last {
             self.totals[k] = self.totals[last] - absent(batch, &tie, k) * total;
         }
-        let used = if batch.is_sparse::<S>() { kept.div_ceil(LANES) } else { lanes };
+        let used = if batch.sparse::<S>().is_some() { kept.div_ceil(LANES) } else { lanes };
         self.running[..used].fill(Lane::default());
-        if batch.is_sparse::<S>() {
-            for (&row, &risk) in batch.rows[moves..].iter().zip(risks) {
-                add_kept(batch, row, risk, kept, &mut self.running);
+        if batch.sparse::<S>().is_some() {
+            for (at, &risk) in (moves..).zip(risks) {
+                self.entries.add_row(at, risk, elements_mut(&mut self.running));
             }
         } else {
-            batch.add_vectors(shape, moves, risks, &mut self.running);
+            shape.add_vectors(&batch.values[moves * lanes..], risks, &mut self.running);
         }
         for (lane, &first) in self.running[..used].iter().enumerate() {
             for k in tie.start..last {
@@ -182,13 +187,6 @@ impl Stages {
 #[inline(always)]
 pub fn absent(batch: &Batch, tie: &Range<usize>, k: usize) -> f64 {
     if batch.cohort.efron { (tie.end - 1 - k) as f64 / tie.len() as f64 } else { 0.0 }
-}
-
-/// Adds `risk` × a sparse `row` to the first so many `kept` columns of `sums`.
-#[inline(always)]
-fn add_kept(batch: &Batch, row: u32, risk: f64, kept: usize, sums: &mut [Lane]) {
-    let entries = batch.cohort.design.entries(row as usize).take_while(|entry| entry.0 < kept);
-    entries.for_each(|(column, value)| elements_mut(sums)[column] += risk * value);
 }
 
 /// Moves `running` on through the rows, and leaves a copy of it in `firsts` after each event.

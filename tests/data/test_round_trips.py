@@ -18,6 +18,16 @@ from coxbreak._data.cohort import build_cohort
 
 TABLES = int(os.environ.get("COXBREAK_TABLES", 7))
 CARRIERS = WITHOUT_ARROW | (WITH_ARROW if importlib.util.find_spec("pyarrow") else {})
+# A None in `sys.modules` would not do: the compiled part of pandas 2.2 takes it for the module.
+HIDE_PYARROW = """
+import sys
+from importlib.machinery import PathFinder
+
+import pytest
+
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *where: None if name == "pyarrow" else find(name, *where)
+"""
 
 
 def size_of(seed):
@@ -75,8 +85,7 @@ def test_every_carrier_gives_the_cohort_that_was_drawn(seed, tmp_path):
 @pytest.mark.skipif("arrow" not in CARRIERS, reason="this is the run without pyarrow")
 def test_the_same_without_pyarrow():
     script = (
-        "import sys; sys.modules['pyarrow'] = None; import pytest;"
-        f"sys.exit(pytest.main(['-q', '-x', '-p', 'no:cacheprovider', {__file__!r}]))"
+        HIDE_PYARROW + f"sys.exit(pytest.main(['-qx', '-p', 'no:cacheprovider', {__file__!r}]))"
     )
     root = Path(__file__).parents[2]
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=root)

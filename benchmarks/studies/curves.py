@@ -13,7 +13,6 @@ from coxbreak._api.result import fitted_of
 from coxbreak._api.simulate import event_times
 from coxbreak._core import Runner
 from coxbreak._inference.curve_intervals import CurveIntervals
-from coxbreak._inference.intervals import Uncertainty
 from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.prediction import Subjects
 from coxbreak._model.standardized import differences
@@ -173,7 +172,9 @@ def covered_at_given_cuts(cohort: Cohort, table: pd.DataFrame) -> dict[str, floa
     fit = cb.fit(table, **cohort.design.arguments, changepoints=cohort.edges)
     analysis = fitted_of(fit).analysis
     sandwich = analysis.uncertainty.covariance
-    uncertainty = Uncertainty(replace(analysis.estimate, covariance=sandwich), sandwich, {})
+    uncertainty = replace(
+        analysis.uncertainty, estimate=replace(analysis.estimate, covariance=sandwich)
+    )
     mixed = replace(
         analysis, uncertainty=uncertainty, sample=replace(analysis.sample, robust=False)
     )

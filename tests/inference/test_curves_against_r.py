@@ -93,7 +93,9 @@ def test_survfit_makes_only_the_coefficients_part_robust(name, ties):
     model, design = fitted_of(fitted(name, ties, robust=False)), DESIGNS[name]
     estimate = model.analysis.estimate
     sandwich = fitted_of(fitted(name, ties, robust=True)).analysis.uncertainty.covariance
-    uncertainty = Uncertainty(replace(estimate, covariance=sandwich), sandwich, {})
+    uncertainty = Uncertainty(
+        replace(estimate, covariance=sandwich), sandwich, {}, model.sample.spreads.typical
+    )
     mixed = cb.ChangepointFit(
         replace(model, analysis=replace(model.analysis, uncertainty=uncertainty))
     )

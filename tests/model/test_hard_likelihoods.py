@@ -194,3 +194,17 @@ def test_far_outliers_leave_the_score_at_zero(values):
     log_likelihood, score, information = slow.likelihood(model, [0.2], coef)
     assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-8)
     assert score @ np.linalg.solve(information, score) < 1e-9
+
+
+@pytest.mark.parametrize("value", [99_999, 1e6])
+def test_an_outlier_that_fills_its_risk_set_leaves_the_fit_of_the_others(value):
+    """It has the segment's first event, so all that it adds there is a term of log 1."""
+    table = cb.simulate(2000, (0.5,), covariate="normal", seed=0).sort_values("time")
+    row = table.index[table["event"] == 1][700]
+    options = {"varying": "z", "entry_col": "entry", "changepoints": table["time"][row] - 1e-6}
+    table["entry"] = np.where(table.index == row, options["changepoints"], 0.0)
+    wild = table.assign(z=table["z"].mask(table.index == row, value))
+    found, others = (cb.fit(rows, "time", "event", **options) for rows in (wild, table.drop(row)))
+    assert found.log_likelihood == pytest.approx(others.log_likelihood, abs=1e-7)
+    for column in ("coef", "se(coef)"):
+        assert found.summary[column].tolist() == pytest.approx(others.summary[column], rel=1e-3)

@@ -129,7 +129,7 @@ def _from_plain(
         warnings += cautions.profile_warnings(name, region, region_rule, profile.converged)
     warnings += cautions.limit_law_warnings(sample, [(plans[b], rules[b]) for b in searched])
     warnings += cautions.sliver_warnings(sample.clock, estimate, searched)
-    uncertainty = Uncertainty(estimate, covariance, mixtures)
+    uncertainty = Uncertainty(estimate, covariance, mixtures, sample.spreads.typical)
     uncertainty = with_profile_limits(sample, runner, uncertainty, options.conf_level)
     analysis = Analysis(
         sample=sample,

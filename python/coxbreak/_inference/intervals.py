@@ -23,7 +23,8 @@ from coxbreak._model.layout import CutId, Slot
 from coxbreak._types import Flags, Floats
 
 # A fit whose variance is this many times the final fit's has an infinite coefficient: Newton's
-# method leaves those above 10¹⁰, and no finite one comes near.
+# method leaves those above 10¹⁰. A finite one comes near only where an outlier pins the final fit,
+# and then still has a variance below 1 for a typical difference in its column.
 _UNBOUNDED = 1e6
 
 NO_INTERVAL = Interval(-math.inf, math.inf, math.nan)
@@ -44,12 +45,13 @@ class Uncertainty:
     """What intervals are made from. A cut without one of the `mixtures` counts as known.
 
     `tails` replace a parameter's normal laws where it is infinite: under a cut as that moves, and
-    under None at the fitted cuts.
+    under None at the fitted cuts. `typical` is that of the columns' `Spreads`.
     """
 
     estimate: Estimate
     covariance: Floats
     mixtures: Mapping[CutId, Mixture]
+    typical: Floats
     tails: Mapping[tuple[int, CutId | None], Tails] = field(default_factory=dict)
 
     def fitted(self, parameter: int) -> Normal:
@@ -109,11 +111,13 @@ class Uncertainty:
     @cached_property
     def _unbounded(self) -> dict[CutId, Flags]:
         found, flawed = {}, list(self.estimate.flawed)
+        least = self.typical[list(self.estimate.layout.columns)] ** -2
         for cut, mixture in self.mixtures.items():
             usual, variances = self.covariance.diagonal().copy(), mixture.variances
             if flawed:
                 usual[flawed] = variances[flawed].min(axis=1, initial=1.0)
-            found[cut] = ~((variances > 0) & (variances < _UNBOUNDED * usual[:, None]))
+            limits = np.maximum(_UNBOUNDED * usual, least)
+            found[cut] = ~((variances > 0) & (variances < limits[:, None]))
         return found
 
     def _at_fit(self, parameter: int | None, side: Side) -> Normal:

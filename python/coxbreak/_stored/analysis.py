@@ -21,6 +21,7 @@ from coxbreak._model.layout import CutId
 from coxbreak._model.segments import SegmentRule
 from coxbreak._stored import model
 from coxbreak._stored.document import Content
+from coxbreak._types import Floats
 
 
 def dump(analysis: Analysis) -> Content:
@@ -77,7 +78,7 @@ def restore(content: Content) -> Analysis:
             b: tuple(Evidence(**row) for row in rows) for b, rows in content["evidence"].items()
         },
         changepoints=content["changepoints"],
-        uncertainty=restore_uncertainty(content),
+        uncertainty=restore_uncertainty(content, sample.spreads.typical),
         intervals=tuple(Interval(**interval) for interval in content["intervals"]),
         located={
             cut: Located(ConfidenceRegion(**entry["region"]), RegionRule(**entry["rule"]))
@@ -87,7 +88,7 @@ def restore(content: Content) -> Analysis:
     )
 
 
-def restore_uncertainty(content: Content) -> Uncertainty:
+def restore_uncertainty(content: Content, typical: Floats) -> Uncertainty:
     mixtures = {CutId(**entry["cut"]): Mixture(**entry["mixture"]) for entry in content["located"]}
     tails = {
         (entry["parameter"], None if entry["cut"] is None else CutId(**entry["cut"])): Tails(
@@ -96,7 +97,7 @@ def restore_uncertainty(content: Content) -> Uncertainty:
         for entry in content["tails"]
     }
     estimate = model.restore_estimate(content["estimate"])
-    return Uncertainty(estimate, content["covariance"], mixtures, tails)
+    return Uncertainty(estimate, content["covariance"], mixtures, typical, tails)
 
 
 def dump_answers(answers: Answers, reported: Mapping[int, TestResult]) -> Content:

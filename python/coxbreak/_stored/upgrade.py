@@ -75,7 +75,7 @@ def _analysis(old: Any, rules: Any) -> Content:
     }
     _verify(content["sample"], content["estimate"])
     # That release stored only the mixtures, from which these follow as they did then.
-    mixed = analysis.restore_uncertainty(content)
+    mixed = analysis.restore_uncertainty(content, old.sample.typical)
     intervals = [
         mixed.averaged(slot, old.options.conf_level) for slot in mixed.estimate.layout.slots
     ]

@@ -14,6 +14,8 @@ const COLLINEAR: f64 = 1e-10;
 const DRIFTING: f64 = 0.5;
 /// A variance this many times what the sums behind it suggest is looked into.
 const OUTSIZED: f64 = 1e7;
+/// At this many times, rounding has left the variance under four digits.
+const LOST: f64 = 0.1 / ROUNDING;
 /// A variance that has grown this much since zero belongs to an infinite coefficient. A finite
 /// one would need a hazard ratio above 10⁴ that rests on a single event.
 const DRAINED: f64 = 1e4;
@@ -71,9 +73,14 @@ fn diagnose(
     control: &Control,
 ) -> Result<Vec<Status>> {
     let n = layout.dimension();
-    let stretch = |i: usize| result.step[i].abs() * model.spreads()[layout.column_of(i)].range;
-    let suspect = |i: usize| {
-        stretch(i) > DRIFTING || covariance[i * n + i] * result.system.sizes[i] > OUTSIZED
+    let spread = |i: usize| model.spreads()[layout.column_of(i)];
+    let stretch = |i: usize| result.step[i].abs() * spread(i).range;
+    let outsize = |i: usize| covariance[i * n + i] * result.system.sizes[i];
+    let suspect = |i: usize| stretch(i) > DRIFTING || outsize(i) > OUTSIZED;
+    // An outlier that fills its risk sets takes its own information away, and leaves the others'.
+    let pinned = |i: usize| {
+        let precise = covariance[i * n + i] * spread(i).typical.powi(2) < 1.0;
+        precise && stretch(i) <= DRIFTING && outsize(i) < LOST
     };
     if !(0..n).any(suspect) {
         return Ok(vec![Status::Finite; n]);
@@ -84,7 +91,7 @@ fn diagnose(
     let status = |i: usize| match i * n + i {
         _ if !suspect(i) => Status::Finite,
         at if strict[at] > 2.0 * loose[at] => Status::Aliased,
-        at if covariance[at] > DRAINED * loose[at] => Status::Infinite,
+        at if covariance[at] > DRAINED * loose[at] && !pinned(i) => Status::Infinite,
         _ => Status::Finite,
     };
     Ok((0..n).map(status).collect())

@@ -262,3 +262,12 @@ def test_own_cuts_of_a_large_cohort_are_each_at_their_peak():
         table, changepoints={"v0": fit.changepoints[1:]}, n_changepoints=0, **design.arguments
     )
     assert fit.test("z").statistic == pytest.approx(2 * (fit.log_likelihood - null.log_likelihood))
+
+
+def test_two_cuts_of_the_one_searched_term_of_a_large_cohort_are_each_at_their_peak():
+    design = OwnCuts(120_000, (1.0, 0.0), (0.3,), "two arms", others=((0.0, 0.6, 0.6),))
+    table = design.draw(np.random.default_rng(0))
+    fit = cb.fit(table, n_changepoints={"z": 2, "v0": 0}, **design.arguments)
+    for index, time in enumerate(fit.changepoints):
+        profile = fit.profile(index)
+        assert profile["time"][profile["log_likelihood"].idxmax()] == time

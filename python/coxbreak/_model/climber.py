@@ -132,7 +132,7 @@ class Climber:
         return peak
 
     def approach(self, at: Peak, cuts: Sequence[CutId]) -> Peak:
-        """On large data, nudge each cut by one cheap anchor at a time, until they stay put."""
+        """Among many times, nudge each cut by one cheap anchor at a time, until they stay put."""
         reach, unmoved = int(self.sample.clock.end * _SHORT_SCAN_SHARE), 0
         for cut in 3 * list(cuts) if reach > _LEAST_REACH else ():
             over, place = self.rules[cut.block].candidates(at.layout, cut), at.layout.place(cut)
@@ -156,6 +156,13 @@ class Climber:
             if moved or peak.layout == at.layout:
                 at = peak
         return at
+
+    def confirmed(self, found: Peak, cuts: Sequence[CutId]) -> Peak:
+        """What a search has `found`, with each of its `cuts` at the peak of its profile.
+
+        A search of large data for several cuts takes that for granted of a clear one.
+        """
+        return found if len(cuts) < 2 or self.thorough else self.ascend(found, cuts)
 
     def exhaust(self, best: Peak, first: CutId, second: CutId) -> Peak:
         """Scan the second of two estimated cuts for every place of the first."""

@@ -18,12 +18,10 @@ def joint_peak(climber: Climber, at: Peak, counts: Mapping[int, int]) -> Peak:
     for block in blocks:
         search = Search(climber, at, block)
         at = (search.peak if block == blocks[-1] else search.sketch)(counts[block])
+    cuts = [cut for cut in at.layout.cut_ids if cut.block in blocks]
     if len(blocks) < 2:
-        return at
-    at, cuts = (
-        settled(climber, at, blocks),
-        [cut for cut in at.layout.cut_ids if cut.block in blocks],
-    )
+        return climber.confirmed(at, cuts)
+    at = settled(climber, at, blocks)
     if len(cuts) == 2 and climber.exhaustive:
         return climber.exhaust(at, *cuts)
     while climber.thorough and (better := _other_peak(climber, at, cuts)):

@@ -11,7 +11,6 @@ from coxbreak._model.coarse import proposals
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.least_squares import LeastSquares
-from coxbreak._model.model import Shares
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
 from coxbreak._model.sample import Sample, ordinary
@@ -50,14 +49,9 @@ class Search:
         return self.fits[count]
 
     def confirm(self, count: int) -> bool:
-        """Whether each cut of the best fit is at the peak of its profile; if not, they move there.
-
-        A search of large data takes that for granted of a clear cut.
-        """
-        if count < 2 or self.climber.thorough:
-            return True
+        """Whether each cut of the best fit is at its profile's peak; if not, they move there."""
         best, cuts = self.best(count), [CutId(self.block, k) for k in range(count)]
-        peak = self.climber.ascend(best.as_start(), cuts)
+        peak = self.climber.confirmed(best.as_start(), cuts)
         if peak.layout != best.layout:
             self.fits[count] = self.climber.refit(peak)
         return peak.layout == best.layout
@@ -88,9 +82,6 @@ class Search:
 
     def at(self, cuts: Cuts) -> Estimate:
         return self.climber.refit(self._start(cuts))
-
-    def information_shares(self, fit: Estimate, edges: Cuts) -> Shares:
-        return self.climber.information_shares(fit, self.block, edges)
 
     def _midway(self) -> Peak:
         over = self.rule.anywhere()

@@ -40,13 +40,7 @@ def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
             "are arbitrary for subjects unlike those at risk there."
         )
         found.append(InestimableCoefficientWarning(text))
-    if horizon > (end := analysis.sample.follow_up.end):
-        text = (
-            f"The horizon {horizon:g} lies past the end of follow-up at {end:g}, from where "
-            "survival is taken to stay flat. Choose an earlier horizon."
-        )
-        found.append(ExtrapolationWarning(text))
-    return found
+    return found + _past_the_end(analysis, "horizon", horizon)
 
 
 def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
@@ -58,13 +52,16 @@ def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
             "whose hazard it makes 0 or infinite. Use longer segments, or merge rare levels."
         )
         found.append(InfiniteCoefficientWarning(text))
-    if last > (end := analysis.sample.follow_up.end):
-        text = (
-            f"The time {last:g} lies past the end of follow-up at {end:g}, from where survival "
-            "and its limits are taken to stay flat. Choose earlier times."
-        )
-        found.append(ExtrapolationWarning(text))
-    return found
+    return found + _past_the_end(analysis, "time", last)
+
+
+def _past_the_end(analysis: Analysis, noun: str, time: float) -> list[CoxbreakWarning]:
+    end = analysis.sample.follow_up.end
+    text = (
+        f"The {noun} {time:g} lies past the end of follow-up at {end:g}, from where survival is "
+        f"taken to stay flat. Choose an earlier {noun}."
+    )
+    return [ExtrapolationWarning(text)] if time > end else []
 
 
 def cumulative_hazard(baseline: prediction.Hazards, times: Any) -> pd.DataFrame:

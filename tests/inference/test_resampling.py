@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 import signal
 import threading
 from collections import Counter
@@ -123,3 +124,12 @@ def test_ctrl_c_stops_it(n_jobs):
 def test_what_cannot_be_resampled_is_explained(design, arguments, text):
     with pytest.raises(cb.DataError, match=text):
         cb.fit(VETERAN, "time", "status", varying="karno", **design).test(**arguments)
+
+
+@pytest.mark.parametrize("options", [{}, {"strata": "celltype"}, {"constant": "celltype"}])
+def test_a_seed_gives_the_same_draws_after_pickling(options):
+    fit = cb.fit(cb.datasets.load_veteran(), "time", "status", varying="age", **options)
+    once = pickle.loads(pickle.dumps(fit))
+    fits = (fit, once, pickle.loads(pickle.dumps(once)))
+    for seed in range(3):
+        assert len({own.test(n_resamples=49, seed=seed).p_value for own in fits}) == 1

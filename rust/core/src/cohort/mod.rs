@@ -75,9 +75,14 @@ impl Cohort {
         control: &Control,
     ) -> Result<Self> {
         input.check()?;
-        let Timeline { times, exits, entered, tolerance } =
+        let Timeline { times, mut exits, entered, tolerance } =
             Timeline::new(input.duration, input.event, input.entry, input.timefix, control)?;
         ensure(!times.is_empty(), "There are no events.")?;
+        if input.spreads.is_some() {
+            // An exported cohort gets its order back, on which sums and seeded draws depend.
+            let alike = |a: &Exit, b: &Exit| (a.passed, a.event) == (b.passed, b.event);
+            exits.chunk_by_mut(alike).for_each(|run| run.sort_unstable_by_key(|exit| exit.row));
+        }
         let (mut exits, sizes) = stratify(exits, input.strata);
         arrange(&mut exits, &sizes)?;
         control.check()?;

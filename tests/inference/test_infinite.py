@@ -89,3 +89,26 @@ def test_the_end_is_that_of_the_exact_mixture(table):
     upper = optimize.brentq(lambda value: above(value) - 0.025, -6, 2)
     # A twentieth of a standard error, which is about 1 here.
     assert fit.summary["coef upper 95%"][0] == pytest.approx(upper, abs=0.05)
+
+
+@pytest.mark.parametrize("scale", [1e3, 1e7])
+def test_separation_by_far_values_keeps_the_limit_near_the_profiles(scale):
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(80)
+    z[:6], z[8::3] = scale * np.linspace(2, 1.75, 6), scale * rng.uniform(1, 1.7, 24)
+    table = pd.DataFrame({"time": np.arange(1.0, 81), "event": 1, "z": z})
+    fit = cb.fit(table, "time", "event", varying="z")
+    averaged, known = fit.summary.iloc[0], fit.wald_summary.iloc[0]
+    assert averaged["coef"] == np.inf and averaged["p"] < 1e-6
+    assert 0 < averaged["coef lower 95%"] <= known["coef lower 95%"]
+
+
+def test_the_one_exposed_row_failing_first_is_infinite_also_if_it_is_light():
+    table = pd.DataFrame({"time": np.arange(1.0, 1001), "event": 1, "z": np.arange(1000) == 0})
+    for weight in (100.0, 1.0, 0.1):
+        table["weight"] = np.where(table["z"], weight, 100.0)
+        with pytest.warns(cb.InfiniteCoefficientWarning):
+            fit = cb.fit(
+                table, "time", "event", varying="z", weights_col="weight", n_changepoints=0
+            )
+        assert fit.summary["coef"].item() == np.inf

@@ -22,10 +22,13 @@ from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import CutId, Slot
 from coxbreak._types import Flags, Floats
 
-# A fit whose variance is this many times the final fit's has an infinite coefficient: Newton's
-# method leaves those above 10¹⁰. A finite one comes near only where an outlier pins the final fit,
-# and then still has a variance below 1 for a typical difference in its column.
+# A fit whose variance is this many times the final fit's has an infinite coefficient, which
+# Newton's method leaves with a huge one.
 _UNBOUNDED = 1e6
+# But an outlier may pin a finite final fit that much more tightly than its rivals. Those are finite
+# if their variance for a typical difference is below the first figure, and they lie more than the
+# second, in standard errors, from 0. An infinite one stops far short of that.
+_VAGUE, _STALLED = 1.0, 0.01
 
 NO_INTERVAL = Interval(-math.inf, math.inf, math.nan)
 _NO_EFFECT = Interval(0.0, 0.0, math.nan)
@@ -111,13 +114,14 @@ class Uncertainty:
     @cached_property
     def _unbounded(self) -> dict[CutId, Flags]:
         found, flawed = {}, list(self.estimate.flawed)
-        least = self.typical[list(self.estimate.layout.columns)] ** -2
+        vague = _VAGUE / self.typical[list(self.estimate.layout.columns)] ** 2
+        vague[flawed] = 0.0
         for cut, mixture in self.mixtures.items():
             usual, variances = self.covariance.diagonal().copy(), mixture.variances
             if flawed:
                 usual[flawed] = variances[flawed].min(axis=1, initial=1.0)
-            limits = np.maximum(_UNBOUNDED * usual, least)
-            found[cut] = ~((variances > 0) & (variances < limits[:, None]))
+            definite = variances < np.minimum(vague[:, None], (mixture.means / _STALLED) ** 2)
+            found[cut] = ~((variances > 0) & (definite | (variances < _UNBOUNDED * usual[:, None])))
         return found
 
     def _at_fit(self, parameter: int | None, side: Side) -> Normal:

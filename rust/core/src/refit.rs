@@ -16,6 +16,8 @@ const DRIFTING: f64 = 0.5;
 const OUTSIZED: f64 = 1e7;
 /// At this many times, rounding has left the variance under four digits.
 const LOST: f64 = 0.1 / ROUNDING;
+/// From this variance of the log hazard ratio of a typical difference, the data say next to nothing.
+const VAGUE: f64 = 1.0;
 /// A variance that has grown this much since zero belongs to an infinite coefficient. A finite
 /// one would need a hazard ratio above 10⁴ that rests on a single event.
 const DRAINED: f64 = 1e4;
@@ -77,10 +79,14 @@ fn diagnose(
     let stretch = |i: usize| result.step[i].abs() * spread(i).range;
     let outsize = |i: usize| covariance[i * n + i] * result.system.sizes[i];
     let suspect = |i: usize| stretch(i) > DRIFTING || outsize(i) > OUTSIZED;
-    // An outlier that fills its risk sets takes its own information away, and leaves the others'.
-    let pinned = |i: usize| {
-        let precise = covariance[i * n + i] * spread(i).typical.powi(2) < 1.0;
-        precise && stretch(i) <= DRIFTING && outsize(i) < LOST
+    let vague = |i: usize| covariance[i * n + i] * spread(i).typical.powi(2) >= VAGUE;
+    let infinite = |i: usize, drained: bool| match (vague(i), stretch(i) > DRIFTING) {
+        // A light row, or a nearly collinear column, may have had little information to drain.
+        _ if outsize(i) >= LOST => true,
+        (true, true) => drained || result.converged,
+        // An outlier that fills its risk sets takes its own information away, and leaves the others'.
+        (false, false) => false,
+        _ => drained,
     };
     if !(0..n).any(suspect) {
         return Ok(vec![Status::Finite; n]);
@@ -91,7 +97,7 @@ fn diagnose(
     let status = |i: usize| match i * n + i {
         _ if !suspect(i) => Status::Finite,
         at if strict[at] > 2.0 * loose[at] => Status::Aliased,
-        at if covariance[at] > DRAINED * loose[at] && !pinned(i) => Status::Infinite,
+        at if infinite(i, covariance[at] > DRAINED * loose[at]) => Status::Infinite,
         _ => Status::Finite,
     };
     Ok((0..n).map(status).collect())

@@ -26,8 +26,10 @@ def main() -> int:
     table = pd.DataFrame(dict(base.items()) | dict(zip(names, values, strict=True)), copy=False)
     constant = constant_terms(base)
 
-    def screen(chosen: list[str]) -> pd.DataFrame:
-        return cb.screen(table, "time", "event", exposures=chosen, constant=constant)
+    def screen(chosen: list[str], min_segment: float | None = None) -> pd.DataFrame:
+        return cb.screen(
+            table, "time", "event", exposures=chosen, constant=constant, min_segment=min_segment
+        )
 
     def fit(name: str, n_jobs: int | None = None) -> float:
         return float(whole_analysis(table, name, constant=constant, n_jobs=n_jobs).changepoints[0])
@@ -36,16 +38,22 @@ def main() -> int:
     few, many = (peak_growth(lambda n=n: screen(names[:n])) for n in (count // 10, count))
     # Taking turns by blocks keeps a drift in the machine's speed out of the ratios. The screen
     # pays for its shared work again in every block.
-    seconds, same = np.zeros(3), True
+    seconds, same = np.zeros(4), True
     for block in (names[start : start + BLOCK] for start in range(0, count, BLOCK)):
         runs = (
             once(lambda b=block: screen(b)["changepoint"].tolist()),
             once(lambda b=block: [fit(name) for name in b]),
             once(lambda b=block: Parallel(-1, prefer="threads")(delayed(fit)(x, 1) for x in b)),
+            once(lambda b=block: screen(b, 0.05)),
         )
         seconds += [run.seconds for run in runs]
         same &= runs[0].value == runs[1].value == runs[2].value
-    labels = ("screen", "a loop over fit, each fit on all cores", "the same loop spread by joblib")
+    labels = (
+        "screen",
+        "a loop over fit, each fit on all cores",
+        "the same loop spread by joblib",
+        "screen with min_segment=0.05",
+    )
     for label, taken in zip(labels, seconds, strict=True):
         print(f"  {label}: {duration(taken)}")
     targets.check("all three find the same changepoints", same)

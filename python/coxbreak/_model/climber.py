@@ -160,7 +160,7 @@ class Climber:
     def confirmed(self, found: Peak, cuts: Sequence[CutId]) -> Peak:
         """What a search has `found`, with each of its `cuts` at the peak of its profile.
 
-        A search of large data for several cuts takes that for granted of a clear one.
+        On large data, a search for several cuts does not scan a clear one again.
         """
         return found if len(cuts) < 2 or self.thorough else self.ascend(found, cuts)
 

@@ -70,7 +70,7 @@ impl Moments {
         self.first(j) / self.total
     }
 
-    /// The first column's third cumulant, if its second moment lacks what is `waiting`.
+    /// The first column's third cumulant. `waiting` is still to be added to its second moment.
     #[inline(always)]
     pub fn skew(&self, waiting: f64) -> f64 {
         let (inverse, first) = (self.total.recip(), self.first(0));

@@ -57,8 +57,8 @@ impl Backlog<1> {
     }
 }
 
-/// Adds that sum, over a few rows of `entries` from the `first` on, to each of the `triangles`, with
-/// its own one of a row's `weights`.
+/// Adds Σ weight × xxᵀ, over a few rows of `entries` from the `first` on, to each of the `triangles`,
+/// with its own one of a row's `weights`.
 ///
 /// It goes term by term, so that the few lines of one factor stay in the fastest cache.
 #[multiversion(targets("x86_64+avx2+fma"))]
@@ -70,6 +70,7 @@ pub fn add_squares<const N: usize>(
     triangles: [&mut [Lane]; N],
 ) {
     const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
+    // Where a line starts does not depend on the width.
     let shape: Plain = Width(0);
     for term in 0..entries.terms {
         for (at, weights) in (first..).zip(weights) {

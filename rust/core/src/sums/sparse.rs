@@ -29,7 +29,7 @@ pub struct SparseSums {
     expected: Vec<Lane>,
     /// Σ pull × S⁽¹⁾, over the stages that a move is at risk for.
     pulled: Vec<Lane>,
-    /// For each column, Σ x times the moves' exposures, risks and negative residuals.
+    /// For each column, Σ x times the moves' exposures, risks and negative residuals, in one lane.
     gathered: Vec<[f64; LANES]>,
     pub waiting: Waiting,
 }
@@ -68,7 +68,7 @@ impl SparseSums {
     ) {
         let moves = stages.moves_of(own.clone());
         let (rows, risks) = (&batch.rows[moves.clone()], &batch.risks[moves.clone()]);
-        let mut weights = [[0.0; LANES]; MOVES];
+        let weights = &mut [[0.0; LANES]; MOVES][..rows.len()];
         let exposures = &stages.exposures[moves.clone()];
         for (all, (&exposure, &risk)) in weights.iter_mut().zip(exposures.iter().zip(risks)) {
             *all = [exposure, risk, 0.0, 0.0];
@@ -76,7 +76,7 @@ impl SparseSums {
         self.waiting.add_run(rows, exposures, risks, hazard);
         stages.subtract_events(own.clone());
         weights.iter_mut().zip(&stages.exposures[moves.clone()]).for_each(|(all, e)| all[2] = *e);
-        tables::vectors(design, rows, &weights, |column, sums| self.gathered[column] = sums);
+        tables::vectors(design, rows, weights, |column, sums| self.gathered[column] = sums);
         let (squares, cubes) = batch.sparse_powers(moves);
         self.waiting.square += squares;
         sums.third += cubes;

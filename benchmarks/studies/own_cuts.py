@@ -96,7 +96,7 @@ def no_effect(study: Study) -> None:
 
 def terms(study: Study) -> None:
     found = study.run(picked, FIVE_TERMS)
-    header = ["Just the two that change", "With one cut each", "A term that does not change"]
+    header = ["Exactly those two get cuts", "They get one each", "Another term gets a cut"]
     print_table('What "auto" picks of five terms, in %', header, [_all(found).split("; ")])
 
 

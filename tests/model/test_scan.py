@@ -15,7 +15,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning"),
     pytest.mark.filterwarnings("ignore::coxbreak.CalibrationWarning"),
     pytest.mark.filterwarnings("ignore::coxbreak.InfiniteCoefficientWarning"),
-    pytest.mark.filterwarnings("ignore::coxbreak.CalibrationWarning"),
 ]
 
 LAWS = {
@@ -166,6 +165,17 @@ def test_many_constant_columns_leave_the_scan_exact(strata):
         table[f"v{j}"] = rng.normal(table["z"] * (j % 3))
     constant = ["w", *(f"v{j}" for j in range(15))]
     check_where_it_decides(table, spread=3, varying="z", constant=constant, strata=strata)
+
+
+@pytest.mark.parametrize("strata", [None, "set"])
+@pytest.mark.parametrize("events", [0, 1, 5])
+def test_a_rare_reference_level_and_twin_columns_leave_the_scan_exact(events, strata):
+    table, rng = draw(6 + events, 11_000, "binary", (0.3, 0.0)), np.random.default_rng(0)
+    table["site"] = rng.choice(list("bcdefg"), len(table))
+    table["twin"] = rng.normal(table["w"] + 0.01 * table["z"], 0.02)
+    table.loc[:11, "site"], table.loc[:11, "event"] = "a", np.arange(12) < events
+    options = {"constant": ["w", "twin", "site"], "strata": strata, "min_segment": 0.02}
+    check_where_it_decides(table, spread=3, varying="z", **options)
 
 
 @pytest.mark.parametrize("value", [-1e4, 100, 1e7])

@@ -65,6 +65,11 @@ impl Factor {
         decompose(self, matrix, sizes, share);
     }
 
+    /// What the earlier rows leave of diagonal element `i`.
+    pub fn pivot(&self, i: usize) -> f64 {
+        self.pivots[i]
+    }
+
     /// Replaces b by L⁻¹b.
     fn forward(&self, vector: &mut [f64]) {
         for i in 1..self.size {
@@ -89,7 +94,7 @@ impl Factor {
         form
     }
 
-    /// Prepares the three functions below.
+    /// Prepares the functions of A⁻¹ below.
     pub fn invert(&mut self) {
         if self.inverted.values.is_empty() {
             self.inverted = Square::new(self.size);
@@ -99,8 +104,20 @@ impl Factor {
 
     /// The diagonal of A⁻¹. It is huge for parameters that share in a weak pivot.
     pub fn variances(&self) -> Vec<f64> {
+        self.variances_along(|_| true)
+    }
+
+    /// A⁻¹ is the sum, over the pivots, of this vector times its transpose.
+    pub fn direction(&self, pivot: usize) -> Vec<f64> {
+        let length = self.pivots[pivot].sqrt().recip();
+        let row = &self.inverted.row(pivot)[..=pivot];
+        (0..self.size).map(|i| row.get(i).map_or(0.0, |x| x * length)).collect()
+    }
+
+    /// The diagonal of that sum over the `chosen` pivots alone.
+    pub fn variances_along(&self, chosen: impl Fn(usize) -> bool) -> Vec<f64> {
         let mut variances = vec![0.0; self.size];
-        for (k, pivot) in self.pivots.iter().enumerate() {
+        for (k, pivot) in self.pivots.iter().enumerate().filter(|(k, _)| chosen(*k)) {
             let (row, weight) = (&self.inverted.row(k)[..=k], pivot.recip());
             variances.iter_mut().zip(row).for_each(|(sum, x)| *sum += x * x * weight);
         }
@@ -323,10 +340,13 @@ mod tests {
             factor.decompose(&matrix, &vec![1.0; n], 1e-12);
             factor.invert();
             let inverse = factor.inverse_block(&(0..n).map(Some).collect::<Vec<_>>());
+            let directions: Vec<Vec<f64>> = (0..n).map(|k| factor.direction(k)).collect();
             for (i, j) in (0..n * n).map(|at| (at / n, at % n)) {
                 let product = dot(&matrix[i * n..][..n], &inverse[j * n..]);
                 assert!((product - f64::from(i == j)).abs() < 1e-14);
                 assert!((factor.variances()[i] - inverse[i * n + i]).abs() < 1e-15);
+                let cell: f64 = directions.iter().map(|own| own[i] * own[j]).sum();
+                assert!((cell - inverse[i * n + j]).abs() < 1e-15);
             }
         }
     }

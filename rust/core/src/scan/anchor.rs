@@ -27,10 +27,6 @@ const KNOT_TASKS: usize = 8;
 /// No bound holds from a stretch of 1. From this one, none will between the knot and its neighbours,
 /// and a large inverse is not worth taking.
 const HOPELESS: f64 = 1.2;
-/// The roughness of the other columns' score is measured in so many gaps to each side, and its
-/// square is taken to be at most so many times the largest found.
-const ROUGHNESS_GAPS: usize = 4;
-const ROUGHNESS_MARGIN: f64 = 16.0;
 /// A side is short if it has at most one in so many of all events.
 const SHORT_SHARE: u32 = 64;
 /// A gain below this share of the resolution counts as none.
@@ -130,6 +126,7 @@ impl Anchor<'_> {
         } else {
             factor.invert();
             (knot.variance, knot.inverse) = (factor.variances(), factor.inverse_block(moving));
+            knot.ridges = self.ridges(k, system, factor);
         }
         knot.other_stretch = self.other_stretch(&knot);
         knot.stretch += knot.other_stretch;
@@ -177,8 +174,9 @@ impl Anchor<'_> {
     /// steps. Once they gain nothing its rows have no risk left, and it is left out.
     fn other_stretch(&self, knot: &Knot) -> f64 {
         let least_gain = SPENT * self.cohort.resolution(knot.value) / knot.theta.len() as f64;
+        let variance = |i| knot.ridges.as_ref().map_or(knot.variance[i], |own| own.variance(i));
         let gains = |&i: &usize| {
-            knot.inverse.is_empty() || knot.theta[i].powi(2) > least_gain * knot.variance[i]
+            knot.inverse.is_empty() || knot.theta[i].powi(2) > least_gain * variance(i)
         };
         let reach = |i: usize| self.cohort.spreads()[self.layout.column_of(i)].reach;
         let others = (0..knot.theta.len()).filter(|&i| !self.moving.parameters.contains(&Some(i)));
@@ -329,36 +327,6 @@ impl Anchor<'_> {
                 change[q + j] -= after[j];
             }
         }
-    }
-
-    /// That of the gap after knot `k`.
-    ///
-    /// In small strata the score strays like noise, and three deviations are allowed. In large ones
-    /// it is far smoother, which shows in how little it changes from knot to knot.
-    fn wander(&self, knots: &[Knot], k: usize) -> f64 {
-        let beta = |own: &Option<usize>| own.map_or(0.0, |i| self.theta[i]);
-        let (before, after) = self.moving.parameters.split_at(self.moving.columns.len());
-        let spreads = &self.cohort.spreads()[self.moving.columns.clone()];
-        let changes = before.iter().zip(after).zip(spreads);
-        let change: f64 = changes.map(|((a, b), s)| (beta(a) - beta(b)).abs() * s.reach).sum();
-        let variance = &knots[k].variance;
-        let as_noise = |pair: &[Knot]| {
-            let informations = pair[1].passed_information.iter().zip(&pair[0].passed_information);
-            let shares = informations.zip(variance).map(|((b, a), v)| (b - a).abs() * v);
-            change.min(1.0).powi(2) * shares.sum::<f64>()
-        };
-        let as_seen = |pair: &[Knot]| {
-            let scores = pair[1].other_score.iter().zip(&pair[0].other_score);
-            scores.zip(variance).map(|((b, a), v)| (b - a).powi(2) * v).sum::<f64>()
-        };
-        let noise = as_noise(&knots[k..]);
-        let around =
-            &knots[k.saturating_sub(ROUGHNESS_GAPS)..knots.len().min(k + ROUGHNESS_GAPS + 2)];
-        if noise == 0.0 || around.len() < ROUGHNESS_GAPS + 2 {
-            return noise.sqrt();
-        }
-        let ratios = around.windows(2).map(|pair| as_seen(pair) / as_noise(pair));
-        (noise * (ROUGHNESS_MARGIN * ratios.fold(0.0, f64::max)).min(1.0)).sqrt()
     }
 
     /// How far two knots differ: in the βs' variances, relatively, and as a blur in the βs.

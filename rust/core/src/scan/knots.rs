@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::fits::CandidateFit;
 use super::leverage::Leverage;
+use super::wander::Ridges;
 use super::wanted::Wanted;
 use crate::cohort::Cohort;
 use crate::linear::dot;
@@ -37,6 +38,7 @@ pub struct Knot {
     pub passed_information: Vec<f64>,
     /// The score at the anchor of all parameters but the two neighbouring βs, which have 0.
     pub other_score: Vec<f64>,
+    pub ridges: Option<Ridges>,
     /// The step, and the inverse information, of the two neighbouring βs. A knot that is too far
     /// from the anchor to bound anything has no inverse.
     pub step: Vec<f64>,

@@ -11,6 +11,7 @@ mod knots;
 mod leverage;
 mod mixture;
 mod sides;
+mod wander;
 mod wanted;
 
 use std::collections::BTreeMap;

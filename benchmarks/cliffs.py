@@ -5,6 +5,7 @@ many varying columns.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,17 @@ def levels(targets: Targets) -> None:
     table = cohort(200_000, 2, factors=(200,))
     works = {"with the factor": ours(table), "without it": ours(table.drop(columns="w_factor0"))}
     compare(targets, works, 3, 20)
+
+
+def empty_levels(targets: Targets) -> None:
+    """Each infinite coefficient takes a profile likelihood. An empty reference makes all so."""
+    table = cohort(50_000, 2, factors=(30,))
+    for name, level in (("a level", "007"), ("the reference level", "000")):
+        print(f"50,000 rows and a factor of 30 levels, with no events in {name}")
+        emptied = table.assign(event=table["event"].mask(table["w_factor0"] == level, 0))
+        with warnings.catch_warnings(action="ignore", category=cb.InfiniteCoefficientWarning):
+            report(seconds := in_turn({"with none": ours(emptied), "with some": ours(table)}, 3))
+        print(f"  with none / with some: {seconds['with none'] / seconds['with some']:.3g}")
 
 
 def memory(targets: Targets) -> None:
@@ -94,7 +106,7 @@ def outlier(targets: Targets) -> None:
 
 def main() -> int:
     quietly()
-    return run_parts(__doc__, base, auto, levels, memory, factors, columns, outlier)
+    return run_parts(__doc__, base, auto, levels, empty_levels, memory, factors, columns, outlier)
 
 
 if __name__ == "__main__":

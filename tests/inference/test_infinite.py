@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 import reference
 import slow
+from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import coxbreak as cb
+from coxbreak._inference import profile_limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -112,3 +114,94 @@ def test_the_one_exposed_row_failing_first_is_infinite_also_if_it_is_light():
                 table, "time", "event", varying="z", weights_col="weight", n_changepoints=0
             )
         assert fit.summary["coef"].item() == np.inf
+
+
+LIMITS = ["coef lower 95%", "coef upper 95%"]
+
+
+def assert_as_if_every_cut_were_profiled(table, **options):
+    fit = cb.fit(table, "time", "event", varying="z", **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(profile_limits, "_MOST_SINGLE", np.inf)
+        patch.setattr(profile_limits, "_MOST_SINGLE_CELLS", np.inf)
+        patch.setattr(profile_limits, "_LEAST_SINGLE_WEIGHT", 0)
+        patch.setattr(profile_limits.Profiler, "_steady_laws", lambda *_: None)
+        exact = cb.fit(table, "time", "event", varying="z", **options).summary
+    errors = exact[["se(coef)"]].replace(np.inf, 1).to_numpy()
+    assert_allclose(fit.summary[LIMITS] / errors, exact[LIMITS] / errors, rtol=0, atol=0.05)
+
+
+@pytest.mark.parametrize("beta", [(1, 0), (0.5, 0.5), (-2.5, 0), (0, 2)])
+def test_small_trials_get_the_ends_of_profiling_every_cut(beta):
+    """At late cuts one arm has no events left, and a little later no one at risk."""
+    for seed in range(12):
+        assert_as_if_every_cut_were_profiled(cb.simulate(60 + 10 * seed, beta, 0.5, seed=seed))
+
+
+def with_sites(n, empty, seed=0):
+    table = cb.simulate(n, (1.0, 0.0), 0.5, seed=seed)
+    table["site"] = np.random.default_rng(seed).choice(list("abcde"), n)
+    return table.assign(event=table["event"].astype(bool) & ~table["site"].isin(list(empty)))
+
+
+@pytest.mark.parametrize("empty", ["c", "a", "bd"])
+def test_the_limits_of_levels_without_events_are_those_of_a_slow_profile(empty):
+    table, options = with_sites(200, empty), {"varying": "z", "constant": "site"}
+    summary = cb.fit(table, "time", "event", changepoints=0.5, **options).summary
+    model = slow.Model(table, "time", "event", **options)
+    top = slow.refit(model, [0.5]).log_likelihood
+
+    def held(at, value):
+        def fall(others):
+            found, score, _ = slow.likelihood(model, [0.5], np.insert(others, at, value))
+            return -found, -np.delete(score, at)
+
+        return -optimize.minimize(fall, np.zeros(5), jac=True, options={"gtol": 1e-9}).fun
+
+    infinite = summary[np.isinf(summary["coef"])]
+    assert len(infinite) == (4 if empty == "a" else len(empty))
+    for at, row in infinite.iterrows():
+        limit = row[LIMITS[int(row["coef"] < 0)]]
+        assert 2 * (top - held(at, limit)) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
+        assert row["p"] == pytest.approx(stats.chi2.sf(2 * (top - held(at, 0.0)), 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("n", [150, 600])
+@pytest.mark.parametrize("empty", ["c", "a"])
+def test_a_level_without_events_gets_the_end_of_profiling_every_cut(n, empty):
+    assert_as_if_every_cut_were_profiled(with_sites(n, empty), constant="site")
+
+
+def test_so_does_one_whose_limit_moves_with_the_cut():
+    """Its rows are all treated and leave early, so their expected events rest on the first β."""
+    table = with_sites(300, "")
+    table.loc[:29, ["site", "z", "time", "event"]] = ["f", 1, 0.15, False]
+    assert_as_if_every_cut_were_profiled(table, constant="site")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"n_changepoints": 2}, {"n_changepoints": "auto"}, {"no_effect": "after"}],
+    ids=str,
+)
+@pytest.mark.parametrize("empty", ["c", "a", "ac"])
+@pytest.mark.parametrize("n", [150, 2500])
+def test_levels_without_events_leave_the_analysis_of_the_other_rows(n, empty, options):
+    table = with_sites(n, empty, seed=n)
+    fit, rest = (
+        cb.fit(rows, "time", "event", varying="z", constant="site", **options)
+        for rows in (table, table[~table["site"].isin(list(empty))])
+    )
+    assert fit.changepoints.tolist() == rest.changepoints.tolist()
+    assert fit.log_likelihood == pytest.approx(rest.log_likelihood, abs=1e-7)
+    for index in range(len(fit.changepoints)):
+        assert fit.confidence_region(index) == rest.confidence_region(index)
+    ours, theirs = (own.summary.query("term == 'z'") for own in (fit, rest))
+    assert_allclose(ours[["coef", "se(coef)"]], theirs[["coef", "se(coef)"]], rtol=1e-5)
+    errors = theirs[["se(coef)"]].replace([0, np.inf, np.nan], 1).to_numpy()
+    assert_allclose(ours[LIMITS] / errors, theirs[LIMITS] / errors, rtol=0, atol=0.05)
+
+
+def test_an_empty_reference_level_is_named_as_the_likely_cause():
+    with pytest.warns(cb.InfiniteCoefficientWarning, match="reference level"):
+        cb.fit(with_sites(200, "a"), "time", "event", varying="z", constant="site")

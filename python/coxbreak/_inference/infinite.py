@@ -8,7 +8,8 @@ from coxbreak._core import Runner
 from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.mixtures import Tails
 from coxbreak._inference.profile_limits import Profiler
-from coxbreak._model.layout import CutId
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
 
 # Infinite fits add their weight to a p-value. They matter once that is this share of the p-value,
@@ -24,6 +25,7 @@ def with_profile_limits(
     """`uncertainty`, with tails for each coefficient that is infinite at a cut that matters."""
     estimate = uncertainty.estimate
     tails: dict[tuple[int, CutId | None], Tails] = {}
+    refits: dict[Layout, Estimate] = {}
     for parameter in _suspects(uncertainty):
         profiler = Profiler(
             sample=sample,
@@ -32,6 +34,7 @@ def with_profile_limits(
             parameter=parameter,
             design_effect=_design_effect(sample, uncertainty, parameter),
             conf_level=conf_level,
+            refits=refits,
         )
         if infinite := estimate.infinite[parameter]:
             tails[parameter, None] = profiler.at_estimate()

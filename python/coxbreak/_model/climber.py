@@ -47,7 +47,7 @@ class Climber:
 
     def on(self, sample: Model, runner: Runner) -> "Climber":
         """One for another sample with the same event times."""
-        plain = sample.refit(runner, self.plain.layout, self.plain.restart, rough=True)
+        plain = sample.refit(runner, self.plain.layout, self.plain.cautious_restart, rough=True)
         return Climber(sample, runner, self.rules, plain)
 
     def hasty(self) -> "Climber":
@@ -66,8 +66,10 @@ class Climber:
         return Peak(layout, layout.from_columns(self.plain.restart), -math.inf)
 
     def tamed(self, peak: Peak) -> Peak:
-        """`peak`, unless its parameters are too wild to start from."""
-        return peak if np.abs(peak.theta).max(initial=0) < _TAME else self.start(peak.layout)
+        """`peak`, unless its parameters are too wild to start from, and need not be."""
+        wild = np.flatnonzero(~(np.abs(peak.theta) < _TAME)).tolist()
+        columns = map(peak.layout.column_of, wild)
+        return peak if self.plain.lasting.issuperset(columns) else self.start(peak.layout)
 
     def refit(self, peak: Peak, *, rough: bool = False) -> Estimate:
         return self.sample.refit(self.runner, peak.layout, peak.theta, rough=rough)

@@ -42,9 +42,25 @@ class Estimate:
         """The parameters that are infinite or aliased."""
         return frozenset((self.infinite | self.aliased).nonzero()[0].tolist())
 
+    @cached_property
+    def lasting(self) -> frozenset[int]:
+        """The `flawed`, if all are infinite and of constant columns, as of a level without events.
+        They are then infinite wherever the cuts lie.
+        """
+        constant = self.layout.constant_parameters
+        lasts = all(i in constant and self.infinite[i] for i in self.flawed)
+        return self.flawed if lasts else frozenset()
+
     @property
     def restart(self) -> Floats:
-        """A start for nearby fits. Newton's method finds no way back from an infinite one."""
+        """A start for nearby fits of the same rows. Newton's method finds no way back from an
+        infinite one, so that must not need to come back.
+        """
+        return self.theta if self.lasting else self.cautious_restart
+
+    @property
+    def cautious_restart(self) -> Floats:
+        """A start for fits of other rows too."""
         return np.zeros_like(self.theta) if self.flawed else self.theta
 
     def as_start(self) -> Peak:

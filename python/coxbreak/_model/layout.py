@@ -140,6 +140,10 @@ class Layout:
     def dimension(self) -> int:
         return self._offsets[-1]
 
+    @property
+    def constant_parameters(self) -> range:
+        return range(*self._offsets[-2:])
+
     @cached_property
     def columns(self) -> list[int]:
         """The column of each parameter."""

@@ -64,7 +64,7 @@ def pilot_start(cohort: Cohort, sample: Sample, runner: Runner) -> Floats | None
     few = replace(cohort, columns=columns, clusters=None, **thinned)
     with suppress(DataError):  # a rare term may not vary among so few rows
         pilot = Sample.of(few, runner, ties="breslow", timefix=False, robust=False)
-        start = plain_fit(pilot, runner, rough=True).restart
+        start = plain_fit(pilot, runner, rough=True).cautious_restart
         # The pilot has most likely missed a far outlier, whose risk would then overflow.
         start[list(map(sample.schema.varying.index, sample.outlying_terms()))] = 0.0
         return start / pilot.spreads.scale * sample.spreads.scale

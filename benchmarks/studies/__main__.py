@@ -6,11 +6,13 @@ from contextlib import ExitStack
 
 import joblib
 
-from studies import calibration, competing, curves, paper, since
+from studies import calibration, competing, conclusions, curves, paper, since
 from studies.runner import Study
 
 STUDIES = {
-    "calibration": calibration.PARTS | curves.PARTS | competing.PARTS | since.PARTS,
+    "calibration": (
+        calibration.PARTS | conclusions.PARTS | curves.PARTS | competing.PARTS | since.PARTS
+    ),
     "paper": paper.PARTS,
 }
 

@@ -20,6 +20,13 @@ WINDOWS = {"spread out": (0, 300), "bunched": (30, 44), "by age": (0, 300), "nea
 UPTAKE = dict.fromkeys(WINDOWS, 0.7) | {"nearly all": 0.99}
 
 
+def daily_baseline(risk: float) -> Floats:
+    """The cumulative hazard after each day from 0. It has two waves, and totals `risk`."""
+    days = np.arange(1.0, YEAR + 1)
+    waves = 0.2 + np.exp(-(((days - 90) / 35) ** 2)) + 1.5 * np.exp(-(((days - 270) / 45) ** 2))
+    return np.append(0.0, np.cumsum(waves)) * risk / waves.sum()
+
+
 @dataclass(frozen=True)
 class Rollout:
     """A year with two waves in the baseline hazard.
@@ -56,9 +63,7 @@ class Rollout:
 
     def _onsets(self, exposure: Floats, left: Floats) -> Floats:
         """Each person spends an amount `left` of cumulative hazard, period by period."""
-        days = np.arange(YEAR + 1.0)
-        waves = 0.2 + np.exp(-(((days - 90) / 35) ** 2)) + 1.5 * np.exp(-(((days - 270) / 45) ** 2))
-        baseline = np.append(0.0, np.cumsum(waves[1:])) * self.risk / waves[1:].sum()
+        days, baseline = np.arange(YEAR + 1.0), daily_baseline(self.risk)
         reached, start = np.zeros(self.n), np.zeros(self.n)
         for beta, end in zip((0.0, *self.beta), (0.0, *self.changepoints, np.inf), strict=True):
             stop = np.interp(exposure + end, days, baseline)

@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. Every submodule but `datasets` 
 
 from coxbreak import datasets
 from coxbreak._api.breakpoints import Breakpoints, breakpoints
+from coxbreak._api.conclusion import Conclusion
 from coxbreak._api.crossing import crossing_test
 from coxbreak._api.fit import fit
 from coxbreak._api.pickles import load as _load  # noqa: F401 (pickles name it)
@@ -37,6 +38,7 @@ __all__ = [
     "CalibrationWarning",
     "ChangepointFit",
     "CodingWarning",
+    "Conclusion",
     "ConfidenceRegion",
     "ConvergenceWarning",
     "CoxbreakWarning",

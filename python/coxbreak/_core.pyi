@@ -74,6 +74,11 @@ class _Process(TypedDict):
     covariance: Floats
 
 @type_check_only
+class _Binned(TypedDict):
+    scores: Floats
+    information: Floats
+
+@type_check_only
 class _Sandwich(TypedDict):
     bread: Floats
     meat: Floats
@@ -178,9 +183,9 @@ class RiskSets:
     def resample(
         self, runner: Runner, layout: object, theta: Floats, uniforms: Floats
     ) -> Codes: ...
-    def information(
+    def binned(
         self, runner: Runner, layout: object, theta: Floats, edges: Sequence[int]
-    ) -> Floats: ...
+    ) -> _Binned: ...
     def increments(self, runner: Runner, coefficients: Floats, columns: int) -> Floats: ...
     def process(self, runner: Runner, coefficients: Floats, emphasis: Floats) -> _Process: ...
     def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
@@ -225,7 +230,7 @@ class Scan:
 @final
 class Grid:
     def __new__(cls, runner: Runner, data: RiskSets, setup: object, theta: Floats) -> Self: ...
-    def propose(self, count: int, most: int) -> list[_Proposal]: ...
+    def propose(self, wanted: object) -> list[_Proposal]: ...
 
 @final
 class ExposedSets:
@@ -250,7 +255,7 @@ class ExposedSets:
     def refit(
         self,
         runner: Runner,
-        clock: object,
+        limits: Floats,
         layout: object,
         start: Floats,
         *,
@@ -258,10 +263,10 @@ class ExposedSets:
         rough: bool = False,
         held: int | None = None,
     ) -> _Refitted | None: ...
-    def system(self, runner: Runner, clock: object, layout: object, theta: Floats) -> _System: ...
-    def steps(self, runner: Runner, clock: object, starts: object) -> _Steps: ...
+    def system(self, runner: Runner, limits: Floats, layout: object, theta: Floats) -> _System: ...
+    def steps(self, runner: Runner, limits: Floats, starts: object) -> _Steps: ...
 
-def peak_paths(values: Floats, count: int, most: int) -> list[_Path]: ...
+def peak_paths(values: Floats, wanted: object) -> list[_Path]: ...
 def breakpoints(
     runner: Runner,
     values: Floats,

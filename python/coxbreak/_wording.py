@@ -2,12 +2,14 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 import numpy as np
 
 # Characters of one value, so that a message with a few of them can still be read.
 _LONGEST = 60
+ROUNDINGS = (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR)
 
 
 def plain(value: Any) -> Any:
@@ -32,6 +34,14 @@ def listed(values: Any, most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def rounded(value: float, digits: int, rounding: str) -> str:
+    """A finite `value` to so many digits, or its whole part in full, by one of `ROUNDINGS`."""
+    # The last digits of a double are the error of whatever arithmetic made it.
+    exact = Decimal(f"{value:.15g}")
+    digits = max(digits, exact.adjusted() + 1) if value < 1e15 else digits
+    return f"{float(Context(prec=digits, rounding=rounding).plus(exact)):.15g}"
 
 
 def reason(error: BaseException) -> str:

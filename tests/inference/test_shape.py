@@ -110,3 +110,15 @@ def test_two_distinct_times_decide_nothing():
     table = cb.simulate(400, (2, 0), 0.2, seed=0)
     check = fit(table.assign(time=1 + (table["time"] > 0.2))).shape_check()
     assert check.verdict == "undecided" and len(check.table) == 1 and check.curve.empty
+
+
+def test_least_squares_is_checked_with_the_likelihoods_best_steps():
+    """Its own cut lies 3.5 below those, which would pass for a drift."""
+    trial = cb.datasets.load_veteran()
+    squares, best = (
+        cb.fit(trial, "time", "status", varying="karno", method=method)
+        for method in ("least_squares", "likelihood")
+    )
+    assert squares.log_likelihood < best.log_likelihood - 3
+    np.testing.assert_allclose(squares.shape_check().table["aic"], best.shape_check().table["aic"])
+    assert "gradual" not in squares.conclusion.text

@@ -15,7 +15,6 @@ from coxbreak._core import Runner
 from coxbreak._inference.bridges import bridge
 from coxbreak._model.layout import CutId
 from coxbreak._model.since import scan
-from coxbreak._model.smooth import curve_layouts
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -208,18 +207,16 @@ def test_the_span_grows_where_periods_share_their_baseline():
     assert span_of(mostly_exposed) > 1.2 * np.log(19)
 
 
-def test_blocks_of_events_leave_a_curves_fit_nearly_unchanged():
-    fitted = fitted_of(fit_since(drawn(60_000, False, constants=1, risk=0.1), changepoints=[100]))
-    sample, steps = fitted.sample, fitted.analysis.estimate
-    layout = curve_layouts(steps.layout, sample.clock)[0]
-    start = layout.carried(steps.theta, steps.layout)
-    exact, blocked = (
-        sample.sets.system(RUNNER, sample.clock.swept(in_blocks=flag), layout, start)
-        for flag in (False, True)
-    )
-    assert 0 < abs(exact["log_likelihood"] - blocked["log_likelihood"]) < 0.05
-    assert_allclose(np.diag(blocked["information"]), np.diag(exact["information"]), rtol=1e-3)
-    assert_allclose(blocked["score"], exact["score"], atol=0.1)
+def test_a_curve_is_exact_where_the_risk_set_jumps():
+    """Nearly all enter at once, so no risk set can stand for those of neighbouring events."""
+    table = cb.simulate(100_000, 0.0, exposure=(0, 0.4), censoring=0.9, seed=0)
+    table["entry"] = np.where(table.index % 50 == 0, 0.0, 0.5)
+    table = table[table["entry"] < table["time"]]
+    fit = fit_since(table, entry_col="entry", changepoints=[0.4])
+    plain = fit_since(table, entry_col="entry", n_changepoints=0)
+    # Each curve holds the constant effect as a special case.
+    assert (fit.shape_check().table["log_likelihood"] >= plain.log_likelihood).all()
+    assert fit.shape_check().verdict == "undecided"
 
 
 def test_threads_change_no_bit():

@@ -145,6 +145,15 @@ def test_the_stored_test_is_reported_and_not_computed_again(document, monkeypatc
     assert load(stored).test().p_value == stored["content"]["answers"]["tests"][0]["p_value"]
 
 
+def test_the_stored_conclusion_is_reported_and_not_decided_again(document, monkeypatch):
+    load, stored = document
+    monkeypatch.setattr("coxbreak._inference.fitted.decide", None)
+    monkeypatch.setattr("coxbreak._inference.fitted.check_shape", None)
+    conclusion = load(stored).conclusion
+    assert conclusion.p_value == stored["content"]["answers"]["claim"]["findings"][0]["p_value"]
+    assert pickle.loads(pickle.dumps(conclusion)) == conclusion
+
+
 def test_a_later_format_is_refused(document):
     load, stored = document
     with pytest.raises(cb.DataError, match=r"format version 99, from a later release.*Upgrade"):

@@ -9,6 +9,7 @@ from pathlib import Path
 import members
 import pytest
 import store
+import store_conclusions
 
 import coxbreak as cb
 
@@ -33,6 +34,26 @@ def test_a_stored_result_reports_what_it_did(release, name):
     for opened in (result, pickle.loads(pickle.dumps(result))):
         members.assert_matches(store.reading(name, opened), expected(release)[name], RTOL)
     assert str(result)
+
+
+CONCLUSIONS = pickle.loads(gzip.decompress(store_conclusions.FILE.read_bytes()))
+
+
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+@pytest.mark.parametrize("name", CONCLUSIONS)
+def test_a_fit_of_0_2_0_concludes_what_it_did(name):
+    fit, then = pickle.loads(CONCLUSIONS[name][0]), json.loads(CONCLUSIONS[name][1])
+    for opened in (fit, pickle.loads(pickle.dumps(fit))):
+        now = json.loads(json.dumps(store_conclusions.reading(opened)))
+        # What the notes then said of a needless changepoint, the conclusion may now say.
+        assert set(then["p-values"]) <= set(now["p-values"])
+        members.assert_matches(now | {"p-values": then["p-values"]}, then, RTOL)
+        assert opened.conclusion.supported == then["asserts"] and not opened.conclusion.rivals
+
+
+def test_a_conclusion_of_0_2_0_that_would_now_differ_says_so():
+    fit = pickle.loads(CONCLUSIONS["an adjuster that changes"][0])
+    assert fit.conclusion.supported and "stored by an earlier release" in " ".join(fit.notes)
 
 
 def test_the_first_stored_pickle_opens_whole():

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from coxbreak._api.breakpoints import Breakpoints
+from coxbreak._api.conclusion import Conclusion
 from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.score_process import ScoreProcess, State, state_of
 from coxbreak._api.shape import ShapeCheck
@@ -23,7 +24,7 @@ def _dump_fit(result: ChangepointFit) -> Content:
     fitted = fitted_of(result)
     return {
         "analysis": analysis.dump(fitted.analysis),
-        "answers": analysis.dump_answers(fitted.answers, fitted.reported_tests),
+        "answers": analysis.dump_answers(fitted),
         "execution": asdict(fitted.execution),
         "roles": fitted.roles,
         "warnings": fitted.warnings,
@@ -71,6 +72,7 @@ storable(ChangepointFit, "fit", _dump_fit, _restore_fit)
 storable(ScoreProcess, "score_process", _dump_process, _restore_process)
 storable(ShapeCheck, "shape_check", asdict, lambda content: ShapeCheck(**content))
 storable(Breakpoints, "breakpoints", asdict, lambda content: Breakpoints(**content))
+storable(Conclusion, "conclusion", asdict, lambda content: Conclusion(**content))
 storable(ConfidenceRegion, "region", asdict, lambda content: ConfidenceRegion(**content))
 storable(TestResult, "test", asdict, lambda content: TestResult(**content))
 storable(CrossingResult, "crossing", asdict, lambda content: CrossingResult(**content))

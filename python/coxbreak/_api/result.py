@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from coxbreak._api.conclusion import Conclusion
 from coxbreak._api.shape import ShapeCheck
 from coxbreak._data.options import (
     one_of,
@@ -42,6 +43,14 @@ class ChangepointFit:
     """
 
     _fitted: FittedModel
+
+    @property
+    def conclusion(self) -> Conclusion:
+        """What the data show: the first sentences of the print, and the facts behind them."""
+        from coxbreak._report.conclusion import conclusion
+
+        claim, text = self._fitted.claim, " ".join(conclusion(self._fitted))
+        return Conclusion(text, claim.p_value, bool(claim.supported), claim.rivals)
 
     @property
     def changepoints(self) -> Floats:
@@ -157,8 +166,9 @@ class ChangepointFit:
         `no_effect` and one changepoint, it is of no effect at any time.
 
         Args:
-            term: With own cuts, the term to test; the others keep their cuts. By default the
-                result is the clearest of the terms' tests, allowing for their number.
+            term: With own cuts, the term to test; the others' cuts are estimated again without its
+                own. By default the result is the clearest of the terms' tests, allowing for
+                their number.
             n_resamples: Take the p-value from so many samples of the smaller model, such as 999,
                 and not from the limit law. It is for small or lopsided samples.
             seed: Anything that `numpy.random.default_rng` takes. It alone decides the resamples.
@@ -170,6 +180,15 @@ class ChangepointFit:
             return fitted.whole_test() if term is None else fitted.test(blocks[0])
         tests = [fitted.resampled_test(block, seeds) for block in blocks]
         return smallest_of(tests)
+
+    def constant_check(self) -> pd.DataFrame:
+        """Does each constant term's effect change? A row for each: `term`, `statistic`, `p_value`.
+
+        It plays the part of R's `cox.zph`. Each is the score test for one changepoint in that term,
+        in the fitted model and on the clock of the baseline hazard. The p-values allow for the
+        search over times, but not for the number of terms.
+        """
+        return tables.constant_check(self._fitted)
 
     def shape_check(self) -> ShapeCheck:
         """Compare the steps with smooth curves in event rank: is the change abrupt, or gradual?
@@ -188,7 +207,7 @@ class ChangepointFit:
 
     def baseline_cumulative_hazard(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """The cumulative hazard with every model column at 0: a column for each stratum."""
-        emit(predictions.warnings(self._fitted.analysis))
+        emit(predictions.hazard_warnings(self._fitted.analysis))
         return predictions.cumulative_hazard(self._fitted.hazards, times)
 
     def predict_survival_function(
@@ -201,13 +220,15 @@ class ChangepointFit:
         After `fit_since`, `X` has each subject's time of exposure, or a missing value for none.
         """
         emit(predictions.warnings(self._fitted.analysis))
-        return predictions.survival(self._fitted.hazards, X, times, conditional_after)
+        table = predictions.survival(self._fitted.hazards, X, times, conditional_after)
+        return predictions.noted(self._fitted.analysis, table)
 
     def predict_restricted_mean(self, X: Any, horizon: Any) -> "pd.Series[float]":
         """Each subject's mean survival time up to `horizon`."""
         end = read_horizon(horizon)
         emit(predictions.warnings(self._fitted.analysis, end))
-        return predictions.restricted_mean(self._fitted.hazards, X, end)
+        means = predictions.restricted_mean(self._fitted.hazards, X, end)
+        return predictions.noted(self._fitted.analysis, means)
 
     def predict_survival_interval(self, X: Any, times: ArrayLike) -> pd.DataFrame:
         """Each subject's survival at `times`, with pointwise limits on the log-log scale.
@@ -217,18 +238,19 @@ class ChangepointFit:
         """
         table = predictions.survival_intervals(self._fitted, X, times)
         emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
-        return table
+        return predictions.noted(self._fitted.analysis, table)
 
     def contrast(self, X: Any, column: str, values: Any, times: ArrayLike) -> pd.DataFrame:
         """The differences in mean survival, and in restricted mean, that `column` makes to `X`.
 
         Every row of `X` gets the first of two `values`, and then the second; the result is the
         second less the first. Rows count equally and are taken as fixed. The intervals allow for
-        the changepoints having been estimated.
+        the changepoints having been estimated. With `no_effect`, a last column says that the
+        figures assume it.
         """
         table = predictions.contrast(self._fitted, X, column, values, times)
         emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
-        return table
+        return predictions.noted(self._fitted.analysis, table)
 
     def plot(self) -> "Figure":
         """The score process with its segments, the hazard ratio over time, and the profiles."""

@@ -187,7 +187,7 @@ def score_process(
         steps = standardized_steps if standardized else raw_steps
         path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
     rests_on_fit = theta is None or sample.width > sample.n_varying
-    warnings = fit_warnings(sample.schema, plain) if rests_on_fit else []
+    warnings = fit_warnings(sample, plain) if rests_on_fit else []
     emit([*rules.warnings(cohort, sample), *robust_warnings(sample), *warnings])
     return ScoreProcess(
         State(

@@ -11,6 +11,7 @@ from coxbreak._data.groups import read_clusters, read_strata, refuse_constant_wi
 from coxbreak._data.loading import load
 from coxbreak._data.origin import days_since
 from coxbreak._data.outcome import (
+    are_recurrent,
     count_statuses,
     read_duration,
     read_entry,
@@ -159,6 +160,7 @@ def _assemble(
         time_unit="days" if exits.kind == "timedelta" else None,
         origin=None if origin is None else origin.name,
         statuses=() if event_value is None else count_statuses(columns[roles.event], event),
+        recurrent=entry is not None and are_recurrent(duration, event, entry, clusters),
     )
     return Cohort(
         duration=duration,

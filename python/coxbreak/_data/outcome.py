@@ -8,7 +8,7 @@ import numpy as np
 from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError
 from coxbreak._files.columns import Column, loose_spelling, observed
 from coxbreak._files.numbers import as_floats
-from coxbreak._types import Flags, Floats
+from coxbreak._types import Codes, Flags, Floats
 from coxbreak._wording import listed, plain, shown
 
 _SPELLINGS = dict.fromkeys(("true", "t", "yes", "y"), 1) | dict.fromkeys(
@@ -96,6 +96,20 @@ def count_statuses(column: Column, event: Flags) -> tuple[Status, ...]:
         Status(value=plain(levels[at]), event=bool(is_event[at]), rows=int(rows[at]))
         for at in np.lexsort((-rows, ~is_event))[:_MOST_STATUSES]
     )
+
+
+def are_recurrent(duration: Floats, event: Flags, entry: Floats, clusters: Codes | None) -> bool:
+    """Whether most subjects who have an event go on in a row that starts at its time.
+
+    A subject is a cluster, or without clusters a run of neighbouring rows.
+    """
+    if clusters is None:
+        followed = event[:-1] & (entry[1:] == duration[:-1])
+        return bool(2 * np.count_nonzero(followed) > np.count_nonzero(event))
+    first = np.full(int(clusters.max()) + 1, np.inf)
+    np.minimum.at(first, clusters[event], duration[event])
+    going_on = len(np.unique(clusters[entry == first[clusters]]))
+    return bool(2 * going_on > np.count_nonzero(first < np.inf))
 
 
 def _times(column: Column) -> Floats:

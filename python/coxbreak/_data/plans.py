@@ -1,6 +1,6 @@
 """Which varying columns share their changepoints, and how those are to be found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -74,8 +74,18 @@ def _own_plan(
 
 def varying_terms(schema: Schema) -> dict[str, range]:
     """The model columns of each varying term. A factor is one term, and so is a spline."""
+    return _terms(schema.design.varying)
+
+
+def all_terms(schema: Schema) -> dict[str, range]:
+    """The same of the varying terms, and then of the constant ones."""
+    return _terms(schema.design.varying + schema.design.constant)
+
+
+def _terms(columns: Sequence[ModelColumn]) -> dict[str, range]:
+    """A term's columns are neighbours."""
     terms: dict[str, range] = {}
-    for column, term in enumerate(_labels(schema)):
+    for column, term in enumerate(map(_label, columns)):
         terms[term] = range(terms[term].start if term in terms else column, column + 1)
     return terms
 
@@ -85,8 +95,7 @@ def find_term(key: Any, schema: Schema, argument: str) -> str:
     terms = list(varying_terms(schema))
     found = [term for term in terms if _squeezed(term) == _squeezed(str(key))]
     if not found:
-        columns = zip(_labels(schema), schema.design.varying, strict=True)
-        found = list({term for term, column in columns if _uses(column) == {str(key)}})
+        found = list({_label(c) for c in schema.design.varying if _uses(c) == {str(key)}})
     if str(key) in terms or len(found) == 1:
         return str(key) if str(key) in terms else found[0]
     constant = any(str(key) in {c.name, *_uses(c)} for c in schema.design.constant)
@@ -106,9 +115,9 @@ def _by_term(values: Mapping[str, Any], schema: Schema, argument: str) -> dict[s
     return found
 
 
-def _labels(schema: Schema) -> list[str]:
-    """The term of each varying column. A term's columns are neighbours."""
-    return [":".join(factor.label for factor in _factors(c)) for c in schema.design.varying]
+def _label(column: ModelColumn) -> str:
+    """That of the column's term."""
+    return ":".join(factor.label for factor in _factors(column))
 
 
 def _factors(column: ModelColumn) -> list[Factor]:

@@ -21,6 +21,7 @@ class Schema:
 
     `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
     the date that they count from. `statuses` are given if `event_value` sorted the status values.
+    Events are `recurrent` if subjects stay at risk after one.
     """
 
     varying: tuple[str, ...]
@@ -33,6 +34,7 @@ class Schema:
     time_unit: str | None = None
     origin: str | None = None
     statuses: tuple[Status, ...] = ()
+    recurrent: bool = False
 
     @cached_property
     def strata_labels(self) -> tuple[str, ...]:

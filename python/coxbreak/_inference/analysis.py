@@ -16,7 +16,7 @@ from coxbreak._inference.choice import choose, segment_rule
 from coxbreak._inference.design_effects import location_effect, require_positive, robust_warnings
 from coxbreak._inference.infinite import with_profile_limits
 from coxbreak._inference.intervals import Uncertainty
-from coxbreak._inference.likelihood_ratio import one_more
+from coxbreak._inference.likelihood_ratio import one_more, two_more
 from coxbreak._inference.mixtures import Interval, Mixture
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
@@ -24,6 +24,7 @@ from coxbreak._inference.selection import Evidence
 from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
+from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
 from coxbreak._model.plain import plain_fit
@@ -35,6 +36,9 @@ from coxbreak._types import Changepoints, Floats
 # Whether intervals are widened at an open end is decided at this level, whatever theirs is, so
 # that one p-value agrees with the intervals of every level.
 _WIDENING_LEVEL = 0.95
+# The samples in which noise takes a cut are those that seem to support it, so cuts are doubted
+# until their test reaches this p-value. With it, regions of two weak changes covered about 95%.
+_BEYOND_DOUBT = 1e-6
 
 
 class Located(NamedTuple):
@@ -70,11 +74,11 @@ class Analysis:
         return self.uncertainty.estimate
 
     def climber(self, runner: Runner) -> Climber:
-        return Climber(self.sample, runner, self.rules, self.plain)
+        return Climber(self.sample, runner, self.rules, self.plain, _searched(self.plans))
 
     def search(self, runner: Runner, block: int) -> Search:
-        """That of one block's cuts, with the other blocks' held where they are."""
-        return _search(self.climber(runner), self.plans, self.estimate, self.best_fits, block)
+        """That of one block's cuts."""
+        return _search(self.climber(runner), self.options, self.estimate, self.best_fits, block)
 
 
 def analyse(
@@ -86,7 +90,7 @@ def analyse(
     plain = plain_fit(sample, runner, start, rough=True, with_reference=with_reference)
     analysis, found = _from_plain(sample, runner, options, plans, plain)
     return analysis, [
-        *fit_warnings(sample.schema, analysis.estimate, analysis.changepoints),
+        *fit_warnings(sample, analysis.estimate, analysis.changepoints),
         *warnings,
         *found,
     ]
@@ -104,29 +108,35 @@ def _from_plain(
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     warnings: list[CoxbreakWarning] = []
     rules = tuple([segment_rule(sample.clock, options, plan) for plan in plans])
-    climber = Climber(sample, runner, rules, plain)
+    climber = Climber(sample, runner, rules, plain, searched := _searched(plans))
     estimate, evidence, best_fits = choose(climber, options, plans)
-    layout, searched = estimate.layout, [b for b, plan in enumerate(plans) if plan.searched]
+    layout = estimate.layout
     changepoints = tuple(
         plan.given or sample.clock.times_of(block.cuts)
         for plan, block in zip(plans, layout.varying, strict=True)
     )
     if layout.cuts and not searched:
-        refuse_aliased(sample.schema, estimate, changepoints)
+        refuse_aliased(sample, estimate, changepoints)
     covariance = _covariance(sample, runner, estimate)
     tests, located, mixtures = {}, {}, {}
-    for cut in (cut for cut in layout.cut_ids if cut.block in searched):
-        search = _search(climber, plans, estimate, best_fits, cut.block)
-        if len(layout.blocks[cut.block].cuts) == 1:
-            tests[cut.block] = one_more(search, 1)
-        effect, inflation = _robustness(sample, runner, estimate, covariance, cut)
-        profile = climber.profile(layout, estimate.restart, cut)
-        region_rule = _region_rule(search, profile, effect, tests.get(cut.block))
-        mixtures[cut] = _mixture(sample, profile, region_rule, inflation)
-        region = region_rule.region(sample.clock, profile, options.conf_level)
-        located[cut] = Located(region, region_rule)
-        name = cautions.changepoint_name(plans[cut.block], changepoints[cut.block][cut.position])
-        warnings += cautions.profile_warnings(name, region, region_rule, profile.converged)
+    for block in (block for block in searched if layout.blocks[block].cuts):
+        search = _search(climber, options, estimate, best_fits, block)
+        cuts = [cut for cut in layout.cut_ids if cut.block == block]
+        held = [climber.profile(layout, estimate.restart, cut) for cut in cuts]
+        tests[block] = one_more(search, len(cuts)).result()
+        own = _region_rules(search, estimate, held, tests[block])
+        depths = [rule.depth(options.conf_level) for rule in own]
+        joint = sections_of(climber, estimate.as_start(), block, depths, held)
+        for cut, rule, sections in zip(cuts, own, joint, strict=True):
+            inflation = _inflation(sample, estimate, covariance, rule.design_effect)
+            mixtures[cut] = _mixture(sample, sections[0], rule, inflation)
+            region = rule.region(sample.clock, sections, options.conf_level)
+            located[cut] = Located(region, rule)
+            name = cautions.changepoint_name(
+                sample.clock, plans[block], changepoints[block][cut.position]
+            )
+            converged = all(section.profile.converged for section in sections)
+            warnings += cautions.profile_warnings(name, region, rule, converged)
     warnings += cautions.limit_law_warnings(sample, [(plans[b], rules[b]) for b in searched])
     warnings += cautions.sliver_warnings(sample.clock, estimate, searched)
     uncertainty = Uncertainty(estimate, covariance, mixtures, sample.spreads.typical)
@@ -148,27 +158,50 @@ def _from_plain(
     return analysis, warnings
 
 
+def _searched(plans: tuple[Plan, ...]) -> list[int]:
+    return [block for block, plan in enumerate(plans) if plan.searched]
+
+
 def _search(
     climber: Climber,
-    plans: tuple[Plan, ...],
+    options: Options,
     estimate: Estimate,
     best_fits: tuple[Estimate, ...],
     block: int,
 ) -> Search:
-    """Own cuts are estimated by likelihood, so there the estimate is the best of its kind."""
-    own = len(plans) > 1 and plans[block].given is None
-    return Search(climber, estimate.as_start(), block, [estimate] if own else best_fits)
+    """It knows the fits that are the likelihood's best for their number of this block's cuts."""
+    uncut = estimate.layout.with_cuts(block, ())
+    known = [fit for fit in best_fits if fit.layout.with_cuts(block, ()) == uncut]
+    if options.method == "likelihood":
+        known.append(estimate)
+    return Search(climber, estimate.as_start(), block, known)
+
+
+def _region_rules(
+    search: Search, estimate: Estimate, held: list[Profile], test: TestResult
+) -> list[RegionRule]:
+    """One for each of a block's cuts. `test` is that of the last of them.
+
+    Among several cuts, one that only fits noise can lie anywhere, and two can cut out any short
+    stretch. Each such cut halves the chance to miss for which regions and intervals are drawn.
+    """
+    if len(held) == 1:
+        return [_region_rule(search, estimate, held[0], test)]
+    p_values = (test.p_value, two_more(search, len(held)).p_value())
+    caution = 2 ** sum(p_value > _BEYOND_DOUBT for p_value in p_values)
+    return [replace(_region_rule(search, estimate, own, None), caution=caution) for own in held]
 
 
 def _region_rule(
-    search: Search, profile: Profile, effect: float, test: TestResult | None
+    search: Search, estimate: Estimate, profile: Profile, test: TestResult | None
 ) -> RegionRule:
     """One column has the fixed cut-off, unless a long span gives noise many more chances to peak.
     That counts for nothing against a change whose p underflows.
     """
-    layout, cut = profile.layout, profile.cut
+    sample, layout, cut = search.sample, profile.layout, profile.cut
+    effect = location_effect(sample, search.runner, estimate, cut) if sample.robust else 1.0
     p_value, block = None if test is None else test.p_value, layout.blocks[cut.block]
-    if len(block.columns) == 1 and (p_value == 0 or not search.sample.segments_meet):
+    if len(block.columns) == 1 and (p_value == 0 or not sample.segments_meet):
         return RegionRule(effect, p_value)
     others = layout.without(cut).blocks[cut.block].cuts
     null, peak = search.at(others) if others else search.best(0), profile.peak()
@@ -178,9 +211,9 @@ def _region_rule(
     return RegionRule(effect, p_value, len(block.columns), ratio, span)
 
 
-def _mixture(sample: Model, profile: Profile, rule: RegionRule, inflation: Floats) -> Mixture:
-    members = rule.members(sample.clock, profile, _WIDENING_LEVEL)
-    fits = profile.fits(rule.design_effect)
+def _mixture(sample: Model, held: Section, rule: RegionRule, inflation: Floats) -> Mixture:
+    members = rule.members(sample.clock, [held], _WIDENING_LEVEL)
+    fits = held.profile.fits(rule.design_effect)
     return Mixture(
         cuts=fits.cuts,
         weights=fits.weights,
@@ -188,6 +221,7 @@ def _mixture(sample: Model, profile: Profile, rule: RegionRule, inflation: Float
         variances=fits.variances * inflation[:, None],
         open_left=members.open_left,
         open_right=members.open_right,
+        caution=rule.caution,
     )
 
 
@@ -199,13 +233,10 @@ def _covariance(sample: Model, runner: Runner, estimate: Estimate) -> Floats:
     return covariance
 
 
-def _robustness(
-    sample: Model, runner: Runner, estimate: Estimate, covariance: Floats, cut: CutId
-) -> tuple[float, Floats]:
-    """The design effect of a change, and the ratio of each robust variance to the model's."""
+def _inflation(sample: Model, estimate: Estimate, covariance: Floats, effect: float) -> Floats:
+    """Each robust variance over the model's; for an infinite one, the design `effect`."""
     if not sample.robust:
-        return 1.0, np.ones(len(covariance))
-    effect = location_effect(sample, runner, estimate, covariance, cut)
-    ratios = np.diag(covariance) / np.diag(estimate.covariance)
+        return np.ones(len(covariance))
+    ratios: Floats = np.diag(covariance) / np.diag(estimate.covariance)
     ratios[list(estimate.flawed)] = effect
-    return effect, ratios
+    return ratios

@@ -8,6 +8,7 @@ import numpy as np
 
 from coxbreak._inference import distributions
 from coxbreak._inference.design_effects import split_changes, split_effects
+from coxbreak._model.adjusted_scores import AdjustedScores
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
 from coxbreak._types import Floats
@@ -26,7 +27,7 @@ class Bridge:
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
     effects of equal parts of the range. If they are `trending`, they differ by more than noise.
-    Distances are `pace` times what the shares give.
+    Distances are `pace` times what the shares give. `step` is the share that an event's time holds.
     """
 
     columns: int
@@ -36,6 +37,7 @@ class Bridge:
     gap: float
     spacings: Floats | None
     effects: list[float]
+    step: float = 0.0
     pace: float = 1.0
     trending: bool = False
 
@@ -54,7 +56,9 @@ class Bridge:
     def two_cut_tail(self, statistic: float) -> float:
         """The chance that some pair of cuts in this segment has a larger `statistic`."""
         shares = (self.first, self.last, self.gap)
-        return distributions.two_cut_tail(statistic, self.columns, *shares, pace=self.pace)
+        return distributions.two_cut_tail(
+            statistic, self.columns, *shares, self.step, pace=self.pace
+        )
 
 
 def bridges(search: Search, null: Estimate) -> list[Bridge]:
@@ -70,6 +74,9 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
     no_effect = None if segment in block.steps else block.no_effect
     edges = (start, over[0], over[-1], stop)
     first, last, own_span = search.climber.information_shares(null, search.block, edges)
+    beside = len(null.layout.cuts) > len(block.cuts) and not sample.earlier_release
+    if beside and no_effect is None:
+        own_span = _span_beside_other_cuts(search, null, over)
     ends = _stationary_time(np.array([first, last]), no_effect)
     span = float(ends[1] - ends[0])
     pace = 1.0 if own_span is None or not span > 0 else own_span / span
@@ -86,7 +93,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
         changes = split_changes(sample, search.runner, null, search.block, splits)
         effects = changes.effects()
-        if no_effect or len(null.layout.varying) > 1:
+        if no_effect or len(null.layout.varying) > 1 or not sample.earlier_release:
             # The statistic's steps are no smaller than those of independent rows.
             pace *= max(changes.pace(), min(1 / fmean(effects), 1.0))
         # Without an effect it is of a level, whose design effect grows with the stretch of time.
@@ -99,9 +106,19 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         gap=search.rule.min_events / sample.clock.events(start, stop),
         spacings=None if spacings is None else pace * spacings,
         effects=effects,
+        step=0.0 if sample.earlier_release else clock.crowding(start, stop) / events,
         pace=pace,
         trending=no_effect is not None,
     )
+
+
+def _span_beside_other_cuts(search: Search, null: Estimate, over: range) -> float:
+    """Near a correlated term's cut, that term's change takes up most of the score's variance. What
+    is left forgets its past faster than shares of information say.
+    """
+    scores = AdjustedScores.of(search.sample, search.runner, null, (over[0], over[-1]))
+    rows = np.flatnonzero([cut in over for cut in scores.cuts])
+    return float(scores.distances(null.layout.blocks[search.block].columns, rows).sum())
 
 
 def forced_bridge(search: Search, null: Estimate, cut: int) -> Bridge:

@@ -16,7 +16,7 @@ from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.model import Model
-from coxbreak._model.segments import SegmentRule
+from coxbreak._model.segments import SegmentRule, printed_bound, segment_name
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._wording import counted, listed
 
@@ -32,8 +32,9 @@ _HEAP_EVENTS, _HEAP_FACTOR = 5, 3
 _SLIVER_TIMES = 12
 
 
-def changepoint_name(plan: Plan, time: float) -> str:
-    return f"the changepoint{'' if plan.term is None else f' of {plan.term}'} at {time:g}"
+def changepoint_name(clock: Clock, plan: Plan, time: float) -> str:
+    term = "" if plan.term is None else f" of {plan.term}"
+    return f"the changepoint{term} at {printed_bound(clock, time)}"
 
 
 def profile_warnings(
@@ -90,7 +91,7 @@ def sliver_warnings(
     layout, heaped, runs, heaps = estimate.layout, [], [], set()
     for block in blocks:
         for segment, (start, stop) in enumerate(pairwise(layout.blocks[block].cuts), start=1):
-            name = f"({clock.time_of(start):g}, {clock.time_of(stop):g}]"
+            name = segment_name(clock, clock.times_of((start, stop)), 1)
             infinite = estimate.infinite[layout.parameters(block, segment)].any()
             if (infinite or stop - start <= _SLIVER_TIMES) and (own := _heaps(clock, start, stop)):
                 heaped.append(name)

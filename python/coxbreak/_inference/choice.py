@@ -23,8 +23,8 @@ from coxbreak._model.segments import (
 
 
 class Choice(NamedTuple):
-    """`evidence` is by block, where its number was chosen. If all cuts are shared, `best_fits`
-    are the likelihood's for each number of them that was searched.
+    """`evidence` is by block, where its number was chosen. If only one block is searched,
+    `best_fits` are the likelihood's for each number of its cuts that was tried.
     """
 
     estimate: Estimate
@@ -51,17 +51,18 @@ def chooser(options: Options, plans: Sequence[Plan]) -> Chooser:
 
 def choose(climber: Climber, options: Options, plans: Sequence[Plan]) -> Choice:
     start = climber.start(_given_layout(climber, options, plans))
-    if len(plans) == 1:
-        return _shared(Search(climber, start, 0), options, plans[0], start.layout)
-    each = chooser(options, plans)
     searched = {block: plan for block, plan in enumerate(plans) if plan.searched}
+    if len(searched) < 2:
+        block = min(searched, default=0)
+        return _one_block(Search(climber, start, block), options, plans[block], start.layout)
+    each = chooser(options, plans)
     counts = {
         b: each.fewest if plan.automatic else int(plan.number) for b, plan in searched.items()
     }
     peak = joint_peak(climber, start, counts)
     evidence: dict[int, tuple[Evidence, ...]] = {}
     if automatic := [block for block, plan in searched.items() if plan.automatic]:
-        peak, evidence = each.choose_each(climber, peak, automatic, list(searched))
+        peak, evidence = each.choose_each(climber, peak, automatic)
     return Choice(climber.refit(peak), evidence, best_fits=())
 
 
@@ -79,16 +80,16 @@ def _given_layout(climber: Climber, options: Options, plans: Sequence[Plan]) -> 
     return replace(plain, blocks=(*blocks, plain.blocks[-1]))
 
 
-def _shared(search: Search, options: Options, plan: Plan, given: Layout) -> Choice:
-    count, evidence = plan.number, {}
+def _one_block(search: Search, options: Options, plan: Plan, given: Layout) -> Choice:
+    count, evidence, block = plan.number, {}, search.block
     if isinstance(count, str):
         each = chooser(options, [plan])
-        evidence[0] = each.weigh(search)
-        while not search.confirm(each.stops(evidence[0])[-1]):
-            evidence[0] = each.weigh(search)
-        count = each.stops(evidence[0])[-1]
+        evidence[block] = each.weigh(search)
+        while not search.confirm(each.stops(evidence[block])[-1]):
+            evidence[block] = each.weigh(search)
+        count = each.stops(evidence[block])[-1]
     if plan.given is not None or count == 0:
-        estimate = search.at(given.cuts)
+        estimate = search.at(given.blocks[block].cuts)
     elif options.method == "least_squares":
         estimate = search.by_least_squares(count)
     else:

@@ -6,7 +6,7 @@ and Scott, 1981). Dividing the log-likelihood by λ recalibrates regions, tests 
 """
 
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -121,23 +121,50 @@ def _informative(covariances: Covariances, contrast: Floats) -> bool:
 
 def change_effect(sample: Model, layout: Layout, covariances: Covariances, cut: CutId) -> float:
     """λ of the change at one cut of a fit."""
+    typical = sample.spreads.typical[layout.columns]
+    return _solid_effect(sample, typical, covariances, _change(layout, cut))
+
+
+def term_effects(
+    sample: Model, runner: Runner, terms: Mapping[str, range], fit: Estimate
+) -> dict[str, float]:
+    """λ of a change in each of `terms`, given by their columns, at the median event.
+
+    That is where clusters make it largest.
+    """
+    middle = sample.event_clock.quantiles(2)
+    if not (sample.robust and terms and middle):
+        return dict.fromkeys(terms, 1.0)
+    split = sample.split(runner, fit.layout)
+    layout, typical = split.layout, np.ones(split.layout.blocks[-1].columns.stop)
+    for own in terms.values():
+        layout = layout.with_steps(split.columns(own, sample.width), middle)
+        typical[split.columns(own, sample.width)] = sample.spreads.typical[own]
+    theta = layout.carried(fit.theta, split.layout)
+    covariances = split._replace(layout=layout).covariances(runner, theta)
+
+    def effect(own: range) -> float:
+        block = layout.slot(split.columns(own, sample.width).start, 0).block
+        change = _change(layout, CutId(block, layout.blocks[block].cuts.index(middle[0])))
+        return _solid_effect(sample, typical[layout.columns], covariances, change)
+
+    return {term: effect(own) for term, own in terms.items()}
+
+
+def _change(layout: Layout, cut: CutId) -> Floats:
+    """The contrast that gives the change at `cut`."""
     before, after = (layout.in_segment(cut.block, cut.position + side) for side in (0, 1))
-    return _solid_effect(sample, layout, covariances, before - after)
+    return before - after
 
 
-def location_effect(
-    sample: Model, runner: Runner, estimate: Estimate, robust: Floats, cut: CutId
-) -> float:
-    """λ for where a cut lies, in a fit whose sandwich is `robust`.
+def location_effect(sample: Model, runner: Runner, estimate: Estimate, cut: CutId) -> float:
+    """λ for where a cut lies.
 
     A cluster's rows agree far more on a whole segment's β than on the few events that locate a
-    cut, so it is that of the βs in a short stretch to each side. Where all terms share a change
-    between two βs, it is the more cautious λ of that change.
+    cut, so it is that of the βs in a short stretch to each side.
     """
     layout, clock = estimate.layout, sample.clock
     block = layout.blocks[cut.block]
-    if len(layout.varying) == 1 and {cut.position, cut.position + 1} <= set(block.steps):
-        return change_effect(sample, layout, Covariances(estimate.covariance, robust), cut)
     (start, stop), place = layout.neighbours(cut), layout.place(cut)
     reach = max(_NEARBY_SHARE * clock.n_events, _NEARBY_EVENTS)
     far = clock.events_before.searchsorted(clock.events_before[place] + np.array([-reach, reach]))
@@ -149,18 +176,19 @@ def location_effect(
     finer = layout.changed(cut.block, Block(block.columns, cuts))
     covariances = sample.covariances(runner, finer, finer.carried(estimate.theta, layout))
     sides = [finer.in_segment(cut.block, cuts.index(place) + side) for side in (0, 1)]
-    return _solid_effect(sample, finer, covariances, np.vstack(sides))
+    return _solid_effect(
+        sample, sample.spreads.typical[finer.columns], covariances, np.vstack(sides)
+    )
 
 
 def _solid_effect(
-    sample: Model, layout: Layout, covariances: Covariances, contrast: Floats
+    sample: Model, typical: Floats, covariances: Covariances, contrast: Floats
 ) -> float:
-    """λ of a `contrast` whose rows are each of one column.
+    """λ of a `contrast` whose rows are each of one column. `typical` is by parameter.
 
     The sandwich is far too small for a term that rests on a few events, such as a rare level, so
     those terms are left out. If all are such, λ is at least that of independent rows.
     """
-    typical = sample.spreads.typical[layout.columns]
     variance = np.abs(contrast) @ (np.diag(covariances.model) * typical**2)
     solid = variance * sample.weights.effect < 1 / _FEW_EVENTS
     if solid.any():

@@ -44,25 +44,37 @@ def supremum_tail(statistic: float, terms: int, span: float, seen: float = 1.0) 
 
 
 def grid_share(statistic: float, steps: Floats) -> float:
-    """The share of passages that a grid with these `steps` notices: Siegmund's ν, averaged.
+    """The share of passages that a grid with these `steps` notices, on average."""
+    return float(steps @ _noticed(statistic, steps) / steps.sum())
 
-    The formula for ν is the approximation of Siegmund and Yakir (2007).
-    """
-    from scipy.special import ndtr
 
+def _noticed(statistic: float, steps: Floats) -> Floats:
+    """Siegmund's ν for steps in stationary time, as Siegmund and Yakir (2007) approximate it."""
     half = np.sqrt(max(statistic, 1e-6) * steps / 2)
+    # Not SciPy's erf, whose import would take longer than most analyses.
+    inner = np.vectorize(math.erf, [float])(half / math.sqrt(2)) / 2
     height = np.exp(-(half**2) / 2) / math.sqrt(math.tau)
-    shares = (ndtr(half) - 0.5) / half / (half * ndtr(half) + height)
-    return float(steps @ shares / steps.sum())
+    shares: Floats = inner / half / (half * (inner + 0.5) + height)
+    return shares
 
 
 def two_cut_tail(
-    statistic: float, terms: int, first: float, last: float, gap: float, *, pace: float = 1.0
+    statistic: float,
+    terms: int,
+    first: float,
+    last: float,
+    gap: float,
+    step: float = 0.0,
+    *,
+    pace: float = 1.0,
 ) -> float:
-    """The leading term of the same tail for two cuts at least `gap` apart; a little too large.
+    """The leading term of the same tail for two cuts at least `gap` apart: that of Bai and Perron's
+    (1998) sup F(2). It is a little too large.
 
     It is the χ² tail times the integral, over both cuts, of the product of the rates at which
-    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's.
+    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's. If cuts move
+    in shares of `step`, each rate is multiplied by Siegmund's ν. That takes a cut to carry the
+    share (terms + 2) / (2 terms + 2) of the statistic, which is its mean over the passages.
     """
     room, points = last - first - gap, 64
     if room <= 0:
@@ -70,8 +82,10 @@ def two_cut_tail(
     nodes = (np.arange(points) + 0.5) / points
     rest = room * (1 - nodes)[:, None]
     before, middle = first + room * nodes[:, None], gap + rest * nodes
-    after = 1 - before - middle
-    rates = terms * (1 / before + 1 / middle) * (1 / middle + 1 / after) + 2 / middle**2
+    early, late = 1 / before + 1 / middle, 1 / middle + 1 / (1 - before - middle)
+    rates = terms * early * late + 2 / middle**2
+    for rate in (early, late) if step else ():
+        rates *= _noticed(statistic * (terms + 2) / (2 * terms + 2), pace * step * rate / 2)
     volume = float((rates * rest).sum()) * room / points**2
     peaks = (pace * statistic) ** 2 * volume / (16 * (terms + 1))
     return min(chi_squared_tail(statistic, 2 * terms) * (1 + peaks), 1.0)

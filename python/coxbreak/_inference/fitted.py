@@ -12,13 +12,16 @@ from coxbreak._core import Runner
 from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._inference import cautions, term_tests
 from coxbreak._inference.analysis import Analysis, constant_analysis
-from coxbreak._inference.choice import chooser
 from coxbreak._inference.davies import davies_region
+from coxbreak._inference.earlier_findings import earlier_findings
+from coxbreak._inference.findings import Claim, decide, with_findings
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.shape import Shape, check_shape
 from coxbreak._model.baseline import Baseline
+from coxbreak._model.climber import Climber
 from coxbreak._model.execution import Execution
+from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
 from coxbreak._model.plain import with_effect
@@ -46,20 +49,17 @@ class ProfileCurve(NamedTuple):
     cutoff: float
 
 
-class Support(NamedTuple):
-    """Whether the data support any changepoint in a block, and the p-value of none."""
-
-    found: bool
-    p_value: float
-
-
 @dataclass
 class Answers:
-    """What was worked out after the analysis: kept, and stored with it. The dicts are by block."""
+    """What was worked out after the analysis: kept, and stored with it. The dicts are by block.
+
+    Only a fit from an earlier release has `any_changepoint`: see `earlier_findings`.
+    """
 
     tests: dict[int, TestResult] = field(default_factory=dict)
-    any_changepoint: dict[int, float] = field(default_factory=dict)
+    claim: Claim | None = None
     shape: Shape | None = None
+    any_changepoint: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,9 +154,8 @@ class FittedModel:
     def with_resampled_tests(self, seeds: list[np.random.SeedSequence]) -> "FittedModel":
         """The same fit, reporting those in place of the limit law's."""
         tests = {block: self.resampled_test(block, seeds) for block in self.reported_tests}
-        return replace(
-            self, analysis=replace(self.analysis, tests={**self.analysis.tests, **tests})
-        )
+        analysis = replace(self.analysis, tests={**self.analysis.tests, **tests})
+        return replace(self, analysis=analysis, answers=replace(self.answers, claim=None))
 
     def test_warnings(self, blocks: list[int]) -> list[CoxbreakWarning]:
         """About the tests of those `blocks` whose changepoints the analysis did not search for."""
@@ -164,48 +163,44 @@ class FittedModel:
         unsearched = [(plans[block], rules[block]) for block in blocks if not plans[block].number]
         return list(cautions.limit_law_warnings(self.sample, unsearched))
 
-    @cached_property
-    def support(self) -> dict[int, Support]:
-        """For each reported test. Several terms share the level, by Bonferroni's rule."""
-        analysis, found = self.analysis, {}
-        level = (1 - self.conf_level) / max(len(self.reported_tests), 1)
-        for block, test in self.reported_tests.items():
-            count, p_value = len(analysis.changepoints[block]), test.p_value
-            if block in analysis.evidence and not analysis.options.no_effect:
-                rows = analysis.evidence[block]
-                jumped = chooser(analysis.options, analysis.plans).stops(rows)[1:2] == [2]
-                first = rows[2].p_value_two if jumped else rows[1].p_value if rows[1:] else p_value
-                found[block] = Support(count > 0, first)
-                continue
-            if count > 1:
-                p_value = min(p_value, self._any_changepoint(block))
-            found[block] = Support(p_value < level, p_value)
-        return found
-
-    def _any_changepoint(self, block: int) -> float:
-        if block not in self.answers.any_changepoint:
+    @property
+    def claim(self) -> Claim:
+        if self.answers.claim is None:
+            analysis, tests, known = (
+                self.analysis,
+                self.reported_tests,
+                self.answers.any_changepoint,
+            )
             with self.working() as runner:
-                p_value = term_tests.any_changepoint(self.analysis, runner, block)
-            self.answers.any_changepoint[block] = p_value
-        return self.answers.any_changepoint[block]
+                if self.sample.earlier_release:
+                    found = earlier_findings(analysis, runner, tests, known)
+                    self.answers.claim = with_findings(analysis, runner, found)
+                else:
+                    self.answers.claim = decide(analysis, runner, tests)
+        return self.answers.claim
 
     # Other models
 
     def shape(self) -> Shape:
-        """A fit without changepoints is checked with its best single one."""
+        """A fit without changepoints is checked with its best single one. The curves are the
+        likelihood's best, so the steps are too.
+        """
         if self.answers.shape is None:
             steps, estimated = self.analysis.estimate, len(self.analysis.located)
             with self.working() as runner:
                 if not steps.layout.cuts:
                     fits = [self.analysis.search(runner, b).best(1) for b in self.tested_blocks()]
                     steps, estimated = max(fits, key=lambda fit: fit.log_likelihood), 1
+                elif estimated and self.analysis.options.method != "likelihood":
+                    best = self.analysis.search(runner, 0).best(estimated)
+                    steps = steps if self.sample.earlier_release else best
                 self.answers.shape = check_shape(self.sample, runner, steps, estimated)
         return self.answers.shape
 
     @property
     def reported_shape(self) -> Shape | None:
         """The shape check, if a change is significant."""
-        return self.shape() if any(found for found, _ in self.support.values()) else None
+        return self.shape() if self.claim.significant else None
 
     @cached_property
     def constant(self) -> Analysis:
@@ -239,21 +234,20 @@ class FittedModel:
 
     # One changepoint
 
-    def profile(self, cut: CutId, *, sketch: bool = False) -> ProfileCurve:
-        """A `sketch` is only good enough to plot."""
-        located = self.analysis.located.get(cut)
-        rule = RegionRule(design_effect=1.0, p_value=None) if located is None else located.rule
-        accuracy = _SKETCH if sketch else _EXACT if self.sample.n <= _EXACT_ROWS else _CLOSE
-        unit = min(rule.design_effect, 1.0) if accuracy is _EXACT else rule.design_effect
-        accuracy, depth = (
-            accuracy._replace(absolute=unit * accuracy.absolute),
-            rule.depth(self.conf_level),
-        )
+    def profile(self, cut: CutId) -> ProfileCurve:
+        """With the other cuts held where they are."""
+        exact = self.sample.n <= _EXACT_ROWS
+        rule = self._rule(cut)
+        unit = min(rule.design_effect, 1.0) if exact else rule.design_effect
         with self.working() as runner:
-            profile = self._profile(runner, cut)
-            values = profile.log_likelihoods(accuracy, depth)
-        times = self.sample.clock.times[profile.candidates.start - 1 : profile.candidates.stop - 1]
-        return ProfileCurve(times.copy(), values, float(values.max()) - depth)
+            held = self._held(self.analysis.climber(runner), cut)
+            return self._curve([held], _EXACT if exact else _CLOSE, unit)
+
+    def profile_sketch(self, cut: CutId) -> ProfileCurve:
+        """The one that the region is read from, and only good enough to plot."""
+        with self.working() as runner:
+            profiles = [section.profile for section in self._sections(runner, cut, self.conf_level)]
+            return self._curve(profiles, _SKETCH, self._rule(cut).design_effect)
 
     def region(
         self, cut: CutId, conf_level: float, method: str
@@ -265,11 +259,29 @@ class FittedModel:
         with self.working() as runner:
             if method == "davies":
                 return davies_region(self.analysis, runner, cut, conf_level)
-            profile = self._profile(runner, cut)
-            return located.rule.region(self.sample.clock, profile, conf_level), []
+            sections = self._sections(runner, cut, conf_level)
+            return located.rule.region(self.sample.clock, sections, conf_level), []
 
-    def _profile(self, runner: Runner, cut: CutId) -> Profile:
-        """A fresh one, so that no answer depends on what was asked before."""
-        return self.analysis.climber(runner).profile(
-            self.layout, self.analysis.estimate.restart, cut
-        )
+    def _rule(self, cut: CutId) -> RegionRule:
+        located = self.analysis.located.get(cut)
+        return RegionRule(design_effect=1.0, p_value=None) if located is None else located.rule
+
+    def _held(self, climber: Climber, cut: CutId) -> Profile:
+        return climber.profile(self.layout, self.analysis.estimate.restart, cut)
+
+    def _sections(self, runner: Runner, cut: CutId, conf_level: float) -> list[Section]:
+        """Fresh ones, so that no answer depends on what was asked before."""
+        climber, depth = self.analysis.climber(runner), self._rule(cut).depth(conf_level)
+        at, held = self.analysis.estimate.as_start(), self._held(climber, cut)
+        return sections_of(climber, at, cut.block, [depth], [held])[0]
+
+    def _curve(self, profiles: list[Profile], accuracy: Accuracy, unit: float) -> ProfileCurve:
+        """The highest of one cut's `profiles`. `unit` scales the absolute accuracy."""
+        depth = self._rule(profiles[0].cut).depth(self.conf_level)
+        accuracy = accuracy._replace(absolute=unit * accuracy.absolute)
+        values = np.full(self.sample.clock.end, -np.inf)
+        for profile in profiles:
+            own = values[profile.candidates.start - 1 : profile.candidates.stop - 1]
+            np.maximum(own, profile.log_likelihoods(accuracy, depth), out=own)
+        known = values > -np.inf
+        return ProfileCurve(self.sample.clock.times[known], values[known], values.max() - depth)

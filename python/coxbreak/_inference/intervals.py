@@ -18,6 +18,7 @@ from coxbreak._inference.mixtures import (
     combined,
     joined,
 )
+from coxbreak._inference.multiplicity import stricter
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import CutId, Slot
 from coxbreak._types import Flags, Floats
@@ -148,8 +149,13 @@ class Uncertainty:
         if parameter in self.estimate.flawed and (parameter, None) not in self.tails:
             return NO_INTERVAL
 
+        own = (mixture.caution for cut, mixture in self.mixtures.items() if cut.block == slot.block)
+        caution = max(own, default=1)
+
         def end(normals: Normals, side: Side) -> Interval:
-            return self._widened(normals.interval(conf_level), slot, side, conf_level, earlier)
+            found = normals.interval(stricter(conf_level, caution))
+            found = found._replace(p=min(caution * found.p, 1.0))
+            return self._widened(found, slot, side, conf_level, earlier)
 
         if not self.tails:
             return end(law(parameter, "lower"), "lower")

@@ -34,7 +34,7 @@ class Interval(NamedTuple):
 class Mixture:
     """The fits as one changepoint moves: a column of `means` and `variances` for each of `cuts`.
 
-    `open_left` and `open_right` are those of its 95% region.
+    `open_left` and `open_right` are those of its 95% region, and `caution` is that of its rule.
     """
 
     cuts: Codes
@@ -43,6 +43,7 @@ class Mixture:
     variances: Floats
     open_left: bool
     open_right: bool
+    caution: int = 1
 
 
 class Normal(NamedTuple):

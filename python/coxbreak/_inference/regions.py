@@ -1,6 +1,7 @@
 """Confidence regions for a changepoint."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from coxbreak._core import conditional_drop
 from coxbreak._files.numbers import as_times
+from coxbreak._inference.multiplicity import stricter
 from coxbreak._model.clock import Clock
+from coxbreak._model.joint_profile import Section, highest
 from coxbreak._model.profile import Profile
 
 
@@ -48,6 +51,7 @@ class RegionRule:
 
     `p_value` is that of no change against this one, if it is the only one. If the `span` of
     its bridge is given, the cut-off also depends on that, the likelihood `ratio` and the `columns`.
+    The chance to miss is divided by `caution`.
     `closes_ends` is false for fits of release 0.1.0, which called every admissible end open.
     """
 
@@ -57,12 +61,14 @@ class RegionRule:
     ratio: float = 0.0
     span: float = 0.0
     closes_ends: bool = True
+    caution: int = 1
 
     def depth(self, conf_level: float) -> float:
         """How far below its maximum the log-likelihood may lie (Siegmund, 1988).
 
         The conditional cut-off is deepest for a cut in the middle, and that one serves for all.
         """
+        conf_level = stricter(conf_level, self.caution)
         drop = -2 * math.log1p(-math.sqrt(conf_level))
         if (self.columns > 1 or self.span > 0) and self.ratio > drop:
             drop = max(
@@ -72,16 +78,29 @@ class RegionRule:
             drop *= 1 + 1e-6 * (drop >= self.ratio)
         return drop / 2 * self.design_effect
 
-    def members(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
-        """The region that the admissible times make alone."""
-        runs = profile.runs(self.depth(conf_level))
-        return self.of_runs(clock, profile, runs, conf_level, "likelihood")
+    def members(
+        self, clock: Clock, sections: Sequence[Section], conf_level: float
+    ) -> ConfidenceRegion:
+        """The region that the admissible times make alone, under any of the `sections`."""
+        top, parts = highest(sections), []
+        for profile, peak in sections:
+            if (depth := self.depth(conf_level) - (top - peak.log_likelihood)) >= 0:
+                runs = profile.runs(depth)
+                parts.append(self.of_runs(clock, profile, runs, conf_level, "likelihood"))
+        return replace(
+            parts[0],
+            intervals=_merged([piece for part in parts for piece in part.intervals]),
+            open_left=min(parts, key=lambda part: (part.lower, not part.open_left)).open_left,
+            open_right=max(parts, key=lambda part: (part.upper, part.open_right)).open_right,
+        )
 
-    def region(self, clock: Clock, profile: Profile, conf_level: float) -> ConfidenceRegion:
+    def region(
+        self, clock: Clock, sections: Sequence[Section], conf_level: float
+    ) -> ConfidenceRegion:
         """A change outside the admissible times looks like no change at all. So unless the test
         rules that out, those times belong to the region, whatever the profile is at its ends.
         """
-        region = self.members(clock, profile, conf_level)
+        region, profile = self.members(clock, sections, conf_level), sections[0].profile
         if self.p_value is None or self.p_value < 1 - conf_level:
             return region
         over = profile.candidates

@@ -11,8 +11,9 @@ from coxbreak._model.joint import settled
 from coxbreak._model.search import Search
 
 _ONE_MORE_LEVEL = 0.05
-# The test for two more is a second chance, so it is stricter: together they stay near 5%.
-_TWO_MORE_LEVEL = 0.01
+# The test for two more is a second chance, so its p-value counts this many times. Together the two
+# then stay near 5%.
+SECOND_CHANCE = 5
 
 
 class Evidence(NamedTuple):
@@ -43,7 +44,8 @@ class Chooser(NamedTuple):
         for count in range(1, len(search.rule.earliest_cuts(max(self.most, self.fewest))) + 1):
             if not in_full and count > self.stops(rows)[-1] + 2:
                 break
-            estimate, test = search.best(count), one_more(search, count)
+            estimate, test = search.best(count), one_more(search, count).result()
+            both = count > 1 + self.fewest
             row = Evidence(
                 n_changepoints=count,
                 changepoints=search.sample.clock.times_of(
@@ -52,7 +54,7 @@ class Chooser(NamedTuple):
                 log_likelihood=estimate.log_likelihood,
                 statistic=test.statistic,
                 p_value=test.p_value,
-                p_value_two=two_more(search, count) if count > 1 + self.fewest else math.nan,
+                p_value_two=two_more(search, count).p_value() if both else math.nan,
             )
             rows.append(row)
         return tuple(rows)
@@ -68,8 +70,8 @@ class Chooser(NamedTuple):
             count = counts[-1]
             if count + 1 < len(rows) and self.accepts(rows[count + 1].p_value):
                 counts.append(count + 1)
-            elif (
-                count + 2 < len(rows) and rows[count + 2].p_value_two * self.terms < _TWO_MORE_LEVEL
+            elif count + 2 < len(rows) and self.accepts(
+                SECOND_CHANCE * rows[count + 2].p_value_two
             ):
                 counts.append(count + 2)
             else:
@@ -79,14 +81,14 @@ class Chooser(NamedTuple):
         return p_value * self.terms < _ONE_MORE_LEVEL
 
     def choose_each(
-        self, climber: Climber, at: Peak, automatic: Sequence[int], estimated: Sequence[int]
+        self, climber: Climber, at: Peak, automatic: Sequence[int]
     ) -> tuple[Peak, dict[int, tuple[Evidence, ...]]]:
-        """The numbers of the `automatic` blocks, each weighed with the others' cuts held fixed.
+        """The numbers of the `automatic` blocks, each weighed with the others' numbers held fixed.
 
         One term's change can pass for another's, so the clearest first changes go in first, and
-        all are weighed again after any number changes. The `estimated` blocks' cuts move to suit.
+        all are weighed again after any number changes.
         """
-        at = self._first_changes(climber, at, automatic, estimated)
+        at = self._first_changes(climber, at, automatic)
         seen, evidence = {_counts(at)}, {}
         while unweighed := [block for block in automatic if block not in evidence]:
             search = Search(climber.hasty(), at, unweighed[0], known=[climber.refit(at)])
@@ -95,19 +97,17 @@ class Chooser(NamedTuple):
             # Two terms could hand a change back and forth, so no set of numbers is tried twice.
             if _counts(chosen) not in seen:
                 seen.add(_counts(chosen))
-                at, evidence = settled(climber, chosen, estimated), {}
+                at, evidence = settled(climber, chosen, climber.estimated), {}
         return at, evidence
 
-    def _first_changes(
-        self, climber: Climber, at: Peak, automatic: Sequence[int], estimated: Sequence[int]
-    ) -> Peak:
+    def _first_changes(self, climber: Climber, at: Peak, automatic: Sequence[int]) -> Peak:
         roomy = [block for block in automatic if self.most and climber.rules[block].anywhere()]
         while searches := [Search(climber, at, b) for b in roomy if not _counts(at)[b]]:
-            tests = [one_more(search, 1) for search in searches]
+            tests = [one_more(search, 1).result() for search in searches]
             clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
             if not self.accepts(tests[clearest].p_value):
                 break
-            at = settled(climber, searches[clearest].best(1).as_start(), estimated)
+            at = settled(climber, searches[clearest].best(1).as_start(), climber.estimated)
         return at
 
 

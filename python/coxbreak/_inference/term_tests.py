@@ -12,27 +12,13 @@ from coxbreak._inference.resampling import resampled_p_value
 from coxbreak._inference.results import TestResult
 from coxbreak._model.execution import Execution
 
-# The test of two more changepoints is held to a fifth of the level, as "auto" holds it.
-_SECOND_CHANCE = 5
-
 
 def last_changepoint(analysis: Analysis, runner: Runner, block: int) -> TestResult:
     """K − 1 against the block's K changepoints; for K = 0, none against one."""
     search = analysis.search(runner, block)
     if analysis.plans[block].given:
         return likelihood_ratio.at_given_cuts(search, analysis.estimate)
-    return likelihood_ratio.one_more(search, max(len(analysis.changepoints[block]), 1))
-
-
-def any_changepoint(analysis: Analysis, runner: Runner, block: int) -> float:
-    """The p-value of no changepoint at all, for a block that has several."""
-    search = analysis.search(runner, block)
-    if analysis.plans[block].given:
-        return likelihood_ratio.of_all_given_cuts(search, analysis.estimate).p_value
-    one = likelihood_ratio.one_more(search, 1).p_value
-    if one < 1 - analysis.options.conf_level or analysis.options.no_effect:
-        return one
-    return min(one, _SECOND_CHANCE * likelihood_ratio.two_more(search, 2))
+    return likelihood_ratio.one_more(search, max(len(analysis.changepoints[block]), 1)).result()
 
 
 def resampled(

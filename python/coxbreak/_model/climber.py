@@ -34,13 +34,20 @@ _CLEAR_CHANGE = 25.0
 class Climber:
     """It keeps the last profile of each cut, so that regions need not scan again.
 
-    There is one of the `rules` for each block of varying columns.
+    There is one of the `rules` for each block of varying columns. The cuts of the `estimated`
+    blocks may move.
     """
 
     def __init__(
-        self, sample: Model, runner: Runner, rules: Sequence[SegmentRule], plain: Estimate
+        self,
+        sample: Model,
+        runner: Runner,
+        rules: Sequence[SegmentRule],
+        plain: Estimate,
+        estimated: Sequence[int],
     ) -> None:
         self.sample, self.runner, self.rules, self.plain = sample, runner, rules, plain
+        self.estimated = estimated
         self.thorough = sample.n * sample.width <= _THOROUGH_CELLS
         self._profiles: dict[tuple[int, CutId], Profile] = {}
         self._shares: dict[tuple[Estimate, int, Cuts], Shares] = {}
@@ -48,7 +55,7 @@ class Climber:
     def on(self, sample: Model, runner: Runner) -> "Climber":
         """One for another sample with the same event times."""
         plain = sample.refit(runner, self.plain.layout, self.plain.cautious_restart, rough=True)
-        return Climber(sample, runner, self.rules, plain)
+        return Climber(sample, runner, self.rules, plain, self.estimated)
 
     def hasty(self) -> "Climber":
         """One that tries fewer starts, if there are so many events that few are needed."""

@@ -46,6 +46,11 @@ class Clock:
         """The events between two cuts."""
         return int(self.events_before[stop]) - int(self.events_before[start])
 
+    def crowding(self, start: int, stop: int) -> float:
+        """How many events share an event's time, on average between two cuts."""
+        counts = np.diff(self.events_before[start : stop + 1]).astype(np.float64)
+        return float(counts @ counts / counts.sum())
+
     def time_of(self, cut: int) -> float:
         """The last event time before `cut`."""
         return float(self.times[cut - 1])

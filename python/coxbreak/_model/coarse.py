@@ -1,13 +1,15 @@
 """Starting points for several changepoints, from a dynamic programme on a grid of cuts."""
 
 import math
+import sys
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from coxbreak._model.climber import Climber
 from coxbreak._model.estimates import Peak
-from coxbreak._model.model import GridSetup
+from coxbreak._model.model import GridSetup, Paths
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Cuts
 
@@ -21,6 +23,8 @@ _GRADED_SPACINGS, _GRADING = 4, 1.25
 # Extra anchors lie this many standard deviations of a column from the current coefficient, so that
 # any plausible β is within one damped step of some anchor. Each costs a sweep, so few columns do.
 _OFFSETS, _MOST_OFFSET_COLUMNS = (-4.0, -1.5, -0.6, 0.6, 1.5, 4.0), 8
+# A start is the best of the paths that lie within this many points of it.
+_PEAK_RADIUS = 2
 
 
 class _Effort(NamedTuple):
@@ -28,21 +32,34 @@ class _Effort(NamedTuple):
 
     most: int
     margin: float
-    extra_anchors: bool
 
 
 # On large data the grid's values are accurate, and a climb is dear.
-_QUICK, _THOROUGH = _Effort(2, 0.5, extra_anchors=False), _Effort(6, 4.0, extra_anchors=True)
+_QUICK, _THOROUGH = _Effort(2, 0.5), _Effort(6, 4.0)
 
 
 def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Peak]:
     """Sets of `count` cuts for `block`, best first. Other blocks stay as they are in `around`."""
-    sample, rule = climber.sample, climber.rules[block]
-    effort = _THOROUGH if climber.thorough else _QUICK
+    most, margin = _THOROUGH if climber.thorough else _QUICK
+    return _best_paths(climber, around, block, Paths(count, most, _PEAK_RADIUS), margin)
+
+
+def plausible_cuts(climber: Climber, around: Peak, block: int, margin: float) -> list[Peak]:
+    """For each of the block's cuts at each place on the grid, the best set of cuts with it there,
+    if that comes within `margin` of the best of all.
+    """
+    wanted = Paths(len(around.layout.blocks[block].cuts), most=sys.maxsize, radius=0)
+    return _best_paths(climber, around, block, wanted, margin)
+
+
+def _best_paths(
+    climber: Climber, around: Peak, block: int, wanted: Paths, margin: float
+) -> list[Peak]:
+    sample, rule, count = climber.sample, climber.rules[block], wanted.cuts
     layout, own = around.layout, around.layout.blocks[block]
     betas = [layout.betas(around.theta, b) for b in range(len(layout.blocks))]
     anchors = list(betas[block][own.steps]) or [climber.plain.restart[own.columns]]
-    if effort.extra_anchors:
+    if climber.thorough:
         units, centre = np.eye(len(own.columns))[:_MOST_OFFSET_COLUMNS], np.median(anchors, axis=0)
         anchors += [centre + offset * unit for unit in units for offset in _OFFSETS]
     most = min(
@@ -58,13 +75,11 @@ def proposals(climber: Climber, around: Peak, block: int, count: int) -> list[Pe
         zero_first=own.no_effect == "before",
         zero_last=own.no_effect == "after",
     )
-    peaks = []
-    for found in sample.proposals(
-        climber.runner, setup, around.theta, count=count, most=effort.most
-    ):
+    paths, peaks = sample.proposals(climber.runner, setup, around.theta, wanted), []
+    for found in takewhile(lambda path: path.value >= paths[0].value - margin, paths):
         proposed, betas[block] = layout.with_cuts(block, found.cuts), np.array(found.betas)
         peaks.append(Peak(proposed, proposed.from_betas(betas), found.value))
-    return [p for p in peaks if p.log_likelihood >= peaks[0].log_likelihood - effort.margin]
+    return peaks
 
 
 def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:

@@ -1,5 +1,7 @@
 """What can go wrong with a fit at given cuts, in words."""
 
+from typing import Protocol
+
 from coxbreak._data.schema import Schema
 from coxbreak._errors import (
     ConvergenceWarning,
@@ -8,6 +10,7 @@ from coxbreak._errors import (
     InestimableCoefficientWarning,
     InfiniteCoefficientWarning,
 )
+from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Layout
 from coxbreak._model.segments import segment_name
@@ -17,22 +20,31 @@ from coxbreak._types import Changepoints, Flags
 _MOST_NAMED = 8
 
 
-def refuse_aliased(schema: Schema, estimate: Estimate, changepoints: Changepoints = ()) -> None:
+class Named(Protocol):
+    """What gives a model's terms and segments their names."""
+
+    @property
+    def schema(self) -> Schema: ...
+    @property
+    def clock(self) -> Clock: ...
+
+
+def refuse_aliased(sample: Named, estimate: Estimate, changepoints: Changepoints = ()) -> None:
     if estimate.flawed and estimate.aliased.any():
         advice = "Drop a term, or move a changepoint." if estimate.layout.cuts else "Drop a term."
-        raise DataError(f"{_aliasing(schema, estimate, changepoints)} {advice}")
+        raise DataError(f"{_aliasing(sample, estimate, changepoints)} {advice}")
 
 
 def fit_warnings(
-    schema: Schema, estimate: Estimate, changepoints: Changepoints = ()
+    sample: Named, estimate: Estimate, changepoints: Changepoints = ()
 ) -> list[CoxbreakWarning]:
     found: list[CoxbreakWarning] = []
     if estimate.flawed and estimate.aliased.any():
         advice = "Such a coefficient is shown as NaN. Raise min_segment, or merge rare levels."
-        text = f"{_aliasing(schema, estimate, changepoints)} {advice}"
+        text = f"{_aliasing(sample, estimate, changepoints)} {advice}"
         found.append(InestimableCoefficientWarning(text))
     if estimate.flawed and estimate.infinite.any():
-        names = _named(schema, estimate.layout, estimate.infinite, changepoints)
+        names = _named(sample, estimate.layout, estimate.infinite, changepoints)
         text = (
             f"The coefficient is infinite for {names}: the likelihood keeps rising with it, as "
             "when one group has no events there. Its interval and p come from the likelihood "
@@ -51,20 +63,21 @@ def fit_warnings(
     return found
 
 
-def _aliasing(schema: Schema, estimate: Estimate, changepoints: Changepoints) -> str:
+def _aliasing(sample: Named, estimate: Estimate, changepoints: Changepoints) -> str:
     return (
-        f"The effect of {_named(schema, estimate.layout, estimate.aliased, changepoints)} cannot "
+        f"The effect of {_named(sample, estimate.layout, estimate.aliased, changepoints)} cannot "
         "be estimated: among the rows at risk, the terms are constant or collinear."
     )
 
 
-def _named(schema: Schema, layout: Layout, chosen: Flags, changepoints: Changepoints) -> str:
+def _named(sample: Named, layout: Layout, chosen: Flags, changepoints: Changepoints) -> str:
     """The chosen parameters, each with its segment."""
-    terms, names = (*schema.varying, *schema.constant), []
+    terms, names = (*sample.schema.varying, *sample.schema.constant), []
     for slot in layout.slots:
         if slot.parameter is not None and chosen[slot.parameter]:
             names.append(repr(terms[slot.column]))
             if layout.blocks[slot.block].cuts:
-                names[-1] += f" in segment {segment_name(changepoints[slot.block], slot.segment)}"
+                own = segment_name(sample.clock, changepoints[slot.block], slot.segment)
+                names[-1] += f" in segment {own}"
     rest = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")

@@ -4,8 +4,8 @@ Nothing else in the package works out a parameter's index. The core has a twin o
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import NamedTuple, Self
@@ -121,6 +121,16 @@ class Layout:
         old = self.blocks[block]
         return self.changed(block, Block(old.columns, tuple(cuts), old.no_effect))
 
+    def with_steps(self, columns: range, cuts: Iterable[int]) -> Self:
+        """`columns`, which lie in one block, get one of their own: steps at its cuts and `cuts`."""
+        b = next(b for b, block in enumerate(self.blocks) if columns.start in block.columns)
+        old = self.blocks[b]
+        early, late = range(old.columns.start, columns.start), range(columns.stop, old.columns.stop)
+        blocks = [replace(old, columns=early)] if early else []
+        blocks.append(Block(columns, tuple(sorted({*old.cuts, *cuts}))))
+        blocks += [replace(old, columns=late)] if late or old is self.blocks[-1] else []
+        return type(self)((*self.blocks[:b], *blocks, *self.blocks[b + 1 :]), self.end)
+
     def moved(self, cut: CutId, place: int) -> Self:
         cuts = self.blocks[cut.block].cuts
         return self.with_cuts(cut.block, (*cuts[: cut.position], place, *cuts[cut.position + 1 :]))
@@ -228,10 +238,15 @@ class Layout:
         return coefficients[self.columns]
 
     def carried(self, theta: Floats, source: "Layout") -> Floats:
-        """`theta` of a layout with other cuts. Each segment takes the β that held at its middle."""
-        betas = []
-        for b, block in enumerate(source.blocks):
-            bounds = np.array(self.bounds(b))
+        """`theta` of a layout with other cuts, or whose blocks are divided here.
+
+        Each segment takes the β that held at its middle.
+        """
+        betas, starts = [], [block.columns.start for block in source.blocks]
+        for b, block in enumerate(self.blocks):
+            home = bisect_right(starts, block.columns.start) - 1
+            bounds, first = np.array(self.bounds(b)), block.columns.start - starts[home]
             middles = (bounds[:-1] + bounds[1:] - 1) // 2
-            betas.append(source.betas(theta, b)[np.searchsorted(block.cuts, middles, "right")])
+            segments = np.searchsorted(source.blocks[home].cuts, middles, "right")
+            betas.append(source.betas(theta, home)[segments, first : first + len(block.columns)])
         return self.from_betas(betas)

@@ -16,6 +16,7 @@ from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.profile import Profile
+from coxbreak._model.split import Split
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._types import Codes, Cuts, Floats
 
@@ -67,6 +68,14 @@ class GridSetup(NamedTuple):
     zero_last: bool
 
 
+class Paths(NamedTuple):
+    """The core's `coarse::Paths` explains each field."""
+
+    cuts: int
+    most: int
+    radius: int
+
+
 class Proposal(NamedTuple):
     """A set of cuts, each segment's approximate β, and a `value` that ranks it among others."""
 
@@ -80,6 +89,8 @@ class Model(ABC):
     """The likelihood for any `Layout` of standardized columns whose cuts lie on the `clock`.
 
     That is the ordinary clock of a `Sample`, or the time since exposure of a `SinceSample`.
+    One that an `earlier_release` stored, up to 0.2.0, is asked questions by that release's rules,
+    so that it goes on giving the answers that it gave.
     """
 
     schema: Schema
@@ -92,6 +103,7 @@ class Model(ABC):
     n_clusters: int | None
     weights: WeightSummary
     follow_up: FollowUp
+    earlier_release: bool = False
 
     @property
     def n_varying(self) -> int:
@@ -167,11 +179,18 @@ class Model(ABC):
         assert found is not None
         return found
 
+    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
+        return self.split(runner, layout).covariances(runner, theta)
+
+    def event_cuts(self, layout: Layout) -> Cuts:
+        """Where on the `event_clock` the coefficients of `layout` change for most rows."""
+        return layout.cuts
+
     def require_estimable(self, plain: Estimate, *, with_reference: bool) -> None:
         """Refuses a `plain` fit with collinear terms. The model that is to be fitted may be one
         `with_reference`: a segment without effect.
         """
-        refuse_aliased(self.schema, plain)
+        refuse_aliased(self, plain)
 
     def refit_above(
         self, runner: Runner, layout: Layout, start: Floats, floor: float
@@ -197,9 +216,9 @@ class Model(ABC):
 
     @abstractmethod
     def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, *, count: int, most: int
+        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
     ) -> list[Proposal]:
-        """Up to `most` starts for `count` cuts, best first, that lie on different peaks."""
+        """Sets of cuts from a dynamic programme on a grid, best first."""
 
     @abstractmethod
     def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
@@ -210,7 +229,8 @@ class Model(ABC):
         """Draws samples from `model`, with these covariates, strata, entries and times."""
 
     @abstractmethod
-    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances: ...
+    def split(self, runner: Runner, layout: Layout) -> Split:
+        """The model of `layout`, on the `event_clock`."""
 
     @abstractmethod
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:

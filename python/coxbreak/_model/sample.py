@@ -11,11 +11,12 @@ from coxbreak._core import Grid, RiskSets, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
-from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import (
     GridSetup,
     Model,
+    Paths,
     Proposal,
     Shares,
     Spreads,
@@ -25,6 +26,7 @@ from coxbreak._model.model import (
 )
 from coxbreak._model.scan import AnchoredScan
 from coxbreak._model.smooth import expanded_fits
+from coxbreak._model.split import Split
 from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
 from coxbreak._types import Codes, Cuts, Flags, Floats
 
@@ -89,20 +91,22 @@ class Sample(Model):
     def rows(self) -> Rows:
         return Rows.of(self.risk_sets.export(), self.spreads)
 
+    def split(self, runner: Runner, layout: Layout) -> Split:
+        return Split(self.risk_sets, layout)
+
     def resolution(self, log_likelihood: float) -> float:
         return self.risk_sets.resolution(log_likelihood)
 
     def maximize(
         self, runner: Runner, layout: Layout, start: Floats, **options: Any
     ) -> Estimate | None:
-        found = self.risk_sets.refit(runner, layout, start, **options)
-        return None if found is None else Estimate(layout, **found)
+        return self.split(runner, layout).maximize(runner, start, **options)
 
     def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, *, count: int, most: int
+        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
     ) -> list[Proposal]:
         grid = Grid(runner, self.risk_sets, setup, theta)
-        return [Proposal(**found) for found in grid.propose(count, most)]
+        return [Proposal(**found) for found in grid.propose(wanted)]
 
     def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
         starts = [layout.carried(near.restart, near.layout) for layout in layouts]
@@ -149,13 +153,9 @@ class Sample(Model):
             keep_coefficients=keep_coefficients,
         )
 
-    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
-        found = self.risk_sets.sandwich(runner, layout, theta)
-        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
-
     def information(self, runner: Runner, layout: Layout, theta: Floats, edges: Cuts) -> Floats:
         """A matrix of the columns' information for each stretch between the cuts `edges`."""
-        return self.risk_sets.information(runner, layout, theta, edges)
+        return self.split(runner, layout).binned(runner, theta, edges).information
 
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         columns = null.layout.blocks[block].columns

@@ -24,7 +24,9 @@ _THOROUGH_ROUNDS = 4
 class Search:
     """The best fit for each number of cuts in `block`, found on demand and kept.
 
-    Other blocks keep the cuts that they have in `around`, whose parameters give the starts.
+    Other blocks start from the cuts and parameters that they have in `around`. In a `peak` they
+    keep those cuts. In a fit their estimated cuts move to suit, since a test that left them where
+    the larger model put them would hold that against the smaller one.
     """
 
     def __init__(
@@ -45,7 +47,8 @@ class Search:
     def best(self, count: int) -> Estimate:
         """A rough fit for no cuts, and otherwise a full one."""
         if count not in self.fits:
-            self.fits[count] = self.climber.refit(self.peak(count), rough=not count)
+            peak = self._with_others_moved(self.peak(count), own_cuts=count)
+            self.fits[count] = self.climber.refit(peak, rough=not count)
         return self.fits[count]
 
     def confirm(self, count: int) -> bool:
@@ -81,7 +84,14 @@ class Search:
         return self.at(self._least_squares.cuts(self.runner, count, self.rule.min_events))
 
     def at(self, cuts: Cuts) -> Estimate:
-        return self.climber.refit(self._start(cuts))
+        return self.climber.refit(self._with_others_moved(self._start(cuts), own_cuts=0))
+
+    def _with_others_moved(self, at: Peak, *, own_cuts: int) -> Peak:
+        """The first `own_cuts` of this block follow them."""
+        moving = set() if self.sample.earlier_release else {*self.climber.estimated} - {self.block}
+        if not (others := [cut for cut in at.layout.cut_ids if cut.block in moving]):
+            return at
+        return self.climber.ascend(at, [*others, *(CutId(self.block, k) for k in range(own_cuts))])
 
     def _midway(self) -> Peak:
         over = self.rule.anywhere()

@@ -12,7 +12,7 @@ from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._types import Cuts
-from coxbreak._wording import counted
+from coxbreak._wording import ROUNDINGS, counted, rounded
 
 # The usual trimming of a sup-likelihood-ratio test, and strucchange's default for least squares.
 _LIKELIHOOD_SHARE, _LEAST_SQUARES_SHARE = 0.05, 0.15
@@ -116,10 +116,10 @@ def given_cuts(clock: Clock, changepoints: Sequence[float]) -> Cuts:
     for segment, (start, stop) in enumerate(pairwise((0, *cuts, clock.end))):
         if not clock.events(start, stop):
             first, last = clock.event_times[[0, -1]]
+            name = segment_name(clock, changepoints, segment)
             raise DataError(
-                f"The segment {segment_name(changepoints, segment)} has no {clock.counted}s; they "
-                f"run from {first:g} to {last:g}, and number {clock.n_events:,}. Move or drop a "
-                "changepoint."
+                f"The segment {name} has no {clock.counted}s; they run from {first:g} to "
+                f"{last:g}, and number {clock.n_events:,}. Move or drop a changepoint."
             )
     return cuts
 
@@ -129,6 +129,18 @@ def segment_ends(changepoints: Sequence[float], segment: int) -> tuple[float, fl
     return edges[segment], edges[segment + 1]
 
 
-def segment_name(changepoints: Sequence[float], segment: int) -> str:
-    start, stop = segment_ends(changepoints, segment)
-    return f"({start:g}, {stop:g}]"
+def segment_name(clock: Clock, changepoints: Sequence[float], segment: int) -> str:
+    start, stop = (printed_bound(clock, end) for end in segment_ends(changepoints, segment))
+    return f"({start}, {stop}{')' if stop == 'inf' else ']'}"
+
+
+def printed_bound(clock: Clock, time: float) -> str:
+    """`time` to six digits, or as many more as it takes to leave every event on its own side."""
+
+    def events_up_to(bound: float) -> int:
+        return clock.events(0, int(clock.passed(np.array([bound]))[0]))
+
+    if not 0 < time < math.inf:
+        return f"{time:g}"
+    texts = (rounded(time, digits, way) for digits in range(6, 16) for way in ROUNDINGS)
+    return next((t for t in texts if events_up_to(float(t)) == events_up_to(time)), repr(time))

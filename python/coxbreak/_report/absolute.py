@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import phrases
+from coxbreak._report import meanings, phrases
 from coxbreak._report.sections import Section
 from coxbreak._wording import counted
 
-_MEASURES = {"survival_difference": "survival", "restricted_mean_difference": "restricted mean"}
+_FIGURES = ["estimate", "lower", "upper"]
 
 
 class Contrast(NamedTuple):
@@ -36,24 +36,29 @@ class Absolute(NamedTuple):
     def sections(self, fit: FittedModel) -> Iterator[Section]:
         interval = f"{phrases.percent(fit.conf_level)} interval"
         allowing = ("Intervals allow for the estimated changepoints.",) if fit.regions else ()
+        meaning, caveats = meanings.meaning(fit.sample.schema), meanings.caveats(fit.analysis)
         rows: list[tuple[str, ...]]
         if self.survival is not None:
             rows = [
                 (subject, phrases.time(time), *_figures(*figures))
                 for subject, time, *figures in self.survival.to_numpy().tolist()
             ]
-            header = ("subject", "time", "survival", interval)
-            yield Section("Survival", header, "<>>>", rows, allowing)
+            header = ("subject", "time", meaning.name, interval)
+            yield Section(meaning.title, header, "<>>>", rows, (*allowing, *caveats))
         if self.contrast is not None:
             column, (first, second), count, table = self.contrast
+            names = {
+                "survival_difference": meaning.name,
+                "restricted_mean_difference": "restricted mean",
+            }
             rows = [
-                (phrases.time(time), _MEASURES[measure], *_figures(*figures))
-                for time, measure, *figures in table.to_numpy().tolist()
+                (phrases.time(time), names[measure], *_figures(*figures))
+                for time, measure, *figures in table[["time", "measure", *_FIGURES]].to_numpy()
             ]
             title = f"Contrast, {column} = {second} less {column} = {first}"
             over = f"Means over {counted(count, 'row')}, each counted once and taken as fixed."
             header = ("time", "measure", "difference", interval)
-            yield Section(title, header, "><>>", rows, (" ".join([over, *allowing]),))
+            yield Section(title, header, "><>>", rows, (" ".join([over, *allowing]), *caveats))
 
 
 def _figures(estimate: float, lower: float, upper: float) -> tuple[str, str]:

@@ -72,7 +72,7 @@ def _results(fit: FittedModel, top: str, heading: str, more: Sequence[Section] =
         _tag("p", counts(fit)),
         *(_tag("p", text) for text in how_read(fit.sample.schema, fit.sample.n)),
         *(_table(section, heading) for section in [*sections(fit), *more]),
-        _list("Notes", further_notes(fit), heading),
+        _list("Notes", further_notes(fit, more), heading),
         _list("Warnings", fit.warnings, heading),
     ]
     return "\n".join(filter(None, parts))

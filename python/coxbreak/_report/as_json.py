@@ -14,6 +14,7 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.shape import Shape
 from coxbreak._report import shapes, tables
 from coxbreak._report.conclusion import conclusion
+from coxbreak._report.meanings import meaning
 from coxbreak._report.notes import notes
 
 FORMAT_VERSION = 1
@@ -52,10 +53,17 @@ def to_json(fit: FittedModel, **more: Any) -> str:
         covariance={"names": list(covariance.index), "matrix": covariance.to_numpy()},
         selection=selection,
         conclusion=" ".join(conclusion(fit)),
+        finding={
+            "p_value": fit.claim.p_value,
+            "supported": bool(fit.claim.supported),
+            "rivals": fit.claim.rivals,
+        },
+        constant_check=tables.constant_check(fit),
         changepoint_table=tables.changepoints(fit),
         term_tests=[{"term": fit.analysis.plans[b].term, **asdict(own)} for b, own in own_tests],
         constant_summary=_summary(tables.rows(fit.constant), fit),
         shape_check=None if shape is None else _shape_check(fit, shape),
+        survival_meaning=meaning(fit.sample.schema).name,
         periods=[period._asdict() for period in fit.periods],
         **more,
         notes=notes(fit),

@@ -20,7 +20,7 @@ def to_text(fit: FittedModel, more: Sequence[Section] = (), *, with_warnings: bo
         _wrapped(" ".join(conclusion(fit)), ""),
         "\n".join([title(fit), counts(fit), *(_wrapped(text, "") for text in read)]),
         *map(table, [*sections(fit), *more]),
-        bullets("Notes", further_notes(fit)),
+        bullets("Notes", further_notes(fit, more)),
         bullets("Warnings", fit.warnings if with_warnings else ()),
     ]
     return "\n\n".join(filter(None, blocks))

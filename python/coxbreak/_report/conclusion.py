@@ -1,70 +1,121 @@
-"""What a fit found, in a sentence or two."""
+"""A fit's `Claim` in whole sentences."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from coxbreak._data.plans import varying_terms
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.layout import CutId
+from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, tables
+from coxbreak._report.remedies import remedy
 from coxbreak._report.tables import Row
-
-# A sentence with more names than this is not read.
-_MOST_NAMED = 4
 
 
 def conclusion(fit: FittedModel) -> tuple[str, ...]:
     """Its sentences."""
-    if not fit.support:
+    claim = fit.claim
+    if not claim.findings:
         asked = any(plan.number for plan in fit.analysis.plans)
         why = "The data leave no room to test for a change" if asked else "No change was looked for"
         return (f"{why}.", *(() if fit.layout.cuts else _constant(fit)))
-    changed = [block for block, support in fit.support.items() if support.found]
-    if not changed:
+    if claim.finds_nothing:
         return (*lack_of_support(fit), *_constant(fit))
-    shape, p_value = fit.shape(), min(fit.support[block].p_value for block in changed)
-    opening = _opening(fit, changed, p_value, "" if fit.periods else " over time")
+    return (*_asserted(fit), *_withheld(fit), *lack_of_support(fit))
+
+
+def _asserted(fit: FittedModel) -> Iterator[str]:
+    blocks = sorted(fit.claim.supported, key=lambda block: fit.claim.findings[block].p_value)
+    if not blocks:
+        return
+    doubt = None
     if fit.has_slivers:
-        return (
-            f"{opening}, but these changepoints are in doubt: they cut slivers around heaped times "
-            "or runs of events. See the warning, and set min_duration.",
+        doubt = (
+            ", but these changepoints are in doubt: they cut slivers around heaped times or runs "
+            "of events.",
+            "See the warning, and set min_duration.",
         )
-    if shape.verdict == "gradual":
-        lead = f"a smooth curve fits better than these steps, by {-shape.lead:,.1f} in AIC"
-        if side := fit.analysis.options.no_effect:
-            doubt = f"So it is doubtful that there is no effect {side} the changepoint"
-            return (f"{opening}, but {lead}.", f"{doubt}; fit again without no_effect.")
-        return (
-            f"{opening}, and the change looks gradual: {lead}.",
-            "Read the changepoints as a summary of a drift, or try more of them.",
-        )
-    return (*(_change(fit, block) for block in changed), *lack_of_support(fit))
+    elif any(fit.analysis.changepoints) and fit.shape().verdict == "gradual":
+        doubt = _gradual(fit)
+    if doubt is None:
+        yield from (_change(fit, block) for block in blocks)
+    else:
+        yield from (f"{_opening(fit, block, over_time=True)}." for block in blocks[:-1])
+        yield from (_opening(fit, blocks[-1], over_time=True) + doubt[0], doubt[1])
 
 
-def finds_no_change(fit: FittedModel) -> bool:
-    return bool(fit.support) and not any(support.found for support in fit.support.values())
+def _gradual(fit: FittedModel) -> tuple[str, str]:
+    """The end of the finding's sentence, and what to do."""
+    steps = "these steps" if fit.analysis.options.method == "likelihood" else "the best steps"
+    lead = f"a smooth curve fits better than {steps}, by {-fit.shape().lead:,.1f} in AIC"
+    if side := fit.analysis.options.no_effect:
+        doubt = f"So it is doubtful that there is no effect {side} the changepoint"
+        return f", but {lead}.", f"{doubt}; fit again without no_effect."
+    together = "together the changes look" if len(fit.claim.supported) > 1 else "the change looks"
+    return (
+        f", and {together} gradual: {lead}.",
+        "Read the changepoints as a summary of a drift, or try more of them.",
+    )
+
+
+def _withheld(fit: FittedModel) -> Iterator[str]:
+    """The findings that a rival could explain, and the call that would settle them."""
+    plans, changepoints = fit.analysis.plans, fit.analysis.changepoints
+    doubted = {b: f for b, f in fit.claim.findings.items() if f.rivals is not None}
+    for block, finding in sorted(doubted.items(), key=lambda item: item[1].p_value):
+        assert finding.rivals is not None
+        names, (terms, p_value) = phrases.listed(_names(fit, block), "and"), finding.rivals
+        if fit.analysis.options.no_effect:
+            what = f"An effect of {names}"
+        elif fit.periods:
+            what = f"A change with the {fit.sample.time_label}"
+        else:
+            what = f"A change in the hazard ratio{_plural(fit, block)} of {names}"
+        own = {str(plan.term) for plan, times in zip(plans, changepoints, strict=True) if times}
+        further = "further " if own.intersection(terms) else ""
+        cause = (
+            f"{further}changes in the effects" if terms[1:] else f"a {further}change in the effect"
+        )
+        yield (
+            f"{what} is not established: the evidence for it ({_p_clause(fit, block)}) could come "
+            f"from {cause} of {phrases.listed(terms, 'and')}."
+        )
+        yield f"With that allowed for, {phrases.p_clause(p_value)}."
+    if doubted:
+        yield remedy(fit, fit.claim.all_rivals)
 
 
 def lack_of_support(fit: FittedModel) -> Iterator[str]:
     """Where the data do not support the changepoints that were asked for."""
-    level = 1 - fit.conf_level
+    level, findings = 1 - fit.conf_level, fit.claim.findings
     at_level = f"at the {phrases.percent(round(level, 12))} level"
     what = "an effect at any time" if fit.analysis.options.no_effect else "a change"
-    absent = {block: s.p_value for block, s in fit.support.items() if not s.found}
-    if absent and not fit.own_cuts:
+    absent = {block: found.p_value for block, found in findings.items() if not found.significant}
+    if absent and len(findings) == 1:
+        (p_value,) = absent.values()
         reason = f"the data do not support a changepoint {at_level}"
-        reason = '"auto" chose no changepoint' if absent[0] < level else reason
-        yield f"There is no evidence of {what}: {reason} ({phrases.p_clause(absent[0])})."
+        reason = '"auto" chose no changepoint' if p_value < level else reason
+        yield f"There is no evidence of {what}: {reason} ({phrases.p_clause(p_value)})."
     elif absent:
-        terms = [f"{fit.analysis.plans[b].term} ({phrases.p_clause(p)})" for b, p in absent.items()]
-        count = len(fit.support)
-        allowing = f", allowing for {count} terms" if min(absent.values()) < level else ""
-        yield f"There is no evidence of {what} for {_listed(terms, 'or')}{allowing}."
-    for block, test in fit.reported_tests.items():
+        terms = [
+            f"{fit.analysis.plans[block].term} ({phrases.p_clause(absent[block])})"
+            for block in sorted(absent, key=absent.__getitem__)
+        ]
+        names, count = phrases.listed(terms, "or"), len(findings)
+        if fit.claim.masked:
+            yield f"No change is established for {names}, allowing for {count} terms."
+            yield (
+                "But each was tested beside the others' changepoints, which hide a change that "
+                "correlated terms share; to test for that, let them share their changepoints."
+            )
+        else:
+            yield f"There is no evidence of {what} for {names}, allowing for {count} terms."
+    for block in fit.claim.supported:
         plan, count = fit.analysis.plans[block], len(fit.analysis.changepoints[block])
-        if block not in absent and count > 1 and not plan.automatic and test.p_value >= level:
+        if count > 1 and not plan.automatic and (test := fit.test(block)).p_value >= level:
             yield (
                 f"The data do not support {count} changepoints rather than {count - 1}"
-                f"{'' if plan.term is None else f' for {plan.term}'} {at_level} "
+                f"{f' for {plan.term}' if len(findings) > 1 else ''} {at_level} "
                 f"({phrases.p_clause(test.p_value)})."
             )
 
@@ -72,9 +123,10 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
 def _constant(fit: FittedModel) -> tuple[str, ...]:
     if fit.analysis.plain.aliased.any():
         return ()
-    if fit.sample.n_varying > 1:
+    columns = [j for block in fit.tested_blocks() for j in fit.analysis.plans[block].columns]
+    if len(columns) > 1:
         return ("The constant hazard ratios come first below.",)
-    return (constant_ratio(fit, tables.rows(fit.constant)[0]),)
+    return (constant_ratio(fit, tables.rows(fit.constant)[columns[0]]),)
 
 
 def constant_ratio(fit: FittedModel, row: Row) -> str:
@@ -85,61 +137,73 @@ def constant_ratio(fit: FittedModel, row: Row) -> str:
     )
 
 
-def _opening(fit: FittedModel, blocks: Sequence[int], p_value: float, when: str = "") -> str:
+def _p_clause(fit: FittedModel, block: int) -> str:
+    findings = fit.claim.findings
+    allowed = len(findings) > 1 and not fit.sample.earlier_release
+    allowing = f", allowing for {len(findings)} terms" if allowed else ""
+    return phrases.p_clause(findings[block].p_value) + allowing
+
+
+def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     """What the test shows. With a segment of no effect that is an effect, and not a change."""
-    p_clause = phrases.p_clause(p_value)
-    if not fit.analysis.options.no_effect:
-        return f"{_subject(fit, blocks)}{when} ({p_clause})"
-    names, since = _listed(_names(fit, blocks), "and"), " since it" if fit.periods else ""
-    return f"There is evidence of an effect of {names} at some time{since} ({p_clause})"
+    names, p_clause = _names(fit, block), _p_clause(fit, block)
+    listed = phrases.listed(names, "and")
+    if fit.analysis.options.no_effect:
+        some, since = "at least one of " if names[1:] else "", " since it" if fit.periods else ""
+        return f"There is evidence of an effect of {some}{listed} at some time{since} ({p_clause})"
+    if fit.periods:
+        return f"The hazard ratio changes with the {fit.sample.time_label} ({p_clause})"
+    if names[1:]:
+        subject = f"The hazard ratio of at least one of {listed} changes"
+    elif _plural(fit, block):
+        subject = f"At least one hazard ratio of {listed} changes"
+    else:
+        subject = f"The hazard ratio of {listed} changes"
+    return f"{subject}{' over time' if over_time else ''} ({p_clause})"
 
 
 def _change(fit: FittedModel, block: int) -> str:
     plan, times = fit.analysis.plans[block], fit.analysis.changepoints[block]
+    opening = _opening(fit, block)
+    if not times:
+        return f'{opening}, but "auto" asks for stronger evidence, and chose no changepoint.'
     about = "" if plan.given else "about "
-    places = [phrases.time(t) if plan.given else phrases.rough_time(t) for t in times]
-    if region := fit.regions.get(CutId(block, 0)) if len(times) == 1 else None:
-        ends = map(phrases.rough_time, (region.lower, region.upper))
-        places[0] += f" ({phrases.percent(fit.conf_level)} region {' to '.join(ends)})"
-    opening = _opening(fit, [block], fit.support[block].p_value)
-    if len(plan.columns) > 1:
-        steps_at = "steps at" if times[1:] else "a step at"
-        return f"{opening}, with {steps_at} {about}time {_listed(places, 'and')}."
-    ratios = [_ratio(row) for row in tables.rows(fit.analysis) if row.slot.block == block]
-    steps = [
-        f"{ratio} up to {about}time {place}" for ratio, place in zip(ratios, places, strict=False)
+    places = [
+        printed_bound(fit.sample.clock, t) if plan.given else phrases.rough_time(t) for t in times
     ]
+    if region := fit.regions.get(CutId(block, 0)) if len(times) == 1 else None:
+        places[0] += f" ({phrases.percent(fit.conf_level)} region {phrases.rough_region(region)})"
+    if len(plan.columns) > 1:
+        steps = f"steps at {about}times" if times[1:] else f"a step at {about}time"
+        return f"{opening}, with {steps} {phrases.listed(places, 'and', most=len(places))}."
+    rows = [row for row in tables.rows(fit.analysis) if row.slot.block == block]
+    clauses, last_verb = [], ""
+    for row, when in zip(rows, [*(f"up to {about}time {p}" for p in places), "after"], strict=True):
+        verb, value = _ratio(row)
+        words = (value if verb == last_verb and value else f"{verb} {value}".rstrip(), when)
+        clauses.append(" ".join(words))
+        last_verb = verb
     it = "its hazard ratio" if fit.analysis.options.no_effect else "it"
-    return f"{opening}: {it} is estimated at {', '.join(steps)}, and {ratios[-1]} after."
+    return f"{opening}: {it} {', '.join(clauses[:-1])}, and {clauses[-1]}."
 
 
-def _ratio(row: Row) -> str:
+def _ratio(row: Row) -> tuple[str, str]:
+    """A segment's hazard ratio as a verb, and the value that follows it."""
     if row.slot.parameter is None:
-        return "taken as 1"
-    return phrases.ratios(row.coef, row.lower, row.upper)[0]
+        return "is taken as", "1"
+    if math.isnan(row.coef):
+        return "cannot be estimated", ""
+    value = phrases.ratios(row.coef, row.lower, row.upper)[0]
+    return "is estimated at", "infinity" if row.coef == math.inf else value
 
 
-def _names(fit: FittedModel, blocks: Sequence[int]) -> list[str]:
+def _plural(fit: FittedModel, block: int) -> str:
+    return "s" if len(fit.analysis.plans[block].columns) > 1 else ""
+
+
+def _names(fit: FittedModel, block: int) -> list[str]:
     """A factor goes by its own name, and a single column by the name that the table gives it."""
-    columns = [column for block in blocks for column in fit.analysis.plans[block].columns]
+    columns: Sequence[int] = fit.analysis.plans[block].columns
     if len(columns) == 1:
         return [fit.sample.schema.varying[columns[0]]]
-    terms = varying_terms(fit.sample.schema)
-    return [term for term, own in terms.items() if own.start in columns]
-
-
-def _subject(fit: FittedModel, blocks: Sequence[int]) -> str:
-    names = _names(fit, blocks)
-    if fit.periods:
-        return f"The hazard ratio changes with the {fit.sample.time_label}"
-    if sum(len(fit.analysis.plans[block].columns) for block in blocks) == 1:
-        return f"The hazard ratio of {names[0]} changes"
-    if fit.own_cuts or len(names) == 1:
-        return f"The hazard ratios of {_listed(names, 'and')} change"
-    return f"The hazard ratio of at least one of {_listed(names, 'and')} changes"
-
-
-def _listed(names: Sequence[str], joint: str) -> str:
-    if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {joint} {names[-1]}"
+    return [term for term, own in varying_terms(fit.sample.schema).items() if own.start in columns]

@@ -1,13 +1,14 @@
 """What a reader should know before trusting a fit's figures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from coxbreak._inference.choice import chooser
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import phrases, tables
-from coxbreak._report.conclusion import conclusion, constant_ratio, finds_no_change, lack_of_support
+from coxbreak._report import meanings, phrases, tables
+from coxbreak._report.conclusion import conclusion, constant_ratio, lack_of_support
+from coxbreak._report.sections import Section
 from coxbreak._wording import counted
 
 # A note with more names than this is not read.
@@ -17,12 +18,27 @@ _MOST_NAMED = 4
 def notes(fit: FittedModel) -> tuple[str, ...]:
     return (
         *lack_of_support(fit),
+        *_earlier_release(fit),
         *_selection(fit),
         *_least_squares(fit),
         *_overall(fit),
         *_unbounded(fit),
         *_design(fit),
+        *meanings.caveats(fit.analysis),
     )
+
+
+def _earlier_release(fit: FittedModel) -> Iterator[str]:
+    claim = fit.claim
+    if (
+        fit.sample.earlier_release
+        and claim.significant
+        and (claim.constants or fit.changepoints[1:])
+    ):
+        yield (
+            "This fit was stored by an earlier release, whose conclusion did not allow for several "
+            "changepoints or for a change in a constant term. Fit again to check it."
+        )
 
 
 def _selection(fit: FittedModel) -> Iterator[str]:
@@ -49,7 +65,7 @@ def _selection(fit: FittedModel) -> Iterator[str]:
 
 def _overall(fit: FittedModel) -> Iterator[str]:
     """An effect that is clear over all of follow-up can vanish among uncertain segments."""
-    if finds_no_change(fit) or fit.analysis.options.no_effect:
+    if fit.claim.finds_nothing or fit.analysis.options.no_effect:
         return
     rows, level = tables.rows(fit.analysis), 1 - fit.conf_level
     for column in (j for block in fit.layout.varying if block.cuts for j in block.columns):
@@ -69,15 +85,15 @@ def _least_squares(fit: FittedModel) -> Iterator[str]:
             )
 
 
-def further_notes(fit: FittedModel) -> list[str]:
-    """Those that the conclusion has not given."""
-    said = conclusion(fit)
+def further_notes(fit: FittedModel, more: Sequence[Section] = ()) -> list[str]:
+    """Those that neither the conclusion nor `more` sections have given."""
+    said = {*conclusion(fit), *(remark for section in more for remark in section.remarks)}
     return [note for note in notes(fit) if note not in said]
 
 
 def _unbounded(fit: FittedModel) -> Iterator[str]:
     names = [
-        f"{row.term} in {phrases.segment(row.start, row.stop)}"
+        f"{row.term} in {phrases.segment(fit.sample.clock, row.start, row.stop)}"
         if fit.layout.blocks[row.slot.block].cuts
         else row.term
         for row in tables.rows(fit.analysis)

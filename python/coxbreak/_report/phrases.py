@@ -1,14 +1,20 @@
 """Numbers and regions as a reader sees them. All of it is ASCII."""
 
 import math
-from decimal import ROUND_CEILING, Context, Decimal
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from coxbreak._inference.regions import ConfidenceRegion
+from coxbreak._model.clock import Clock
+from coxbreak._model.segments import segment_name
+from coxbreak._wording import rounded
 
 # A little below where exp overflows.
 _LARGEST_LOG_RATIO = 700.0
 # Finer than the gap that `timefix` leaves between distinct times.
-_CUT_DIGITS = Context(prec=9, rounding=ROUND_CEILING)
+_CUT_DIGITS = 9
+# A sentence with more names than this is not read.
+_MOST_NAMED = 4
 
 
 def percent(share: float) -> str:
@@ -39,10 +45,7 @@ def cut(value: float) -> str:
 
     It is rounded up, because its own event belongs to the earlier segment.
     """
-    rounded = Decimal(f"{value:.15g}")
-    if value < 1e9:
-        rounded = _CUT_DIGITS.plus(rounded)
-    return f"{float(rounded):.15g}"
+    return rounded(value, _CUT_DIGITS if value < 1e9 else 15, ROUND_CEILING)
 
 
 def p_value(value: float) -> str:
@@ -74,15 +77,33 @@ def _ratio(logarithm: float, digits: int) -> str:
     return f"{math.exp(logarithm):#.{digits}g}".rstrip(".")
 
 
-def segment(start: float, stop: float) -> str:
-    if stop == 0:
-        return "at 0"
-    if stop < math.inf:
-        return f"({time(start)}, {time(stop)}]"
-    return f"({time(start)}, inf)"
+def segment(clock: Clock, start: float, stop: float) -> str:
+    return "at 0" if stop == 0 else segment_name(clock, (start, stop), 1)
 
 
 def region(found: ConfidenceRegion) -> str:
     """Its outer ends."""
-    text = f"{time(found.lower)} to {time(found.upper)}"
+    text = " to ".join(_outer_ends(found, 6))
     return text + (", open-ended" if found.open_left or found.open_right else "")
+
+
+def rough_region(found: ConfidenceRegion) -> str:
+    """The same for a sentence: three digits, or as many as resolve a tenth of its width."""
+    if found.upper == math.inf:
+        return f"{_outer_ends(found, 3)[0]} onwards" if found.lower else "unbounded"
+    digits = math.floor(math.log10(found.upper)) - math.floor(math.log10(found.upper - found.lower))
+    ends = _outer_ends(found, min(max(digits + 2, 3), 12))
+    return " to ".join(f"{int(end):,}" if end.isdecimal() else end for end in ends)
+
+
+def _outer_ends(found: ConfidenceRegion, digits: int) -> tuple[str, str]:
+    """Rounded outwards, so that they hold the region."""
+    upper = "inf" if found.upper == math.inf else rounded(found.upper, digits, ROUND_CEILING)
+    return rounded(found.lower, digits, ROUND_FLOOR), upper
+
+
+def listed(names: Sequence[str], joint: str, most: int = _MOST_NAMED) -> str:
+    """As in "a, b and c"."""
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {joint} {names[-1]}"

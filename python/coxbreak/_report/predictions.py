@@ -1,7 +1,7 @@
 """Predictions as labelled tables."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from coxbreak._data.counterfactuals import counterfactuals
 from coxbreak._data.options import read_origins
 from coxbreak._errors import (
+    CodingWarning,
     CoxbreakWarning,
     DataError,
     ExtrapolationWarning,
@@ -22,6 +23,7 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.standardized import differences, sketched
+from coxbreak._report import meanings
 from coxbreak._types import Floats
 
 _MEASURES = ["survival_difference", "restricted_mean_difference"]
@@ -31,8 +33,10 @@ _INTERVALS_AT_ONCE = 250_000
 # So many subjects give the effect of moving a cut to about 1% of that effect.
 _SKETCH_ROWS = 10_000
 
+Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
 
-def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
+
+def hazard_warnings(analysis: Analysis) -> list[CoxbreakWarning]:
     found: list[CoxbreakWarning] = []
     if analysis.estimate.aliased.any():
         text = (
@@ -40,7 +44,21 @@ def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
             "are arbitrary for subjects unlike those at risk there."
         )
         found.append(InestimableCoefficientWarning(text))
-    return found + _past_the_end(analysis, "horizon", horizon)
+    return found
+
+
+def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
+    """For survival, and for its mean up to a `horizon`."""
+    caveat = meanings.meaning(analysis.sample.schema).caveat
+    misread = [] if caveat is None else [CodingWarning(caveat)]
+    return [*hazard_warnings(analysis), *misread, *_past_the_end(analysis, "horizon", horizon)]
+
+
+def noted(analysis: Analysis, table: Table) -> Table:
+    """With what belongs beside its figures under `attrs["notes"]`."""
+    if notes := meanings.caveats(analysis):
+        table.attrs["notes"] = notes
+    return table
 
 
 def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
@@ -126,7 +144,9 @@ def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any)
     units = np.column_stack([np.ones(len(grid)), grid])
     # Adding 0 turns −0 into 0.
     columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}
-    return pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
+    found = pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
+    side = fit.analysis.options.no_effect
+    return found.assign(assumes=f'no_effect="{side}"') if side else found
 
 
 def _require_ordinary_clock(fit: FittedModel, method: str) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, tables
-from coxbreak._report.conclusion import finds_no_change
 from coxbreak._wording import counted
 
 
@@ -54,12 +54,33 @@ def sections(fit: FittedModel) -> list[Section]:
         _periods(fit),
         _selection(fit),
     ]
-    if fit.layout.cuts and finds_no_change(fit):
+    if fit.layout.cuts and fit.claim.finds_nothing:
         found[1] = found[1]._replace(
             title="Hazard ratios by segment, which the data do not call for"
         )
         found.insert(0, _hazard_ratios("Constant hazard ratios", fit.constant))
+    first = 0 if fit.layout.cuts and fit.claim.finds_nothing else 1
+    found[first] = found[first]._replace(remarks=(*found[first].remarks, *_constant_terms(fit)))
     return [section for section in found if section.rows]
+
+
+def _constant_terms(fit: FittedModel) -> Iterator[str]:
+    """Those that seem to change, unless the conclusion has named them as rivals."""
+    claim = fit.claim
+    terms = [term for term in claim.changing if term not in claim.all_rivals]
+    if not terms or fit.sample.earlier_release:
+        return
+    named = [f"{term} ({phrases.p_clause(claim.constants[term].p_value)})" for term in terms]
+    text = (
+        f"The effects of {phrases.listed(named, 'and')} are held constant, but seem to change"
+        if terms[1:]
+        else f"The effect of {named[0]} is held constant, but seems to change"
+    )
+    if claim.supported and not claim.all_rivals:
+        text += "; that does not explain the finding"
+    elif claim.finds_nothing:
+        text += "; that can hide a change in a correlated term"
+    yield f"{text}. See constant_check()."
 
 
 def _by_term(fit: FittedModel, section: Section, blocks: list[int]) -> Section:
@@ -86,17 +107,28 @@ def _changepoints(fit: FittedModel) -> Section:
 
 
 def _tests(fit: FittedModel) -> Iterator[str]:
+    """Each block's own, and then the conclusion's if that is none of them."""
     for block, test in fit.reported_tests.items():
         if fit.analysis.changepoints[block]:
             term = f"{fit.analysis.plans[block].term}: " if fit.own_cuts else ""
             figures = f"statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}"
             yield f"{term}{test.name}: {figures}"
+    terms, p_value = len(fit.claim.findings), fit.claim.p_value
+    if (
+        terms
+        and not fit.sample.earlier_release
+        and (terms > 1 or fit.test(*fit.claim.findings).p_value != p_value)
+    ):
+        null = "no effect at any time" if fit.analysis.options.no_effect else "no change at all"
+        allowing = f", allowing for {terms} terms" if terms > 1 else ""
+        yield f"The conclusion's test of {null}{allowing}: {phrases.p_clause(p_value)}"
 
 
 def _shape(fit: FittedModel) -> Iterator[str]:
     """The conclusion has said it if the change is gradual, unless it had to speak of slivers."""
-    shape = fit.reported_shape
-    if shape is None or (shape.verdict == "gradual" and not fit.has_slivers):
+    if not fit.claim.supported or (
+        (shape := fit.shape()).verdict == "gradual" and not fit.has_slivers
+    ):
         return
     if shape.verdict == "gradual":
         yield "Shape check: gradual, or more changepoints are needed. A smooth curve fits better."
@@ -111,7 +143,9 @@ def _shape(fit: FittedModel) -> Iterator[str]:
 def _hazard_ratios(name: str, analysis: Analysis) -> Section:
     blocks, rows = analysis.estimate.layout.blocks, []
     for row in tables.rows(analysis):
-        segment = phrases.segment(row.start, row.stop) if blocks[row.slot.block].cuts else "all"
+        segment = "all"
+        if blocks[row.slot.block].cuts:
+            segment = phrases.segment(analysis.sample.clock, row.start, row.stop)
         figures: tuple[str, ...] = ("1", "fixed", "-", "0", "-")
         if row.slot.parameter is not None:
             ratios, p_value = phrases.ratios(row.coef, row.lower, row.upper), phrases.p_value(row.p)
@@ -119,7 +153,12 @@ def _hazard_ratios(name: str, analysis: Analysis) -> Section:
         rows.append((row.term, segment, f"{row.events:,}", *figures))
     interval = f"{phrases.percent(analysis.options.conf_level)} interval"
     header = ("term", "segment", "events", "HR", interval, "p", "coef", "se")
-    return Section(name, header, "<<>>>>>>", rows, (_kind_of_intervals(analysis),))
+    remarks = [_kind_of_intervals(analysis)]
+    if any(located.rule.caution > 1 for located in analysis.located.values()):
+        remarks.append(
+            "They are widened, like the regions, since several changepoints are uncertain."
+        )
+    return Section(name, header, "<<>>>>>>", rows, tuple(remarks))
 
 
 def _kind_of_intervals(analysis: Analysis) -> str:
@@ -135,9 +174,10 @@ def _kind_of_intervals(analysis: Analysis) -> str:
 
 
 def _periods(fit: FittedModel) -> Section:
+    clock = fit.sample.clock
     rows: list[tuple[str, ...]] = [
         (
-            "unexposed" if start is None or stop is None else phrases.segment(start, stop),
+            "unexposed" if start is None or stop is None else phrases.segment(clock, start, stop),
             f"{events:,}",
             phrases.amount(person_time),
         )
@@ -154,7 +194,7 @@ def _selection(fit: FittedModel) -> Section:
     rows: list[tuple[str, ...]] = [
         (
             str(row.n_changepoints),
-            ", ".join(map(phrases.time, row.changepoints)) or "-",
+            ", ".join(printed_bound(fit.sample.clock, time) for time in row.changepoints) or "-",
             f"{row.log_likelihood:.3f}",
             f"{row.statistic:.2f}" if row.n_changepoints else "-",
             phrases.p_value(row.p_value),
@@ -169,7 +209,8 @@ def _selection(fit: FittedModel) -> Section:
     ]
     if (terms := len(analysis.evidence)) > 1:
         remarks.append(
-            f"Other terms keep their cuts. To allow for {terms} terms, each p counts {terms}-fold."
+            f"Other terms keep their number of changepoints. To allow for {terms} terms, each p "
+            f"counts {terms}-fold."
         )
     section = Section("Number of changepoints", header, "><>>>><", rows, tuple(remarks))
     return _by_term(fit, section, [block for block, _ in found])

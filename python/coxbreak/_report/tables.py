@@ -12,7 +12,7 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.mixtures import Interval
 from coxbreak._model.layout import Slot
-from coxbreak._model.segments import segment_ends, segment_name
+from coxbreak._model.segments import segment_ends
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._types import Floats
 
@@ -129,8 +129,8 @@ def covariance(analysis: Analysis) -> pd.DataFrame:
     matrix[estimate.infinite, estimate.infinite] = np.inf
     names = []
     for row in rows(analysis):
-        times = _changepoints(analysis, row.slot)
-        names.append(f"{row.term} {segment_name(times, row.slot.segment)}" if times else row.term)
+        cut = _changepoints(analysis, row.slot)
+        names.append(f"{row.term} ({row.start:g}, {row.stop:g}]" if cut else row.term)
     # A segment without effect takes the added last row and column, which are zeros.
     order = [-1 if slot.parameter is None else slot.parameter for slot in layout.slots]
     return pd.DataFrame(np.pad(matrix, (0, 1))[np.ix_(order, order)], index=names, columns=names)
@@ -143,6 +143,12 @@ def selection(analysis: Analysis) -> pd.DataFrame | None:
         own = {} if term is None else {"term": term}
         found += [own | row._asdict() | {"chosen": row.n_changepoints == count} for row in evidence]
     return pd.DataFrame(found) if found else None
+
+
+def constant_check(fit: FittedModel) -> pd.DataFrame:
+    found = [(term, test.statistic, test.p_value) for term, test in fit.claim.constants.items()]
+    kinds = {"statistic": float, "p_value": float}
+    return pd.DataFrame(found, columns=["term", *kinds]).astype(kinds)
 
 
 def settings(fit: FittedModel) -> dict[str, Any]:

@@ -10,11 +10,14 @@ from dataclasses import asdict
 from coxbreak._data.options import Options
 from coxbreak._data.plans import read_plans
 from coxbreak._inference.analysis import Analysis, Located
-from coxbreak._inference.fitted import Answers
+from coxbreak._inference.findings import Claim, Finding
+from coxbreak._inference.fitted import Answers, FittedModel
 from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.mixtures import Interval, Mixture, Normals, Tails
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
+from coxbreak._inference.rivals import Rivals
+from coxbreak._inference.score_tests import ScoreTest
 from coxbreak._inference.selection import Evidence
 from coxbreak._inference.shape import ModelScore, Shape
 from coxbreak._model.layout import CutId
@@ -100,19 +103,49 @@ def restore_uncertainty(content: Content, typical: Floats) -> Uncertainty:
     return Uncertainty(estimate, content["covariance"], mixtures, typical, tails)
 
 
-def dump_answers(answers: Answers, reported: Mapping[int, TestResult]) -> Content:
+def dump_answers(fitted: FittedModel) -> Content:
+    """All that the print rests on is worked out now, if it has not been."""
+    claim, shape = fitted.claim, fitted.reported_shape or fitted.answers.shape
     return {
-        "tests": _dump_tests({**answers.tests, **reported}),
-        "any_changepoint": answers.any_changepoint,
-        "shape": None if answers.shape is None else _dump_shape(answers.shape),
+        "tests": _dump_tests({**fitted.answers.tests, **fitted.reported_tests}),
+        "claim": _dump_claim(claim),
+        "shape": None if shape is None else _dump_shape(shape),
     }
 
 
 def restore_answers(content: Content) -> Answers:
+    """Format 1 has no claim, but may have some of what its release made one from."""
     return Answers(
         tests=_restore_tests(content["tests"]),
-        any_changepoint=dict(content["any_changepoint"]),
+        claim=_restore_claim(content["claim"]) if "claim" in content else None,
         shape=None if content["shape"] is None else _restore_shape(content["shape"]),
+        any_changepoint={} if "claim" in content else dict(content["any_changepoint"]),
+    )
+
+
+def _dump_claim(claim: Claim) -> Content:
+    return {
+        "findings": {
+            block: finding._asdict() | {"rivals": finding.rivals and finding.rivals._asdict()}
+            for block, finding in claim.findings.items()
+        },
+        "constants": {term: test._asdict() for term, test in claim.constants.items()},
+        "changing": claim.changing,
+        "masked": claim.masked,
+    }
+
+
+def _restore_claim(content: Content) -> Claim:
+    return Claim(
+        findings={
+            block: Finding(
+                **finding | {"rivals": finding["rivals"] and Rivals(**finding["rivals"])}
+            )
+            for block, finding in content["findings"].items()
+        },
+        constants={term: ScoreTest(**test) for term, test in content["constants"].items()},
+        changing=content["changing"],
+        masked=content["masked"],
     )
 
 

@@ -1,8 +1,8 @@
 """The pickle format: one call of `load` on a document of built-ins and arrays.
 
 A document has the keys `format_version`, `kind`, `content` and `checksum`. The keys of each kind's
-content are part of the format. To change one, raise `FORMAT_VERSION`, and upgrade older content in
-`load`.
+content are part of the format. To change one, raise `FORMAT_VERSION`, and let the code that
+restores it read the older content too.
 """
 
 import zlib
@@ -15,7 +15,7 @@ import numpy as np
 from coxbreak._errors import DataError
 from coxbreak._wording import reason
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Content = dict[str, Any]
 Result = TypeVar("Result")

@@ -29,6 +29,7 @@ def dump_sample(sample: Model) -> Content:
         "n_clusters": sample.n_clusters,
         "weights": sample.weights._asdict(),
         "follow_up": sample.follow_up._asdict(),
+        "earlier_release": sample.earlier_release,
     }
 
 
@@ -59,6 +60,8 @@ def _restore_shared(content: Content) -> Content:
         "n_clusters": content["n_clusters"],
         "weights": WeightSummary(**content["weights"]),
         "follow_up": FollowUp(**content["follow_up"]),
+        # Format 1 lacks the key.
+        "earlier_release": content.get("earlier_release", True),
     }
 
 

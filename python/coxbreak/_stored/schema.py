@@ -18,6 +18,7 @@ def dump(schema: Schema) -> Content:
         "time_unit": schema.time_unit,
         "origin": schema.origin,
         "statuses": [status._asdict() for status in schema.statuses],
+        "recurrent": schema.recurrent,
     }
 
 
@@ -59,6 +60,8 @@ def restore(content: Content) -> Schema:
         time_unit=content["time_unit"],
         origin=content["origin"],
         statuses=tuple(Status(**status) for status in content["statuses"]),
+        # Format 1 lacks the key.
+        recurrent=content.get("recurrent", False),
     )
 
 

@@ -12,7 +12,7 @@ use crate::arrays::{In, Matrix, Vector, shaped};
 use crate::columns::Term;
 use crate::layout::Layout;
 use crate::results::{
-    Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
+    Binned, Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
 };
 use crate::runner::Runner;
 
@@ -148,16 +148,20 @@ impl RiskSets {
             .into_pyarray(py))
     }
 
-    fn information<'py>(
+    fn binned<'py>(
         &self,
         runner: &Runner,
         layout: Layout,
         theta: In<'py>,
         edges: Vec<usize>,
-    ) -> PyResult<Matrix<'py>> {
+    ) -> PyResult<Binned<'py>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let found = runner.run(py, |c| sums::information(&self.0, &layout, theta, &edges, c))?;
-        shaped(py, found, &[edges.len().saturating_sub(1), self.0.width(), self.0.width()])
+        let found = runner.run(py, |c| sums::binned(&self.0, &layout, theta, &edges, c))?;
+        let (count, width) = (edges.len().saturating_sub(1), self.0.width());
+        Ok(Binned {
+            scores: shaped(py, found.scores, &[count, width])?,
+            information: shaped(py, found.information, &[count, width, width])?,
+        })
     }
 
     fn increments<'py>(

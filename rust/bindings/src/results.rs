@@ -109,6 +109,12 @@ pub struct Process<'py> {
 }
 
 #[derive(IntoPyObject)]
+pub struct Binned<'py> {
+    pub scores: Matrix<'py>,
+    pub information: Matrix<'py>,
+}
+
+#[derive(IntoPyObject)]
 pub struct Sandwich<'py> {
     pub bread: Matrix<'py>,
     pub meat: Matrix<'py>,

@@ -124,6 +124,20 @@ struct GridSetup {
     zero_last: bool,
 }
 
+/// Any object with these attributes.
+#[derive(FromPyObject)]
+pub struct Paths {
+    cuts: usize,
+    most: usize,
+    radius: usize,
+}
+
+impl From<Paths> for coarse::Paths {
+    fn from(Paths { cuts, most, radius }: Paths) -> Self {
+        Self { cuts, most, radius }
+    }
+}
+
 #[pyclass(frozen, module = "coxbreak._core")]
 pub struct Grid(coarse::Grid);
 
@@ -139,8 +153,8 @@ impl Grid {
         runner.run(py, |control| coarse::Grid::new(&data.0, setup, theta, control)).map(Self)
     }
 
-    fn propose(&self, py: Python<'_>, count: usize, most: usize) -> Vec<Proposal> {
+    fn propose(&self, py: Python<'_>, wanted: Paths) -> Vec<Proposal> {
         let named = |coarse::Proposal { cuts, betas, value }| Proposal { cuts, betas, value };
-        py.detach(|| self.0.propose(count, most)).into_iter().map(named).collect()
+        py.detach(|| self.0.propose(wanted.into())).into_iter().map(named).collect()
     }
 }

@@ -14,6 +14,7 @@ use crate::cohort::{Columns, KnownSpreads, Rules};
 use crate::layout::{CutId, Layout};
 use crate::results::{Refitted, Rows, Spreads, Timeline};
 use crate::runner::{Runner, raised};
+use crate::search::Paths;
 
 #[derive(IntoPyObject)]
 struct Events<'py> {
@@ -41,13 +42,6 @@ struct Steps<'py> {
 
 /// Any object with these attributes.
 #[derive(FromPyObject)]
-struct Clock<'py> {
-    limits: In<'py>,
-    in_blocks: bool,
-}
-
-/// Any object with these attributes.
-#[derive(FromPyObject)]
 struct Starts<'py> {
     layout: Layout,
     cut: CutId,
@@ -64,11 +58,11 @@ pub struct Path {
 
 /// The coarse programme, on a square matrix of the values of segments.
 #[pyfunction]
-pub fn peak_paths(values: In, count: usize, most: usize) -> PyResult<Vec<Path>> {
-    let size = values.slice().len().isqrt();
-    let usable = values.shape() == [size, size] && count > 0;
+pub fn peak_paths(values: In, wanted: Paths) -> PyResult<Vec<Path>> {
+    let (size, wanted) = (values.slice().len().isqrt(), coarse::Paths::from(wanted));
+    let usable = values.shape() == [size, size] && wanted.cuts > 0;
     ensure(usable, "The programme needs a square matrix and a cut.").map_err(raised)?;
-    let paths = coarse::peak_paths(values.slice(), size, count, most);
+    let paths = coarse::peak_paths(values.slice(), size, wanted);
     Ok(paths.into_iter().map(|(value, points)| Path { value, points }).collect())
 }
 
@@ -122,12 +116,12 @@ impl ExposedSets {
         self.0.band_cost()
     }
 
-    #[pyo3(signature = (runner, clock, layout, start, *, floor=f64::MIN, rough=false, held=None))]
+    #[pyo3(signature = (runner, limits, layout, start, *, floor=f64::MIN, rough=false, held=None))]
     #[expect(clippy::too_many_arguments, reason = "the last three are keywords")]
     fn refit<'py>(
         &self,
         runner: &Runner,
-        clock: Clock,
+        limits: In,
         layout: Layout,
         start: In<'py>,
         floor: f64,
@@ -135,7 +129,7 @@ impl ExposedSets {
         held: Option<usize>,
     ) -> PyResult<Option<Refitted<'py>>> {
         let (py, start, layout) = (start.py(), start.slice(), layout.checked()?);
-        let (model, options) = (self.model(&clock), newton::Options { floor, rough, held });
+        let (model, options) = (self.model(&limits), newton::Options { floor, rough, held });
         let fit = runner.run(py, |c| refit::refit(&model, &layout, start, options, c))?;
         fit.map(|fit| Refitted::new(py, fit)).transpose()
     }
@@ -143,12 +137,12 @@ impl ExposedSets {
     fn system<'py>(
         &self,
         runner: &Runner,
-        clock: Clock,
+        limits: In,
         layout: Layout,
         theta: In<'py>,
     ) -> PyResult<System<'py>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let model = self.model(&clock);
+        let model = self.model(&limits);
         let system = runner.run(py, |control| {
             layout.check(theta, model.spreads().len())?;
             model.evaluate(&layout, theta, control)
@@ -160,14 +154,9 @@ impl ExposedSets {
         })
     }
 
-    fn steps<'py>(
-        &self,
-        runner: &Runner,
-        clock: Clock,
-        starts: Starts<'py>,
-    ) -> PyResult<Steps<'py>> {
+    fn steps<'py>(&self, runner: &Runner, limits: In, starts: Starts<'py>) -> PyResult<Steps<'py>> {
         let (py, layout, model) =
-            (starts.starts.py(), starts.layout.checked()?, self.model(&clock));
+            (starts.starts.py(), starts.layout.checked()?, self.model(&limits));
         let anchor = Anchor {
             layout: &layout,
             cut: starts.cut.into(),
@@ -195,7 +184,7 @@ impl ExposedSets {
 }
 
 impl ExposedSets {
-    fn model<'a>(&'a self, clock: &'a Clock) -> SecondClock<'a> {
-        SecondClock { data: &self.0, limits: clock.limits.slice(), in_blocks: clock.in_blocks }
+    fn model<'a>(&'a self, limits: &'a In) -> SecondClock<'a> {
+        SecondClock { data: &self.0, limits: limits.slice() }
     }
 }

@@ -95,9 +95,9 @@ impl Grid {
         Ok(grid)
     }
 
-    /// Up to `most` sets of `count` cuts, best first, that lie on different peaks.
-    pub fn propose(&self, count: usize, most: usize) -> Vec<Proposal> {
-        let chosen = peak_paths(&self.values, self.points.len(), count, most);
+    /// The sets of cuts that [`peak_paths`] gives.
+    pub fn propose(&self, wanted: Paths) -> Vec<Proposal> {
+        let chosen = peak_paths(&self.values, self.points.len(), wanted);
         chosen.iter().map(|(value, path)| self.proposal(*value, path)).collect()
     }
 
@@ -112,14 +112,20 @@ impl Grid {
     }
 }
 
-/// Up to `most` paths through `count` inner points, best first, each with its value. The segment
-/// from point i to point j of `size` has the value `values[i × size + j]`.
-pub fn peak_paths(
-    values: &[f64],
-    size: usize,
-    count: usize,
-    most: usize,
-) -> Vec<(f64, Vec<usize>)> {
+/// Which paths are wanted: at `most` so many, each through so many `cuts`.
+#[derive(Clone, Copy)]
+pub struct Paths {
+    pub cuts: usize,
+    pub most: usize,
+    /// A path is the best with its k-th cut at some point, and is left out if that cut does better
+    /// within so many points. With 0, every point has its paths.
+    pub radius: usize,
+}
+
+/// The paths, best first, each with its value. The segment from point i to point j of `size` has
+/// the value `values[i × size + j]`.
+pub fn peak_paths(values: &[f64], size: usize, wanted: Paths) -> Vec<(f64, Vec<usize>)> {
+    let Paths { cuts: count, most, radius } = wanted;
     let forwards = best_paths(size, count, |i, j| values[i * size + j]);
     let flip = |i: usize| size - 1 - i;
     let backwards = best_paths(size, count, |i, j| values[flip(j) * size + flip(i)]);
@@ -127,7 +133,7 @@ pub fn peak_paths(
     for k in 0..count {
         let through = |i: usize| forwards[k][i].0 + backwards[count - 1 - k][flip(i)].0;
         for i in 1..size - 1 {
-            let mut neighbours = i.saturating_sub(2)..size.min(i + 3);
+            let mut neighbours = i.saturating_sub(radius)..size.min(i + radius + 1);
             if through(i).is_finite() && neighbours.all(|j| through(j) <= through(i)) {
                 let mut path = trace(&forwards[..=k], i);
                 let rest = trace(&backwards[..count - k], flip(i));

@@ -1,5 +1,7 @@
 //! What Newton's method needs of a model, and the partial likelihood of a cohort.
 
+use std::iter::once;
+
 use crate::cohort::{Cohort, Spread};
 use crate::control::Control;
 use crate::error::Result;
@@ -51,14 +53,21 @@ impl Cohort {
         theta: &[f64],
         control: &Control,
     ) -> Result<System> {
-        let request = |piece: &Piece| {
-            Request::binned(piece.coefficients(theta), vec![piece.times.start, piece.times.end])
+        // Neighbours with the same coefficients, as at the start of most fits, share their sweep.
+        let alike = |a: &Piece, b: &Piece| {
+            a.times.end == b.times.start && a.coefficients(theta) == b.coefficients(theta)
         };
-        let requests: Vec<Request> = pieces.iter().map(request).collect();
+        let request = |run: &[Piece]| {
+            let edges = once(run[0].times.start).chain(run.iter().map(|piece| piece.times.end));
+            Request::binned(run[0].coefficients(theta), edges.collect())
+        };
+        let requests: Vec<Request> = pieces.chunk_by(alike).map(request).collect();
         let mut system = System::new(theta.len());
-        for (piece, bins) in pieces.iter().zip(sum(self, &requests, control)?) {
-            system.add(self.spreads(), piece, bins.bin(0));
-            system.walls.extend(Wall::during(self, piece, theta, bins.bin(0)));
+        for (run, bins) in pieces.chunk_by(alike).zip(sum(self, &requests, control)?) {
+            for (bin, piece) in run.iter().enumerate() {
+                system.add(self.spreads(), piece, bins.bin(bin));
+                system.walls.extend(Wall::during(self, piece, theta, bins.bin(bin)));
+            }
         }
         Ok(system)
     }

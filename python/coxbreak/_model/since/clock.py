@@ -13,10 +13,11 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from coxbreak._model.clock import Clock
+from coxbreak._model.since.lattice import lattice_unit
 from coxbreak._types import Codes, Floats
 
-# Whole numbers are tried one by one up to so many: forty years of days. Beyond that they are finer
-# than any effect is measured, and are treated as untied.
+# The units of a lattice are tried one by one up to so many: forty years of days. Beyond that they
+# are finer than any effect is measured, and are treated as untied.
 _MOST_UNITS = 15_000
 # The instant before an event lies this many tie tolerances earlier, so that no rule ties the two,
 # and as many times the share to which a changepoint is printed.
@@ -32,20 +33,13 @@ class ExposedEvents(NamedTuple):
     weights: Floats
 
 
-class Swept(NamedTuple):
-    """The core's `SecondClock` explains each field."""
-
-    limits: Floats
-    in_blocks: bool
-
-
 @dataclass(frozen=True, eq=False)
 class SecondClock(Clock):
     """`times` are the candidates, which need not have an event, and only exposed events count.
 
     Someone is exposed once their time since exposure exceeds `onset`. The `spacing` of the
-    candidates is every whole unit; or every event time, if all exposures are at one time; or each
-    event's value and the instant before it. `weights_before` is `events_before` with weights.
+    candidates is every unit of a lattice; or every event time, if all exposures are at one time; or
+    each event's value and the instant before it. `weights_before` is `events_before` with weights.
     `ranks_before` is that too, but with one time of exposure it counts every event, as `fit` does.
     """
 
@@ -100,16 +94,9 @@ class SecondClock(Clock):
         """Someone is past cut c once their time since exposure exceeds `limits[c]`."""
         return np.append(self.onset, self.times + self.tie_tolerance)
 
-    def swept(self, *, in_blocks: bool = False) -> Swept:
-        return Swept(self.limits, in_blocks)
-
 
 def onset_of(tolerance: float, same_time_exposed: bool) -> float:
     return float(np.nextafter(-tolerance, -np.inf)) if same_time_exposed else tolerance
-
-
-def are_whole(*times: Floats) -> bool:
-    return all(bool((values == np.rint(values)).all()) for values in times)
 
 
 def _candidates(
@@ -120,12 +107,12 @@ def _candidates(
     if exposures.min() == exposures.max():
         times = ordinary.times - exposures[0]
         return times[times > onset].clip(min=0), "event_times"
-    whole = are_whole(ordinary.times, exposures) and tolerance < 0.5
-    if whole and since[-1] - since[0] < _MOST_UNITS:
-        times = np.arange(since[0] - 1, since[-1] + 1)
+    unit = lattice_unit(ordinary.times, exposures, tolerance)
+    if unit and (units := round((since[-1] - since[0]) / unit)) < _MOST_UNITS:
+        times = unit * (round(since[0] / unit) + np.arange(-1, units + 1))
         return times[times > onset], "units"
     values = since[np.diff(since, prepend=-np.inf) > tolerance].clip(min=0)
-    instants = values - (1 if whole else _INSTANT * np.maximum(tolerance, _PRINTED * values))
+    instants = values - (unit or _INSTANT * np.maximum(tolerance, _PRINTED * values))
     apart = instants > np.append(max(onset, 0.0), values[:-1]) + 2 * tolerance
     return np.sort(np.append(values, instants[apart])), "instants"
 

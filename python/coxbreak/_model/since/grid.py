@@ -11,7 +11,7 @@ import numpy as np
 
 from coxbreak._core import peak_paths
 from coxbreak._model.layout import Block, Layout
-from coxbreak._model.model import GridSetup, Proposal
+from coxbreak._model.model import GridSetup, Paths, Proposal
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._types import Floats
 
@@ -20,12 +20,10 @@ def proposals(
     score: Callable[[Layout, Floats], Floats],
     clock: SecondClock,
     setup: GridSetup,
+    wanted: Paths,
     theta: Floats,
-    *,
-    count: int,
-    most: int,
 ) -> list[Proposal]:
-    """Up to `most` sets of `count` cuts, best first, that lie on different peaks."""
+    """The `wanted` sets of cuts, best first."""
     bands = setup.layout.changed(0, Block(range(1), tuple(setup.cuts)))
     start, points = bands.carried(theta, setup.layout), np.array(bands.bounds(0))
     observed = clock.weights_before[points]
@@ -45,5 +43,5 @@ def proposals(
             betas=betas[path["points"][:-1], path["points"][1:]][:, None].tolist(),
             value=path["value"],
         )
-        for path in peak_paths(values, count, most)
+        for path in peak_paths(values, wanted)
     ]

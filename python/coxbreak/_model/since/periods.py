@@ -8,7 +8,7 @@ import numpy as np
 
 from coxbreak._data.since import ExposedCohort
 from coxbreak._model.layout import Layout
-from coxbreak._model.since.clock import are_whole
+from coxbreak._model.since.lattice import lattice_unit
 from coxbreak._model.since.sample import SinceSample
 
 
@@ -24,12 +24,13 @@ class Period(NamedTuple):
 def periods(
     data: ExposedCohort, sample: SinceSample, layout: Layout, changepoints: tuple[float, ...]
 ) -> tuple[Period, ...]:
-    """Where the time of exposure counts as exposed and times are whole, so does that whole unit."""
+    """Where the time of exposure counts as exposed and times lie on a lattice, so does its unit."""
     cohort, clock, exposed = data.cohort, sample.clock, np.isfinite(data.exposure)
     exposure, stops = data.exposure[exposed], cohort.duration[exposed]
     starts = np.zeros_like(stops) if cohort.entry is None else cohort.entry[exposed]
-    whole = are_whole(sample.ordinary.times, exposure)
-    onset = -1.0 if sample.same_time == "exposed" and whole else 0.0
+    onset = 0.0
+    if sample.same_time == "exposed":
+        onset -= lattice_unit(sample.ordinary.times, exposure, clock.tie_tolerance) or 0.0
     beyond = [
         float((stops - np.maximum(starts, exposure + edge)).clip(min=0).sum())
         for edge in (onset, *changepoints)

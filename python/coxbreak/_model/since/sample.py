@@ -11,13 +11,14 @@ from coxbreak._core import ExposedSets, Runner
 from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
-from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import (
     FollowUp,
     GridSetup,
     Model,
+    Paths,
     Proposal,
     Shares,
     Spreads,
@@ -31,7 +32,8 @@ from coxbreak._model.since import grid
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.since.scan import TableScan
-from coxbreak._model.since.split import ExposedRows, Split
+from coxbreak._model.since.split import ExposedRows
+from coxbreak._model.split import Split
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
@@ -115,10 +117,16 @@ class SinceSample(Model):
     def split(self, runner: Runner, layout: Layout) -> Split:
         return self.rows().split(runner, layout, self.clock.limits)
 
+    def event_cuts(self, layout: Layout) -> Cuts:
+        """Where those who were exposed at the median time pass each cut."""
+        exposures = self.sets.exposure()
+        usual = np.median(exposures[np.isfinite(exposures)])
+        return tuple(self.ordinary.passed(usual + self.clock.limits[[0, *layout.cuts]]).tolist())
+
     def require_estimable(self, plain: Estimate, *, with_reference: bool) -> None:
         """Without unexposed time, periods can be compared only with one that has no effect."""
         if plain.aliased.nonzero()[0].tolist() != [0]:
-            refuse_aliased(self.schema, plain)
+            refuse_aliased(self, plain)
         elif not (with_reference and self.segments_meet):
             raise DataError(
                 f"The effect of {self.schema.varying[0]!r} cannot be estimated: no event has both "
@@ -132,10 +140,8 @@ class SinceSample(Model):
     def maximize(
         self, runner: Runner, layout: Layout, start: Floats, **options: Any
     ) -> Estimate | None:
-        """A curve has many small steps, so on large untied data it is swept in blocks."""
-        clock = self.clock.swept(in_blocks=layout.blocks[0].curve is not None)
         try:
-            found = self.sets.refit(runner, clock, layout, start, **options)
+            found = self.sets.refit(runner, self.clock.limits, layout, start, **options)
         except FloatingPointError:
             split = self.split(runner, layout)
             found = split.risk_sets.refit(runner, split.layout, start, **options)
@@ -148,13 +154,12 @@ class SinceSample(Model):
         return TableScan(self, runner, layout, theta, cut=cut, candidates=candidates)
 
     def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, *, count: int, most: int
+        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
     ) -> list[Proposal]:
         def score(layout: Layout, theta: Floats) -> Floats:
-            return self.sets.system(runner, clock, layout, theta)["score"]
+            return self.sets.system(runner, self.clock.limits, layout, theta)["score"]
 
-        clock = self.clock.swept(in_blocks=True)
-        propose = partial(grid.proposals, score, self.clock, setup, count=count, most=most)
+        propose = partial(grid.proposals, score, self.clock, setup, wanted)
         try:
             return propose(theta)
         except FloatingPointError:  # any coefficients give a start
@@ -174,20 +179,13 @@ class SinceSample(Model):
             "known for those whose follow-up ended. Use test() without n_resamples."
         )
 
-    def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
-        split = self.split(runner, layout)
-        found = split.risk_sets.sandwich(runner, split.layout, theta)
-        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
-
     def parameter_information(self, runner: Runner, layout: Layout, theta: Floats) -> Floats:
-        """On large untied data it is a close approximation."""
-        clock = self.clock.swept(in_blocks=True)
         try:
-            lower = self.sets.system(runner, clock, layout, theta)["information"]
+            lower = self.sets.system(runner, self.clock.limits, layout, theta)["information"]
         except FloatingPointError:
             split = self.split(runner, layout)
-            whole = split.risk_sets.information(runner, split.layout, theta, split.layout.bounds(0))
-            own: Floats = whole[0][np.ix_(*[split.layout.columns] * 2)]
+            (whole,) = split.binned(runner, theta, split.layout.bounds(0)).information
+            own: Floats = whole[np.ix_(*[split.layout.columns] * 2)]
             return own
         return np.tril(lower) + np.tril(lower, -1).T
 

@@ -252,7 +252,7 @@ class TableScan:
         knots, sample = self._knots, self._sample
         starts = np.where(self._constant, self._anchor, knots.thetas[rows])
         setup = _Starts(self.layout, self.cut, knots.places[rows], starts, self._curvature)
-        found = sample.sets.steps(self._runner, sample.clock.swept(), setup)
+        found = sample.sets.steps(self._runner, sample.clock.limits, setup)
         sound = np.isfinite(found["log_likelihoods"] + found["thetas"].sum(axis=1))
         steps = np.where(sound[:, None], found["thetas"] - starts, 0.0)
         longest = np.abs(steps).max(axis=1, keepdims=True)

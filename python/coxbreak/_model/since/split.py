@@ -1,8 +1,8 @@
 """Rows split wherever they pass from one period to the next, as a user of R would split them.
 
 That makes an ordinary Cox model with a column for each parameter. It costs several times the
-memory, so it serves only the sandwich, the baseline hazard, and risks too extreme for the sweep of
-the second clock.
+memory, so it serves only the sandwich, the baseline hazard, changes in the constant terms, and
+risks too extreme for the sweep of the second clock.
 """
 
 from typing import NamedTuple
@@ -14,14 +14,8 @@ from coxbreak._core import RiskSets, Runner
 from coxbreak._model.layout import Block, Layout
 from coxbreak._model.model import Spreads
 from coxbreak._model.sample import Rows
+from coxbreak._model.split import Split
 from coxbreak._types import Codes, Floats
-
-
-class Split(NamedTuple):
-    """The parameters of `layout` are those of the layout that the rows were split for."""
-
-    risk_sets: RiskSets
-    layout: Layout
 
 
 class ExposedRows(NamedTuple):

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import curves
+from coxbreak._report.meanings import meaning
 from coxbreak._report.plots import style
 
 # Faint enough for Kaplan–Meier to show through several bands.
@@ -32,8 +33,10 @@ def survival(fit: FittedModel, ax: Axes | None) -> Axes:
     style.mark_changepoints(ax, fit.changepoints)
     ax.set_xlim(left=min(group.time[0] for group in groups))
     ax.set_ylim(0, 1.02)
-    style.label_axes(ax, style.short(fit.sample.schema.time_label), "Survival")
-    keys = [style.key("fitted", lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]
+    schema, side = fit.sample.schema, fit.analysis.options.no_effect
+    style.label_axes(ax, style.short(schema.time_label), meaning(schema).title)
+    fitted_key = f"fitted, assuming no effect {side} the cut" if side else "fitted"
+    keys = [style.key(fitted_key, lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]
     band = Patch(color=style.GREY, alpha=_BAND, lw=0), f"{100 * fit.conf_level:g}% band of the fit"
     style.legend(ax, series, [*keys, band])
     return ax

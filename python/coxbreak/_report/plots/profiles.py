@@ -18,7 +18,7 @@ _BODY = 0.89
 
 
 def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
-    return draw(fit, cut, fit.profile(cut, sketch=True), ax)
+    return draw(fit, cut, fit.profile_sketch(cut), ax)
 
 
 def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) -> Axes:

@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import phrases, shapes, tables
-from coxbreak._report.conclusion import finds_no_change
 from coxbreak._report.plots import style
 from coxbreak._types import Floats
 
@@ -108,7 +107,7 @@ def draw(
 def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:
     """The smooth curve if it is wanted or fits better; the constant ratio if no change is found."""
     if smooth is None:
-        smooth = fit.reported_shape is not None and fit.reported_shape.verdict == "gradual"
+        smooth = bool(fit.claim.supported) and fit.shape().verdict == "gradual"
     rivals = []
     if smooth:
         found = {name: np.array(v) for name, v in shapes.curve(fit, fit.shape()).items()}
@@ -117,7 +116,7 @@ def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None
                 with np.errstate(divide="ignore"):
                     coef = np.log(found["hazard_ratio"][own])
                 rivals.append(Rival("smooth curve", curve.position, found["time"][own], coef))
-    elif fit.layout.cuts and finds_no_change(fit):
+    elif fit.layout.cuts and fit.claim.finds_nothing:
         rows = tables.rows(fit.constant)
         for curve in terms:
             coef = np.full(2, rows[curve.position].coef)

@@ -70,8 +70,7 @@ impl SecondClock<'_> {
             let empty = Candidates::new(sums, moving, fixed.len() + 1, width);
             let parts = control.map(data.tasks.clone(), |strata| {
                 let (mut part, limits) = (empty.clone(), &limits[..]);
-                let observed =
-                    Sweep { data, risks, limits, blocks: None, strata, control }.run(&mut part)?;
+                let observed = Sweep { data, risks, limits, strata, control }.run(&mut part)?;
                 Ok((part.sums, observed))
             })?;
             let (mut sums, mut bands) = (empty.sums, vec![0.0; limits.len() + 1]);

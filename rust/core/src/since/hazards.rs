@@ -108,10 +108,6 @@ impl Visitor for Hazards {
         }
     }
 
-    fn pass_over(&mut self) {
-        self.jumps.push([0.0; 2]);
-    }
-
     fn begin(&mut self, bunches: usize) {
         self.cumulative = 0.0;
         self.offsets = memory::zeros(bunches);

@@ -22,10 +22,9 @@ impl Likelihood for SecondClock<'_> {
         let (data, limits) = (self.data, &self.limits_of(layout)?);
         let width = data.cohort.width();
         let risks = &data.risks(&layout.pieces()[0].coefficients(theta), control)?;
-        let blocks = self.in_blocks.then(|| data.block_weights());
         let mut sums = PeriodSums::new(layout, theta, width);
         let parts = control.map(data.tasks.clone(), |strata| {
-            let sweep = Sweep { data, risks, limits, blocks: blocks.as_deref(), strata, control };
+            let sweep = Sweep { data, risks, limits, strata, control };
             let mut part = Hazards::new(sums.clone(), &sweep);
             let observed = sweep.clone().run(&mut part)?;
             part.mend(&sweep)?;

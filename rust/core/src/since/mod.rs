@@ -6,7 +6,6 @@
 //!
 //! Column 0 of the layout is the exposure. It is 1 in every period and is not standardized.
 
-mod blocks;
 mod bunches;
 mod candidates;
 mod hazards;
@@ -47,8 +46,6 @@ pub struct SecondClock<'a> {
     /// A row is exposed once its time since exposure exceeds `limits[0]`, and past cut c once that
     /// exceeds `limits[c]`. They ascend, and allow for the tie tolerance already.
     pub limits: &'a [f64],
-    /// Whether one risk set may stand for those of a short block of events. See [`blocks`].
-    pub in_blocks: bool,
 }
 
 /// Each event's weight and its time since exposure, which is negative before the exposure.

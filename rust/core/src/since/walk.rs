@@ -39,9 +39,6 @@ pub struct Step<'a> {
 pub trait Visitor {
     fn visit<S: Shape>(&mut self, shape: S, step: &Step);
 
-    /// A group is left to the risk set that stands for its block.
-    fn pass_over(&mut self) {}
-
     /// A stratum with so many bunches begins.
     fn begin(&mut self, _bunches: usize) {}
 
@@ -58,8 +55,6 @@ pub struct Sweep<'a> {
     /// Each row's weight × exp(its constant terms' predictor).
     pub risks: &'a [f64],
     pub limits: &'a [f64],
-    /// If given, the weight with which each group is visited; 0 if it is not.
-    pub blocks: Option<&'a [f64]>,
     pub strata: Range<usize>,
     pub control: &'a Control<'a>,
 }
@@ -156,12 +151,7 @@ impl<V: Visitor> Walk<'_, V> {
                 self.announce(row, 1.0);
             }
             let events = order.groups[index].events();
-            let block = self.sweep.blocks.map(|weights| weights[index]);
             peak = peak.max(self.total);
-            if block == Some(0.0) {
-                self.pass_over(events, time(index), exposures);
-                continue;
-            }
             self.cross(shape, time(index), exposures);
             if self.total < STALE_SHARE * peak {
                 control.check()?;
@@ -174,7 +164,7 @@ impl<V: Visitor> Walk<'_, V> {
                 peak = self.total;
             }
             let (weight, stages) = self.count_events(shape, events.clone());
-            ties.set(block.unwrap_or(weight), stages);
+            ties.set(weight, stages);
             let (at_risk, tied, bands) = (&self.at_risk, &self.tied, &self.bands);
             let bunches = &data.bunches.of_rows;
             let step = Step { events, ties: &ties, at_risk, tied, peak, bunches, bands };
@@ -257,17 +247,6 @@ impl<V: Visitor> Walk<'_, V> {
     fn announce(&mut self, row: usize, sign: f64) {
         let bunch = self.sweep.data.bunches.of_rows[row] as usize;
         self.visitor.moved(row, bunch, self.bands[bunch] as usize, sign);
-    }
-
-    /// Counts events whose risk set is not visited, and whose bunches may not have moved yet.
-    fn pass_over(&mut self, events: Range<usize>, time: f64, exposures: &[f64]) {
-        let Sweep { data, limits, .. } = self.sweep;
-        for row in events {
-            let since = time - exposures[data.bunches.of_rows[row] as usize];
-            self.observed[limits.partition_point(|&limit| since > limit)] +=
-                data.cohort.weight(row);
-        }
-        self.visitor.pass_over();
     }
 
     /// Returns their weight, and the stages of the tie rule.

@@ -92,16 +92,26 @@ pub fn sum_over(
     Ok(all)
 }
 
-/// The columns' information in each bin between `edges`: whole matrices in turn.
-pub fn information(
+/// The columns' score and information in consecutive bins: a vector, and a whole matrix, for each.
+pub struct Binned {
+    pub scores: Vec<f64>,
+    pub information: Vec<f64>,
+}
+
+/// Those of the bins between `edges`.
+pub fn binned(
     cohort: &Cohort,
     layout: &Layout,
     theta: &[f64],
     edges: &[usize],
     control: &Control,
-) -> Result<Vec<f64>> {
+) -> Result<Binned> {
     let (count, p) = (edges.len().saturating_sub(1), cohort.width());
     layout.check(theta, p)?;
     let bins = sum_over(cohort, layout.spans(theta), edges, control)?;
-    Ok((0..count * p * p).map(|at| bins.bin(at / p / p).information(at / p % p, at % p)).collect())
+    let cell = |at: usize| bins.bin(at / p / p).information(at / p % p, at % p);
+    Ok(Binned {
+        scores: (0..count * p).map(|at| bins.bin(at / p).score(at % p)).collect(),
+        information: (0..count * p * p).map(cell).collect(),
+    })
 }

@@ -1,0 +1,131 @@
+"""What a fit may claim. The report words this, and decides nothing."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from coxbreak._core import Runner
+from coxbreak._data.plans import all_terms
+from coxbreak._inference import headline
+from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.choice import chooser
+from coxbreak._inference.results import TestResult
+from coxbreak._inference.rivals import Rivals, find_rivals
+from coxbreak._inference.score_tests import ScoreTest, ScoreTests
+
+
+class Finding(NamedTuple):
+    """One block's test against no change; with `no_effect`, against no effect.
+
+    `p_value` allows for the other blocks that were tested, by Bonferroni's rule. It is
+    `significant` at the fit's level, and then `rivals` may still explain it.
+    """
+
+    p_value: float
+    significant: bool
+    rivals: Rivals | None = None
+
+    @property
+    def supported(self) -> bool:
+        return self.significant and self.rivals is None
+
+
+class Claim(NamedTuple):
+    """The `findings` are by block, for those that were tested. `constants` has the check of each
+    term that the model holds constant, and `changing` names those that fail it, allowing for
+    their number. The findings are `masked` if none is significant, yet some term changes when all
+    others are constant: each term's cuts then stand in for another's.
+    """
+
+    findings: Mapping[int, Finding]
+    constants: Mapping[str, ScoreTest]
+    changing: tuple[str, ...]
+    masked: bool = False
+
+    @property
+    def supported(self) -> list[int]:
+        """The blocks whose findings are asserted."""
+        return [block for block, finding in self.findings.items() if finding.supported]
+
+    @property
+    def significant(self) -> bool:
+        return any(finding.significant for finding in self.findings.values())
+
+    @property
+    def finds_nothing(self) -> bool:
+        return bool(self.findings) and not self.significant
+
+    @property
+    def p_value(self) -> float:
+        """That of the clearest finding that is asserted, or else of the clearest."""
+        p_values = (self.findings[block].p_value for block in self.supported or self.findings)
+        return min(p_values, default=math.nan)
+
+    @property
+    def all_rivals(self) -> tuple[str, ...]:
+        """Those of any finding."""
+        found = (finding.rivals for finding in self.findings.values())
+        return tuple(dict.fromkeys(term for rivals in found if rivals for term in rivals.terms))
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        """The terms on whose account nothing is asserted."""
+        return () if self.supported else self.all_rivals
+
+
+def decide(analysis: Analysis, runner: Runner, tests: Mapping[int, TestResult]) -> Claim:
+    """`tests` are those of the last changepoint of each block that can be tested."""
+    scores, at_fit = _score_tests(analysis, runner, others_too=len(tests) > 1)
+    level, findings = 1 - analysis.options.conf_level, {}
+    for block, test in tests.items():
+        search, plan = analysis.search(runner, block), analysis.plans[block]
+        options = headline.options_of(analysis, search, chooser(analysis.options, analysis.plans))
+        limit = min(option.p_value() for option in options)
+        # Where it is the block's own test, that may have been resampled.
+        own = len(options) == 1 and len(analysis.changepoints[block]) <= 1
+        p_value = min(len(tests) * (test.p_value if own else limit), 1.0)
+        rivals = None
+        others = scores.without(plan.columns)
+        if p_value < level and others.terms:
+            # The retest uses the limit law, so it allows for that being the more cautious one.
+            times = min(len(tests), p_value / limit) if limit else len(tests)
+            options = [option.counted(times) for option in options]
+            rivals = find_rivals(others, options, at_fit, level, searched=plan.searched)
+        findings[block] = Finding(p_value, p_value < level, rivals)
+    claim = _claim(analysis, findings, at_fit)
+    if len(tests) > 1 and claim.finds_nothing and not analysis.options.no_effect:
+        alone = scores.at(analysis.plain)
+        least = min(alone[str(analysis.plans[block].term)].p_value for block in tests)
+        return claim._replace(masked=len(tests) * least < level and bool(analysis.located))
+    return claim
+
+
+def with_findings(analysis: Analysis, runner: Runner, findings: Mapping[int, Finding]) -> Claim:
+    """For `findings` that were decided already."""
+    return _claim(analysis, findings, _score_tests(analysis, runner, others_too=False)[1])
+
+
+def constant_terms(analysis: Analysis) -> dict[str, range]:
+    """A varying term that was given no changepoint is one, unless that is so of all."""
+    sample, asked = analysis.sample, [plan.columns for plan in analysis.plans if plan.number]
+    varying = {j for own in asked for j in own} or range(sample.n_varying)
+    return {t: own for t, own in all_terms(sample.schema).items() if own.start not in varying}
+
+
+def _score_tests(
+    analysis: Analysis, runner: Runner, *, others_too: bool
+) -> tuple[ScoreTests, dict[str, ScoreTest]]:
+    """With own cuts, a varying term may also change more often than its cuts allow."""
+    terms = all_terms(analysis.sample.schema) if others_too else constant_terms(analysis)
+    tests = ScoreTests.of(analysis.sample, runner, terms, analysis.estimate)
+    return tests, tests.at(analysis.estimate)
+
+
+def _claim(
+    analysis: Analysis, findings: Mapping[int, Finding], at_fit: Mapping[str, ScoreTest]
+) -> Claim:
+    constants = {term: at_fit[term] for term in constant_terms(analysis)}
+    level = (1 - analysis.options.conf_level) / max(len(constants), 1)
+    changing = [term for term, test in constants.items() if test.p_value < level]
+    changing.sort(key=lambda term: (constants[term].p_value, -constants[term].statistic))
+    return Claim(findings, constants, tuple(changing))

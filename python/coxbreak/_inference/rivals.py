@@ -1,0 +1,122 @@
+"""Whether a change in another term could explain a block's finding.
+
+The change of a term that the model holds constant leaks into the score of every term that is
+correlated with it. So the *suspects*, whose effects are seen to change in a way that the model
+does not allow, get steps of their own under both hypotheses, and the finding is tested again.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from coxbreak._inference.headline import Option
+from coxbreak._inference.score_tests import ScoreTest, ScoreTests
+from coxbreak._model.estimates import Estimate
+from coxbreak._model.split import Split
+from coxbreak._types import Cuts, Floats
+
+# A suspect has a step at the finding's own cuts, where a leak would show, and at its own clearest
+# change. Equal parts of the events then follow a drift: one for every so many events a column, so
+# that few coefficients are infinite.
+_EVENTS_PER_STEP = 200
+# A finding on 40,000 rows held its level with so many parts. Each costs half a sweep.
+_MOST_PARTS = 8
+# A suspect's own cut is left out this near to another, where it would only fit a few events.
+_LEAST_EVENTS = 10
+
+
+class Rivals(NamedTuple):
+    """`terms` could explain a finding, which has the `p_value` once they may change."""
+
+    terms: tuple[str, ...]
+    p_value: float
+
+
+def find_rivals(
+    tests: ScoreTests,
+    options: Sequence[Option],
+    at_fit: Mapping[str, ScoreTest],
+    level: float,
+    *,
+    searched: bool,
+) -> Rivals | None:
+    """Among the terms of `tests`, for a finding whose p-value from `options` is below `level`.
+
+    A term is a suspect if it changes at that level in the fitted model, as `at_fit` has it, or in
+    the model without the finding. The rivals are the suspects that each explain it alone, or else
+    the fewest that do so together.
+    """
+    sample, null = tests.sample, options[0].test.fits.null
+    cuts = tuple(c for option in options for c in sample.event_cuts(option.test.fits.other.layout))
+    at_null = tests.at(null, also=cuts)
+    clearest = {t: min(at_null[t], at_fit[t], key=lambda test: test.p_value) for t in at_null}
+    suspects = {term: test.cut for term, test in clearest.items() if test.p_value < level}
+    # The retest keeps the finding's cuts, but its law allows for having `searched` again. At the
+    # same level it passed under 3% of false findings, and lost a sixth of the weak true ones.
+    level = 1 - (1 - level) ** 2 if searched else level
+    retest = _Retest(tests, options, suspects, cuts)
+    if not suspects or retest.clearly_holds(level):
+        return None
+    if (together := retest.p_value(list(suspects))) < level:
+        return None
+    if len(suspects) == 1:
+        return Rivals(tuple(suspects), together)
+    alone = {term: retest.p_value([term]) for term in suspects}
+    order = sorted(suspects, key=lambda term: -alone[term])
+    for count in range(max(sum(p_value >= level for p_value in alone.values()), 1), len(order)):
+        p_value = alone[order[0]] if count == 1 else retest.p_value(order[:count])
+        if p_value >= level:
+            return Rivals(tuple(order[:count]), p_value)
+    return Rivals(tuple(order), together)
+
+
+@dataclass(frozen=True, eq=False)
+class _Retest:
+    """`suspects` has the cut of each one's clearest change, and `cuts` are the finding's."""
+
+    tests: ScoreTests
+    options: Sequence[Option]
+    suspects: Mapping[str, int]
+    cuts: Cuts
+
+    def p_value(self, terms: Sequence[str]) -> float:
+        """The finding's, at the cuts that it has, once `terms` have steps of their own."""
+        null = self._log_likelihood(self.options[0].test.fits.null, terms)
+        return min(
+            option.p_value(max(2 * (self._log_likelihood(option.test.fits.other, terms) - null), 0))
+            for option in self.options
+        )
+
+    def clearly_holds(self, level: float) -> bool:
+        """Whether half of the finding's likelihood ratio would do, and the suspects' steps cannot
+        gain as much. One sweep usually shows that.
+        """
+        option = min(self.options, key=Option.p_value)
+        (null, _), half = option.test.fits, option.test.fits.ratio / 2
+        if option.p_value(half) >= level:
+            return False
+        split, start = self._with_steps(null, list(self.suspects))
+        floor = null.log_likelihood + half / 2
+        found = split.maximize(self.tests.runner, start, floor=floor, rough=True)
+        return found is None or found.log_likelihood < floor
+
+    def _log_likelihood(self, fit: Estimate, terms: Sequence[str]) -> float:
+        split, start = self._with_steps(fit, terms)
+        found = split.maximize(self.tests.runner, start, rough=True)
+        assert found is not None
+        return found.log_likelihood
+
+    def _with_steps(self, fit: Estimate, terms: Sequence[str]) -> tuple[Split, Floats]:
+        """The model of `fit` in which `terms` also have steps, and a start for it."""
+        sample = self.tests.sample
+        split, clock = sample.split(self.tests.runner, fit.layout), sample.event_clock
+        columns = {term: split.columns(self.tests.terms[term], sample.width) for term in terms}
+        parts = clock.n_events // (_EVENTS_PER_STEP * sum(map(len, columns.values())))
+        shared = {cut for cut in self.cuts if 0 < cut < clock.end}
+        shared |= set(clock.quantiles(min(parts, _MOST_PARTS)))
+        layout = split.layout
+        for term, own in columns.items():
+            cut = self.suspects[term]
+            gap = min(abs(clock.events(cut, other)) for other in (0, *shared, clock.end))
+            layout = layout.with_steps(own, {*shared, *([cut] if gap >= _LEAST_EVENTS else [])})
+        return split._replace(layout=layout), layout.carried(fit.restart, split.layout)

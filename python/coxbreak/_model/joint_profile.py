@@ -1,0 +1,67 @@
+"""The profile of one of a block's several cuts, maximised over the places of the others.
+
+To hold the others at their estimates understates the doubt: where a change is weak, another cut
+can take over the work of the one that moves. So the profile is taken as the highest of a few
+ordinary ones, each with the other cuts somewhere else. The coarse programme says where: it gives
+the best other cuts for each place on its grid, and those are tried wherever it finds a place
+plausible that no profile so far does.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from coxbreak._model.climber import Climber
+from coxbreak._model.coarse import plausible_cuts
+from coxbreak._model.estimates import Peak
+from coxbreak._model.profile import Profile
+
+# The programme holds the other terms' coefficients and takes one Newton step, so its
+# log-likelihoods are low by up to about this.
+_GRID_ERROR = 1.0
+# Each costs a scan. With so many, two weak changes were covered as often as by the exact maximum.
+_MOST_PROFILES = 8
+
+
+class Section(NamedTuple):
+    """A cut's `profile` with the other cuts held somewhere, and its `peak`."""
+
+    profile: Profile
+    peak: Peak
+
+
+def sections_of(
+    climber: Climber, at: Peak, block: int, depths: Sequence[float], held: Sequence[Profile]
+) -> list[list[Section]]:
+    """For each of the `held` profiles of a block's cuts in the fit `at`: that one, and then those
+    with the other cuts elsewhere that come within its depth of the highest.
+    """
+    starts, several = [], len(at.layout.blocks[block].cuts) > 1
+    if several and block in climber.estimated and not climber.sample.earlier_release:
+        starts = plausible_cuts(climber, climber.tamed(at), block, max(depths) + _GRID_ERROR)
+    return [_sections(climber, starts, *own) for own in zip(held, depths, strict=True)]
+
+
+def _sections(climber: Climber, starts: list[Peak], held: Profile, depth: float) -> list[Section]:
+    own, cut = held.peak(), held.cut
+    assert own is not None
+    found, tried = [Section(held, own)], {held.layout.without(cut)}
+    covered = [held.runs(depth)]
+    for start in starts:
+        known = any(bisect_right(runs, start.layout.place(cut)) % 2 for runs in covered)
+        if known or (others := start.layout.without(cut)) in tried:
+            continue
+        if len(tried) > _MOST_PROFILES:
+            break
+        tried.add(others)
+        candidates = climber.rules[cut.block].candidates(start.layout, cut)
+        theta, floor = climber.tamed(start).theta, highest(found) - depth
+        profile = climber.sample.profile(climber.runner, start.layout, theta, cut, candidates)
+        if peak := profile.peak(floor):
+            found.append(Section(profile, peak))
+            covered.append(profile.runs(depth - (highest(found) - peak.log_likelihood)))
+    return found
+
+
+def highest(sections: Sequence[Section]) -> float:
+    return max(section.peak.log_likelihood for section in sections)

@@ -1,0 +1,56 @@
+"""The call that settles whether a finding is its own, or its rivals'."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from coxbreak._data.plans import all_terms, varying_terms
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._report import phrases
+
+# More constant terms than this are not spelled out.
+_MOST_SPELLED = 12
+
+
+def remedy(fit: FittedModel, rivals: Sequence[str]) -> str:
+    names = phrases.listed(rivals, "and", most=len(rivals))
+    if fit.periods:
+        return (
+            f"To settle it, move {names} from constant to strata, which allows for any change; "
+            "divide a continuous term into bands first."
+        )
+    if not fit.claim.constants.keys() >= set(rivals):
+        return f"To settle it, fit again with more changepoints for {names}."
+    *arguments, last = _arguments(fit, rivals)
+    return f"To settle it, fit again with {', '.join(arguments)} and {last}."
+
+
+def _arguments(fit: FittedModel, rivals: Sequence[str]) -> list[str]:
+    """Each varying term keeps its changepoints, as its own, and each rival gets one. With "auto"
+    it might get none, since the finding's cut already stands in for it.
+    """
+    schema, options = fit.sample.schema, fit.analysis.options
+    counts: dict[str, int | str] = {}
+    times: dict[str, tuple[float, ...]] = {}
+    for term, columns in varying_terms(schema).items():
+        plan = next(plan for plan in fit.analysis.plans if columns.start in plan.columns)
+        if plan.given:
+            times[term] = plan.given
+        else:
+            counts[term] = plan.number
+    counts |= dict.fromkeys(rivals, 1)
+    varying = list(dict.fromkeys([*varying_terms(schema), *rivals]))
+    constant = [term for term in all_terms(schema) if term not in varying]
+    arguments = [_spelled("varying", varying)]
+    few = len(constant) <= _MOST_SPELLED
+    arguments.append(_spelled("constant", constant) if few else "the other terms constant")
+    arguments += [] if options.changepoints is None else [_spelled("changepoints", times)]
+    # Least squares has no own cuts, and the rivals' effects are not known to start late or end.
+    arguments += ['method="likelihood"'] if options.method != "likelihood" else []
+    arguments += ["no_effect=None"] if options.no_effect else []
+    return [*arguments, _spelled("n_changepoints", counts)]
+
+
+def _spelled(name: str, value: Any) -> str:
+    """For lists and dicts of text and numbers, JSON is Python too."""
+    return f"{name}={json.dumps(value, ensure_ascii=False)}"

@@ -177,7 +177,7 @@ def test_events_at_the_time_of_exposure(table):
         ({}, {"min_segment": 2000}, r"Too few exposed events .* have [\d,]+ exposed events"),
         ({}, {"changepoints": [0]}, r"\(0, 0\] has no exposed events; they run from \d+ to"),
         ({}, {"changepoints": [30, 30.5]}, r"\(30, 30.5\] has no exposed events"),
-        ({}, {"changepoints": [9000]}, r"\(9000, inf\] has no exposed events"),
+        ({}, {"changepoints": [9000]}, r"\(9000, inf\) has no exposed events"),
         ({"exposure": lambda t: t["exposure"].notna()}, {}, "holds booleans"),
         ({"exposure": lambda t: t["exposure"].notna() * 1}, {}, "holds only 0 and 1"),
         ({"exposure": lambda t: t["exposure"].fillna(np.inf)}, {}, "is infinite"),

@@ -45,7 +45,7 @@ def test_changing_the_table_afterwards_changes_no_result():
         ({"n_changepoints": 21}, "the limit is 20"),
         ({"n_changepoints": 2, "changepoints": [90]}, "pass only one"),
         ({"changepoints": [90, 90]}, "distinct"),
-        ({"changepoints": [90, 2000]}, r"\(2000, inf\] has no events"),
+        ({"changepoints": [90, 2000]}, r"\(2000, inf\) has no events"),
         ({"method": "ls"}, "'likelihood', 'least_squares'"),
         ({"ties": "exact"}, "'efron', 'breslow'"),
         ({"min_segment": 2.5}, "whole number of events"),

@@ -90,8 +90,7 @@ def test_heart_transplants_from_their_dates(options, cuts, coef, se, log_likelih
 def test_estimates(name, ties, kind):
     fit, expected = fitted(name, ties, kind), DESIGNS[name][ties][kind]
     free = fit.summary[fit.summary["se(coef)"] > 0]
-    # R's instant before an untied event is 2e-5 earlier.
-    assert_allclose(fit.changepoints, expected["cuts"], rtol=0, atol=2e-5)
+    assert_allclose(fit.changepoints, expected["cuts"], rtol=0, atol=1e-9)
     assert fit.log_likelihood == pytest.approx(expected["log_likelihood"], abs=1e-8)
     assert_allclose(free["coef"], expected["coef"], rtol=1e-6, atol=1e-8)
     assert_allclose(free["se(coef)"], expected["se"], rtol=1e-5)
@@ -103,7 +102,7 @@ def test_estimates(name, ties, kind):
 @pytest.mark.parametrize(("name", "ties"), CASES)
 def test_the_profile_is_that_of_one_fit_for_each_candidate(name, ties):
     found, expected = fitted(name, ties, "estimated").profile(), DESIGNS[name][ties]["profile"]
-    assert_allclose(found["time"], expected["time"], rtol=0, atol=2e-5)
+    assert_allclose(found["time"], expected["time"], rtol=0, atol=1e-9)
     assert_allclose(found["log_likelihood"], expected["log_likelihood"], rtol=0, atol=1e-6)
 
 

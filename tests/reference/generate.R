@@ -30,7 +30,8 @@ split_rows <- function(rows, cuts) {
   pieces
 }
 
-cox <- function(design, rows, cuts, ties, robust = FALSE) {
+# With `at`, the fit stays at those coefficients.
+cox <- function(design, rows, cuts, ties, robust = FALSE, at = NULL) {
   pieces <- split_rows(rows, cuts)
   terms <- c(grep("^z.*_", names(pieces), value = TRUE), grep("^w", names(pieces), value = TRUE))
   if (!is.null(design$options$strata)) terms <- c(terms, "strata(group)")
@@ -39,8 +40,10 @@ cox <- function(design, rows, cuts, ties, robust = FALSE) {
     eps = 1e-12, toler.chol = 1e-14, iter.max = 200, timefix = !isFALSE(design$options$timefix)
   )
   formula <- reformulate(terms, quote(Surv(entry, exit, failed)))
+  if (!is.null(at)) control$iter.max <- 0
+  if (is.null(at)) at <- rep(0, sum(grepl("^[zw]", terms)))
   coxph(formula, pieces, weights = case, ties = ties, robust = robust, control = control,
-    model = TRUE)
+    model = TRUE, init = at)
 }
 
 estimates <- function(design, rows, cuts, ties) {
@@ -49,26 +52,43 @@ estimates <- function(design, rows, cuts, ties) {
     cuts = I(cuts), log_likelihood = fit$loglik[2],
     coef = I(unname(coef(fit))), se = I(unname(sqrt(diag(vcov(fit)))))
   )
-  if (is_robust(design, rows) && length(cuts) == 1) found$design_effect <- design_effect(fit, rows)
+  if (is_robust(design, rows) && length(cuts) == 1) {
+    found$design_effect <- design_effect(design, rows, cuts, ties, coef(fit))
+  }
   found
 }
 
-# The mean eigenvalue of the robust variance of the change at one cut, relative to the model's.
-# Terms whose change rests on fewer than five events are left out. If that is all of them, the
-# design effect is at least that of independent rows.
-design_effect <- function(fit, rows) {
-  unit <- diag(length(coef(fit)))
-  side <- function(s) unit[grep(paste0("^z.*_", s), names(coef(fit))), , drop = FALSE]
-  effect <- function(terms) {
-    change <- (side(0) - side(1))[terms, , drop = FALSE]
-    of_change <- function(variance) change %*% variance %*% t(change)
-    mean(diag(solve(of_change(fit$naive.var), of_change(fit$var))))
+# The cut, and those that end a stretch of 10% of the events, and at least 30, on each side of it.
+# A stretch takes in what is left of its segment if that is under half its own length.
+nearby_cuts <- function(rows, cut) {
+  events <- sort(rows$exit[rows$failed == 1])
+  reach <- max(0.1 * length(events), 30)
+  ranks <- ceiling(sum(events <= cut) + c(-reach, reach))
+  low <- if (ranks[1] > 0) min(events[ranks[1]], max(events[events < cut], -Inf)) else -Inf
+  high <- events[min(ranks[2], length(events))]
+  c(low[sum(events <= low) >= reach / 2], cut, high[sum(events > high) >= reach / 2])
+}
+
+# The mean eigenvalue of the robust variance of the coefficients in those two stretches, relative
+# to the model's, at the estimate. Coefficients that rest on fewer than five events are left out. If
+# that is all of them, the design effect is at least that of independent rows.
+design_effect <- function(design, rows, cut, ties, estimate) {
+  cuts <- nearby_cuts(rows, cut)
+  late <- match(cut, cuts)
+  varying <- grep("^z", names(estimate))
+  by_segment <- matrix(estimate[varying], nrow = 2)[1 + (0:length(cuts) >= late), ]
+  fit <- cox(design, rows, cuts, ties, robust = TRUE, at = c(by_segment, estimate[-varying]))
+  side <- function(s) grep(paste0("^z.*_", s), names(coef(fit)))
+  near <- c(side(late - 1), side(late))
+  effect <- function(kept) {
+    own <- near[kept]
+    mean(diag(solve(fit$naive.var[own, own, drop = FALSE], fit$var[own, own, drop = FALSE])))
   }
   middle <- function(x) quantile(x, 0.5, type = 1, names = FALSE)
   typical <- function(x) middle(abs(x - middle(x))[x != middle(x)])
   weights <- rows$case[rows$failed == 1]
   independent <- sum(weights^2) / sum(weights)
-  variance <- drop((side(0) + side(1)) %*% diag(fit$naive.var))
+  variance <- diag(fit$naive.var)[near]
   events <- 1 / (variance * vapply(rows[grep("^z", names(rows))], typical, 0)^2 * independent)
   if (any(events > 5)) effect(events > 5) else max(effect(TRUE), independent)
 }

@@ -146,11 +146,11 @@ estimates <- function(options, table, cuts, ties) {
 }
 
 # One fit for each day that leaves min_segment exposed events on both sides. With untied times, one
-# for each event's time since exposure, and one for just before it.
+# for each event's time since exposure, and one for just before it: they have four decimals.
 profile <- function(options, table, ties) {
   since <- (table[[options$duration_col]] - table[[options$exposure_col]])[table$event == 1]
   since <- since[!is.na(since) & since >= (if (is.null(options$same_time)) 1e-9 else 0)]
-  times <- if (options$duration_col == "day") 0:max(since) else sort(c(since, since - 2e-5))
+  times <- if (options$duration_col == "day") 0:max(since) else sort(c(since, since - 1e-4))
   before <- vapply(times, function(time) sum(since <= time + 1e-9), 0)
   times <- times[pmin(before, length(since) - before) >= options$min_segment]
   # Late cuts of jasa have an infinite coefficient. Pushed further than its default eps takes it,

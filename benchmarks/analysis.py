@@ -76,11 +76,12 @@ def peers(targets: Targets) -> None:
     print("10⁶ rows, one varying and nine constant terms")
     table = cohort(10**6, 9)
     works = {"coxbreak": ours(table), "coxbreak, one thread": ours(table, n_jobs=1)}
+    works["coxbreak, with its print"] = lambda: str(ours(table)())
     seconds = in_turn(works | rust_peer(table), 3) | slow_peers(table, targets)
     report(seconds)
-    ratio = seconds["coxbreak"] / min(s for name, s in seconds.items() if name not in works)
-    targets.at_most("coxbreak / the fastest peer", ratio, 1)
-    targets.at_most("the same, against the further aim", ratio, 0.2)
+    peer = min(taken for name, taken in seconds.items() if name not in works)
+    for name in ("coxbreak", "coxbreak, with its print"):
+        targets.at_most(f"{name} / the fastest peer", seconds[name] / peer, 0.2)
 
 
 def designs(targets: Targets) -> None:

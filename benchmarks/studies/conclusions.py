@@ -125,6 +125,15 @@ def several_cuts(study: Study) -> None:
 
     print_table("Several cuts, in %", ["Design", "Cuts", "A change is asserted"], rows())
 
+    def effects(count: int | str) -> Iterator[str]:
+        for side in ("before", "after"):
+            measure = partial(claims, n_changepoints=count, no_effect=side)
+            yield percent(study.run(measure, Design(300, (0.0,)))["asserts"])
+
+    header = ["Cuts", '`no_effect="before"`', '`no_effect="after"`']
+    found = ([name, *effects(count)] for name, count in (("2", 2), ('`"auto"`', "auto")))
+    print_table("Without any effect, one is asserted, in %", header, found)
+
 
 def adjusters(study: Study) -> None:
     def rows(designs: list[Any]) -> Iterator[list[str]]:

@@ -99,7 +99,8 @@ def test_the_text_is_whole_sentences_that_agree_with_the_tables(seed):
     assert conclusion.supported == bool(ASSERTS.match(text))
     first, p_clause = SENTENCE.match(text).group(), phrases.p_clause(conclusion.p_value)
     assert p_clause in first and p_clause in printed.removeprefix(text)
-    assert all(rival in text.partition("To settle it")[2] for rival in conclusion.rivals)
+    if "cannot tell whose" not in text:
+        assert all(rival in text.partition("To settle it")[2] for rival in conclusion.rivals)
     ratios = pd.concat([fit.summary, fit.constant_summary])["exp(coef)"].to_numpy()
     for ratio in re.findall(r"(?:estimated at|ratio of \w+ is|\), and) (\d[\d.]*\d)", text):
         assert np.isclose(ratios, float(ratio), rtol=5e-3).any()

@@ -74,6 +74,23 @@ def test_own_cuts_allow_for_the_number_of_terms():
     assert "allowing for 3 terms" in fit.conclusion.text
 
 
+@pytest.mark.parametrize("count", [2, "auto"])
+@pytest.mark.parametrize("side", ["before", "after"])
+def test_an_effect_that_passes_is_found_beside_a_segment_without_effect(count, side):
+    for seed in range(8):
+        table = cb.simulate(1000, [0, 0.9, 0], [0.3, 0.5], seed=seed)
+        fit = cb.fit(table, "time", "event", varying="z", n_changepoints=count, no_effect=side)
+        assert fit.conclusion.supported or fit.test().p_value > 0.01
+
+
+def test_auto_does_not_deny_two_clear_changepoints_at_a_strict_level():
+    design = conclusions.CHANGES[-1][1]
+    fits = [fitted(design, k, n_changepoints="auto", conf_level=0.99) for k in range(20)]
+    clear = [fit for fit in fits if fit.selection["p_value_two"][2] < 0.001]
+    assert any(0.01 < fit.selection["p_value"][1] < 0.05 for fit in clear)
+    assert all(fit.conclusion.supported for fit in clear)
+
+
 def test_a_plain_fit_concludes_nothing():
     conclusion = veteran(n_changepoints=0).conclusion
     assert np.isnan(conclusion.p_value) and not conclusion.supported and not conclusion.rivals
@@ -144,6 +161,32 @@ def test_a_drift_that_one_cut_cannot_follow_is_not_put_down_to_the_other_term():
     assert "of z is not established" in fit.conclusion.text
     assert "a further change in the effect of w" in fit.conclusion.text
     assert fit.conclusion.supported and fit.conclusion.text.startswith("The hazard ratio of w")
+
+
+def test_the_call_can_be_pasted_and_gives_a_varying_rival_one_more_cut():
+    design = Confounded(40_000, (0.3,), kind="two arms", course="drifts")
+    table, rng = draw(design, 0), np.random.default_rng(1)
+    table["an age"], table["u"] = rng.random((2, len(table)))
+    constant = [f"I(`an age` ** {k} + 1 + 1 + 1 + 1)" for k in (2, 3)] + ["`an age`:u"]
+    options = {"varying": ["z", "w"], "constant": constant, "n_changepoints": {"z": 1, "w": 1}}
+    printed = str(conclusions.fitted(design, table, **options)).partition("\n\n")[0]
+    arguments = settling_arguments(re.sub(r"\s(?=again|with|and|n_ch|varying=)", " ", printed))
+    assert arguments["n_changepoints"] == {"z": 1, "w": 2}
+    assert conclusions.fitted(design, table, **arguments).conclusion.supported
+
+
+def test_a_stricter_level_never_asserts_more():
+    others = ["trt", "celltype", "diagtime", "age", "prior"]
+    found = [veteran(constant=others, conf_level=c).conclusion for c in (0.95, 0.99, 0.999)]
+    assert [conclusion.supported for conclusion in found] == [True, False, False]
+
+
+def test_a_finding_that_the_retest_weakens_says_so():
+    fits = (fitted(conclusions.CHANGING_ADJUSTERS[0], sample) for sample in range(300))
+    fit = next(fit for fit in fits if "weaker" in fit.conclusion.text)
+    weaker = re.search(r"is weaker \(p = ([\d.]+)\) once a change in the ", fit.conclusion.text)
+    assert fit.conclusion.supported and not fit.conclusion.rivals
+    assert 0.05 <= float(weaker[1]) < 0.0975 and "not explain" not in " ".join(str(fit).split())
 
 
 def test_on_the_second_clock_strata_settle_it():
@@ -243,7 +286,24 @@ def test_a_terms_test_searches_the_others_cuts_again(sample):
 def test_terms_that_hide_each_others_change_are_not_said_to_have_none():
     conclusion = fitted(Twins(1000, 0.99), n_changepoints={"a": 1, "b": 1}).conclusion
     assert not conclusion.supported and "no evidence" not in conclusion.text
-    assert "let them share their changepoints" in conclusion.text
+    assert "cannot tell whose change it is" in conclusion.text
+
+
+@pytest.mark.parametrize(
+    "cuts",
+    [
+        {"changepoints": {"a": [0.4], "b": [0.4]}},
+        {"varying": ["a", "b", "x"], "n_changepoints": {"a": 1, "b": 1, "x": 1}},
+    ],
+    ids=["at given cuts", "beside a term that does change"],
+)
+def test_they_hide_it_in_other_models_too(cuts):
+    design = Twins(1000, 0.99)
+    table = draw(design, 0)
+    table["x"] = np.random.default_rng(1).normal(1.0 * (table["time"] < 0.1))
+    fit = conclusions.fitted(design, table, **cuts)
+    assert "no evidence" not in fit.conclusion.text and "do not call for" not in str(fit)
+    assert "cannot tell whose change it is" in fit.conclusion.text
 
 
 # Every output

@@ -14,7 +14,8 @@ class Conclusion:
             is NaN if no change was looked for.
         supported: Whether the text asserts a finding: `p_value` is below 1 − `conf_level`, and
             there are no `rivals`.
-        rivals: The constant terms whose own change could explain the finding.
+        rivals: The terms whose own change could explain the finding. They are constant ones, or
+            with own cuts may also be varying ones that change more often than their cuts allow.
     """
 
     text: str

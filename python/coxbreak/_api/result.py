@@ -186,7 +186,8 @@ class ChangepointFit:
 
         It plays the part of R's `cox.zph`. Each is the score test for one changepoint in that term,
         in the fitted model and on the clock of the baseline hazard. The p-values allow for the
-        search over times, but not for the number of terms.
+        search over times, but not for the number of terms. A fitted changepoint absorbs the change
+        of a correlated term, so a rival may pass; a fit with `n_changepoints=0` shows it.
         """
         return tables.constant_check(self._fitted)
 

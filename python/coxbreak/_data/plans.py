@@ -10,7 +10,7 @@ from coxbreak._data.schema import Schema
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._terms.design import ModelColumn
 from coxbreak._terms.terms import Factor
-from coxbreak._wording import listed, shown
+from coxbreak._wording import in_formula, listed, shown
 
 
 class Plan(NamedTuple):
@@ -80,6 +80,22 @@ def varying_terms(schema: Schema) -> dict[str, range]:
 def all_terms(schema: Schema) -> dict[str, range]:
     """The same of the varying terms, and then of the constant ones."""
     return _terms(schema.design.varying + schema.design.constant)
+
+
+def term_formulas(schema: Schema) -> dict[str, str]:
+    """All the terms, as `varying` or `constant` would take them."""
+
+    def formula(factors: list[Factor]) -> str:
+        names = [f.label if f.columns != (f.label,) else in_formula(f.label) for f in factors]
+        return ":".join(names) if factors[1:] else factors[0].label
+
+    return {_label(c): formula(_factors(c)) for c in schema.design.varying + schema.design.constant}
+
+
+def term_inputs(schema: Schema, terms: Sequence[str]) -> list[str]:
+    """The columns of the table that these constant `terms` are made from."""
+    used = [_uses(column) for column in schema.design.constant if _label(column) in terms]
+    return sorted(set[str]().union(*used))
 
 
 def _terms(columns: Sequence[ModelColumn]) -> dict[str, range]:

@@ -8,7 +8,6 @@ from coxbreak._core import Runner
 from coxbreak._data.plans import all_terms
 from coxbreak._inference import headline
 from coxbreak._inference.analysis import Analysis
-from coxbreak._inference.choice import chooser
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.rivals import Rivals, find_rivals
 from coxbreak._inference.score_tests import ScoreTest, ScoreTests
@@ -18,29 +17,33 @@ class Finding(NamedTuple):
     """One block's test against no change; with `no_effect`, against no effect.
 
     `p_value` allows for the other blocks that were tested, by Bonferroni's rule. It is
-    `significant` at the fit's level, and then `rivals` may still explain it.
+    `significant` at the fit's level, and then `rivals` may still explain it. One that is not may
+    be `masked`: the cuts of other terms, which are not asserted either, stand in for its own.
     """
 
     p_value: float
     significant: bool
     rivals: Rivals | None = None
+    masked: bool = False
+
+    @property
+    def withheld(self) -> bool:
+        return self.rivals is not None and self.rivals.explain
 
     @property
     def supported(self) -> bool:
-        return self.significant and self.rivals is None
+        return self.significant and not self.withheld
 
 
 class Claim(NamedTuple):
     """The `findings` are by block, for those that were tested. `constants` has the check of each
     term that the model holds constant, and `changing` names those that fail it, allowing for
-    their number. The findings are `masked` if none is significant, yet some term changes when all
-    others are constant: each term's cuts then stand in for another's.
+    their number.
     """
 
     findings: Mapping[int, Finding]
     constants: Mapping[str, ScoreTest]
     changing: tuple[str, ...]
-    masked: bool = False
 
     @property
     def supported(self) -> list[int]:
@@ -53,7 +56,8 @@ class Claim(NamedTuple):
 
     @property
     def finds_nothing(self) -> bool:
-        return bool(self.findings) and not self.significant
+        found = self.findings.values()
+        return bool(found) and not any(finding.significant or finding.masked for finding in found)
 
     @property
     def p_value(self) -> float:
@@ -63,8 +67,8 @@ class Claim(NamedTuple):
 
     @property
     def all_rivals(self) -> tuple[str, ...]:
-        """Those of any finding."""
-        found = (finding.rivals for finding in self.findings.values())
+        """Those of any finding that is withheld."""
+        found = (finding.rivals for finding in self.findings.values() if finding.withheld)
         return tuple(dict.fromkeys(term for rivals in found if rivals for term in rivals.terms))
 
     @property
@@ -79,7 +83,7 @@ def decide(analysis: Analysis, runner: Runner, tests: Mapping[int, TestResult]) 
     level, findings = 1 - analysis.options.conf_level, {}
     for block, test in tests.items():
         search, plan = analysis.search(runner, block), analysis.plans[block]
-        options = headline.options_of(analysis, search, chooser(analysis.options, analysis.plans))
+        options = headline.options_of(analysis, search)
         limit = min(option.p_value() for option in options)
         # Where it is the block's own test, that may have been resampled.
         own = len(options) == 1 and len(analysis.changepoints[block]) <= 1
@@ -92,12 +96,24 @@ def decide(analysis: Analysis, runner: Runner, tests: Mapping[int, TestResult]) 
             options = [option.counted(times) for option in options]
             rivals = find_rivals(others, options, at_fit, level, searched=plan.searched)
         findings[block] = Finding(p_value, p_value < level, rivals)
-    claim = _claim(analysis, findings, at_fit)
-    if len(tests) > 1 and claim.finds_nothing and not analysis.options.no_effect:
-        alone = scores.at(analysis.plain)
-        least = min(alone[str(analysis.plans[block].term)].p_value for block in tests)
-        return claim._replace(masked=len(tests) * least < level and bool(analysis.located))
-    return claim
+    for block in _masked(analysis, scores, findings):
+        findings[block] = findings[block]._replace(masked=True)
+    return _claim(analysis, findings, at_fit)
+
+
+def _masked(analysis: Analysis, scores: ScoreTests, findings: Mapping[int, Finding]) -> list[int]:
+    """The blocks that are not significant, but change in the model with only the asserted cuts."""
+    fit, level = analysis.estimate, 1 - analysis.options.conf_level
+    unasserted = {b for b, f in findings.items() if analysis.changepoints[b] and not f.supported}
+    blocks = [b for b, finding in findings.items() if unasserted - {b} and not finding.significant]
+    if not blocks or analysis.options.no_effect:
+        return []
+    layout = fit.layout
+    for block in unasserted:
+        layout = layout.with_cuts(block, ())
+    start = layout.carried(fit.restart, fit.layout)
+    tests = scores.at(analysis.sample.refit(scores.runner, layout, start, rough=True))
+    return [b for b in blocks if len(findings) * tests[str(analysis.plans[b].term)].p_value < level]
 
 
 def with_findings(analysis: Analysis, runner: Runner, findings: Mapping[int, Finding]) -> Claim:

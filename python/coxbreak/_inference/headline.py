@@ -2,10 +2,12 @@
 
 | The block has | The test |
 |---|---|
-| One estimated cut, or a segment without effect | One cut against none |
+| One estimated cut | One cut against none |
 | More estimated cuts | The clearer of one and of two against none, each at half the level |
-| "auto" | The test that decides between none and some |
+| "auto" | The tests that decide between none and some |
 | Given cuts | All of them against none |
+
+With a segment without effect, "none" is no effect at any time, and two cuts are tested against one.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from typing import NamedTuple
 from coxbreak._inference import likelihood_ratio
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.likelihood_ratio import RatioTest
-from coxbreak._inference.selection import SECOND_CHANCE, Chooser
+from coxbreak._inference.selection import SECOND_CHANCE
 from coxbreak._model.search import Search
 
 
@@ -31,17 +33,15 @@ class Option(NamedTuple):
         return Option(self.test, self.times * times)
 
 
-def options_of(analysis: Analysis, search: Search, chooser: Chooser) -> list[Option]:
+def options_of(analysis: Analysis, search: Search) -> list[Option]:
     """The headline's p-value is the least of theirs."""
-    plan, cuts = analysis.plans[search.block], analysis.estimate.layout.blocks[search.block].cuts
+    plan, cuts = analysis.plans[search.block], analysis.changepoints[search.block]
     if plan.given:
         return [Option(likelihood_ratio.of_given_cuts(search, (), analysis.estimate))]
     one = likelihood_ratio.one_more(search, 1)
-    if analysis.options.no_effect:
+    weighed_two = len(analysis.evidence.get(search.block, ())) > 2
+    if len(cuts) == 1 or not (cuts or weighed_two):
         return [Option(one)]
-    if not plan.automatic:
-        tests = [one, likelihood_ratio.two_more(search, 2)] if len(cuts) > 1 else [one]
-        return [Option(test, len(tests)) for test in tests]
-    if chooser.accepts(one.p_value()) or len(analysis.evidence[search.block]) < 3:
-        return [Option(one)]
-    return [Option(one), Option(likelihood_ratio.two_more(search, 2), SECOND_CHANCE)]
+    second = likelihood_ratio.one_more if analysis.options.no_effect else likelihood_ratio.two_more
+    times = (1, SECOND_CHANCE) if plan.automatic else (2, 2)
+    return [Option(one, times[0]), Option(second(search, 2), times[1])]

@@ -23,13 +23,18 @@ _EVENTS_PER_STEP = 200
 _MOST_PARTS = 8
 # A suspect's own cut is left out this near to another, where it would only fit a few events.
 _LEAST_EVENTS = 10
+# Asking more of a finding must not let more of its suspects go.
+_STRICTEST_SCREEN = 0.05
 
 
 class Rivals(NamedTuple):
-    """`terms` could explain a finding, which has the `p_value` once they may change."""
+    """A finding has the `p_value` once `terms` may change. They could then `explain` it, or else
+    only weaken it.
+    """
 
     terms: tuple[str, ...]
     p_value: float
+    explain: bool = True
 
 
 def find_rivals(
@@ -42,25 +47,25 @@ def find_rivals(
 ) -> Rivals | None:
     """Among the terms of `tests`, for a finding whose p-value from `options` is below `level`.
 
-    A term is a suspect if it changes at that level in the fitted model, as `at_fit` has it, or in
-    the model without the finding. The rivals are the suspects that each explain it alone, or else
-    the fewest that do so together.
+    A term is a suspect if it changes in the fitted model, as `at_fit` has it, or in the model
+    without the finding. The rivals are the suspects that each explain it alone, or else the fewest
+    that do so together.
     """
     sample, null = tests.sample, options[0].test.fits.null
     cuts = tuple(c for option in options for c in sample.event_cuts(option.test.fits.other.layout))
-    at_null = tests.at(null, also=cuts)
+    at_null, screen = tests.at(null, also=cuts), max(level, _STRICTEST_SCREEN)
     clearest = {t: min(at_null[t], at_fit[t], key=lambda test: test.p_value) for t in at_null}
-    suspects = {term: test.cut for term, test in clearest.items() if test.p_value < level}
-    # The retest keeps the finding's cuts, but its law allows for having `searched` again. At the
-    # same level it passed under 3% of false findings, and lost a sixth of the weak true ones.
-    level = 1 - (1 - level) ** 2 if searched else level
+    suspects = {term: test.cut for term, test in clearest.items() if test.p_value < screen}
     retest = _Retest(tests, options, suspects, cuts)
     if not suspects or retest.clearly_holds(level):
         return None
     if (together := retest.p_value(list(suspects))) < level:
         return None
-    if len(suspects) == 1:
-        return Rivals(tuple(suspects), together)
+    # The retest keeps the finding's cuts, but its law allows for having `searched` again. Held to
+    # the same level, it would lose a sixth of the weak findings that are true.
+    level = 1 - (1 - level) ** 2 if searched else level
+    if len(suspects) == 1 or together < level:
+        return Rivals(tuple(suspects), together, explain=together >= level)
     alone = {term: retest.p_value([term]) for term in suspects}
     order = sorted(suspects, key=lambda term: -alone[term])
     for count in range(max(sum(p_value >= level for p_value in alone.values()), 1), len(order)):
@@ -81,11 +86,13 @@ class _Retest:
 
     def p_value(self, terms: Sequence[str]) -> float:
         """The finding's, at the cuts that it has, once `terms` have steps of their own."""
-        null = self._log_likelihood(self.options[0].test.fits.null, terms)
-        return min(
-            option.p_value(max(2 * (self._log_likelihood(option.test.fits.other, terms) - null), 0))
-            for option in self.options
-        )
+        fits = {id(fit): fit for option in self.options for fit in option.test.fits}
+        heights = {key: self._log_likelihood(fit, terms) for key, fit in fits.items()}
+        p_values = []
+        for option in self.options:
+            null, other = (heights[id(fit)] for fit in option.test.fits)
+            p_values.append(option.p_value(max(2 * (other - null), 0)))
+        return min(p_values)
 
     def clearly_holds(self, level: float) -> bool:
         """Whether half of the finding's likelihood ratio would do, and the suspects' steps cannot

@@ -41,6 +41,10 @@ def resampled(
     return replace(limit, name=f"{limit.name}, by {len(seeds):,} resamples", p_value=p_value)
 
 
+def is_resampled(test: TestResult) -> bool:
+    return test.name.endswith(" resamples")
+
+
 def smallest_of(tests: list[TestResult]) -> TestResult:
     """The clearest of several terms' tests, allowing for their number."""
     if len(tests) == 1:

@@ -46,9 +46,10 @@ def printable(text: str) -> str:
 
 
 def _wrapped(text: str, lead: str) -> str:
-    # A p-value stays on one line. No printable text holds this stand-in for a space.
+    # A p-value stays on one line, and so does a string in a call that is to be pasted. No printable
+    # text holds this stand-in for a space.
     return textwrap.fill(
-        re.sub(r"\bp ([=<]) ", "p\0\\1\0", printable(text)),
+        re.sub(r'\bp [=<] |"(?:\\.|[^"])*"', lambda m: m[0].replace(" ", "\0"), printable(text)),
         _WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),

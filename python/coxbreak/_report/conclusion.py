@@ -21,7 +21,7 @@ def conclusion(fit: FittedModel) -> tuple[str, ...]:
         return (f"{why}.", *(() if fit.layout.cuts else _constant(fit)))
     if claim.finds_nothing:
         return (*lack_of_support(fit), *_constant(fit))
-    return (*_asserted(fit), *_withheld(fit), *lack_of_support(fit))
+    return (*_asserted(fit), *_weakened(fit), *_withheld(fit), *lack_of_support(fit))
 
 
 def _asserted(fit: FittedModel) -> Iterator[str]:
@@ -58,31 +58,45 @@ def _gradual(fit: FittedModel) -> tuple[str, str]:
     )
 
 
+def _weakened(fit: FittedModel) -> Iterator[str]:
+    for block in fit.claim.supported:
+        if rivals := fit.claim.findings[block].rivals:
+            whose = f" for {fit.analysis.plans[block].term}" if fit.own_cuts else ""
+            verb = "are" if rivals.terms[1:] else "is"
+            yield (
+                f"The evidence{whose} is weaker ({phrases.p_clause(rivals.p_value)}) once "
+                f"{_changes_in(fit, rivals.terms)} {verb} allowed for."
+            )
+
+
+def _changes_in(fit: FittedModel, terms: Sequence[str]) -> str:
+    plans = zip(fit.analysis.plans, fit.analysis.changepoints, strict=True)
+    further = "further " if {plan.term for plan, times in plans if times} >= set(terms) else ""
+    cause = f"{further}changes in the effects" if terms[1:] else f"a {further}change in the effect"
+    return f"{cause} of {phrases.listed(terms, 'and')}"
+
+
 def _withheld(fit: FittedModel) -> Iterator[str]:
     """The findings that a rival could explain, and the call that would settle them."""
-    plans, changepoints = fit.analysis.plans, fit.analysis.changepoints
-    doubted = {b: f for b, f in fit.claim.findings.items() if f.rivals is not None}
+    doubted = {block: finding for block, finding in fit.claim.findings.items() if finding.withheld}
     for block, finding in sorted(doubted.items(), key=lambda item: item[1].p_value):
         assert finding.rivals is not None
-        names, (terms, p_value) = phrases.listed(_names(fit, block), "and"), finding.rivals
+        names, (terms, p_value, _) = phrases.listed(_names(fit, block), "and"), finding.rivals
         if fit.analysis.options.no_effect:
             what = f"An effect of {names}"
         elif fit.periods:
             what = f"A change with the {fit.sample.time_label}"
         else:
             what = f"A change in the hazard ratio{_plural(fit, block)} of {names}"
-        own = {str(plan.term) for plan, times in zip(plans, changepoints, strict=True) if times}
-        further = "further " if own.intersection(terms) else ""
-        cause = (
-            f"{further}changes in the effects" if terms[1:] else f"a {further}change in the effect"
-        )
         yield (
             f"{what} is not established: the evidence for it ({_p_clause(fit, block)}) could come "
-            f"from {cause} of {phrases.listed(terms, 'and')}."
+            f"from {_changes_in(fit, terms)}."
         )
         yield f"With that allowed for, {phrases.p_clause(p_value)}."
-    if doubted:
-        yield remedy(fit, fit.claim.all_rivals)
+    # More cuts would not tell a masked rival's change from the finding's.
+    masked = {fit.analysis.plans[b].term for b, found in fit.claim.findings.items() if found.masked}
+    if rivals := [term for term in fit.claim.all_rivals if term not in masked]:
+        yield remedy(fit, rivals)
 
 
 def lack_of_support(fit: FittedModel) -> Iterator[str]:
@@ -97,19 +111,21 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
         reason = '"auto" chose no changepoint' if p_value < level else reason
         yield f"There is no evidence of {what}: {reason} ({phrases.p_clause(p_value)})."
     elif absent:
-        terms = [
-            f"{fit.analysis.plans[block].term} ({phrases.p_clause(absent[block])})"
-            for block in sorted(absent, key=absent.__getitem__)
-        ]
-        names, count = phrases.listed(terms, "or"), len(findings)
-        if fit.claim.masked:
-            yield f"No change is established for {names}, allowing for {count} terms."
+        groups: dict[bool, list[str]] = {}
+        for block in sorted(absent, key=absent.__getitem__):
+            named = f"{fit.analysis.plans[block].term} ({phrases.p_clause(absent[block])})"
+            groups.setdefault(findings[block].masked, []).append(named)
+        for masked, terms in groups.items():
+            names = f"{phrases.listed(terms, 'or')}, allowing for {len(findings)} terms"
+            if not masked:
+                yield f"There is no evidence of {what} for {names}."
+                continue
+            yield f"No change is established for {names}."
             yield (
-                "But each was tested beside the others' changepoints, which hide a change that "
-                "correlated terms share; to test for that, let them share their changepoints."
+                f"But {'each' if terms[1:] else 'it'} seems to change when the terms in doubt are "
+                "held constant, so the data cannot tell whose change it is."
             )
-        else:
-            yield f"There is no evidence of {what} for {names}, allowing for {count} terms."
+            yield "To test for a change that they share, give n_changepoints as one number."
     for block in fit.claim.supported:
         plan, count = fit.analysis.plans[block], len(fit.analysis.changepoints[block])
         if count > 1 and not plan.automatic and (test := fit.test(block)).p_value >= level:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from coxbreak._data.plans import all_terms, varying_terms
+from coxbreak._data.plans import term_formulas, term_inputs, varying_terms
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import phrases
 
@@ -13,34 +13,35 @@ _MOST_SPELLED = 12
 
 
 def remedy(fit: FittedModel, rivals: Sequence[str]) -> str:
-    names = phrases.listed(rivals, "and", most=len(rivals))
     if fit.periods:
+        names = phrases.listed(term_inputs(fit.sample.schema, rivals), "and", most=_MOST_SPELLED)
         return (
             f"To settle it, move {names} from constant to strata, which allows for any change; "
             "divide a continuous term into bands first."
         )
-    if not fit.claim.constants.keys() >= set(rivals):
-        return f"To settle it, fit again with more changepoints for {names}."
     *arguments, last = _arguments(fit, rivals)
     return f"To settle it, fit again with {', '.join(arguments)} and {last}."
 
 
 def _arguments(fit: FittedModel, rivals: Sequence[str]) -> list[str]:
-    """Each varying term keeps its changepoints, as its own, and each rival gets one. With "auto"
-    it might get none, since the finding's cut already stands in for it.
+    """Each varying term keeps its changepoints, as its own, and each rival gets one more. With
+    "auto" it might get none, since the finding's cut already stands in for it.
     """
     schema, options = fit.sample.schema, fit.analysis.options
     counts: dict[str, int | str] = {}
     times: dict[str, tuple[float, ...]] = {}
     for term, columns in varying_terms(schema).items():
-        plan = next(plan for plan in fit.analysis.plans if columns.start in plan.columns)
-        if plan.given:
-            times[term] = plan.given
+        block = fit.layout.slot(columns.start, 0).block
+        if term in rivals:
+            counts[term] = len(fit.analysis.changepoints[block]) + 1
+        elif given := fit.analysis.plans[block].given:
+            times[term] = given
         else:
-            counts[term] = plan.number
-    counts |= dict.fromkeys(rivals, 1)
-    varying = list(dict.fromkeys([*varying_terms(schema), *rivals]))
-    constant = [term for term in all_terms(schema) if term not in varying]
+            counts[term] = fit.analysis.plans[block].number
+    counts |= {term: 1 for term in rivals if term not in counts}
+    formulas = term_formulas(schema)
+    varying = [formulas.pop(term) for term in dict.fromkeys([*varying_terms(schema), *rivals])]
+    constant = list(formulas.values())
     arguments = [_spelled("varying", varying)]
     few = len(constant) <= _MOST_SPELLED
     arguments.append(_spelled("constant", constant) if few else "the other terms constant")

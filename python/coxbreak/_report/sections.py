@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._inference.term_tests import is_resampled
 from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, tables
 from coxbreak._wording import counted
@@ -76,7 +77,7 @@ def _constant_terms(fit: FittedModel) -> Iterator[str]:
         if terms[1:]
         else f"The effect of {named[0]} is held constant, but seems to change"
     )
-    if claim.supported and not claim.all_rivals:
+    if claim.supported and not any(finding.rivals for finding in claim.findings.values()):
         text += "; that does not explain the finding"
     elif claim.finds_nothing:
         text += "; that can hide a change in a correlated term"
@@ -122,6 +123,11 @@ def _tests(fit: FittedModel) -> Iterator[str]:
         null = "no effect at any time" if fit.analysis.options.no_effect else "no change at all"
         allowing = f", allowing for {terms} terms" if terms > 1 else ""
         yield f"The conclusion's test of {null}{allowing}: {phrases.p_clause(p_value)}"
+        if any(
+            is_resampled(test) and len(fit.analysis.changepoints[block]) != 1
+            for block, test in fit.reported_tests.items()
+        ):
+            yield "That test is resampled only for a term with exactly one changepoint."
 
 
 def _shape(fit: FittedModel) -> Iterator[str]:

@@ -131,7 +131,6 @@ def _dump_claim(claim: Claim) -> Content:
         },
         "constants": {term: test._asdict() for term, test in claim.constants.items()},
         "changing": claim.changing,
-        "masked": claim.masked,
     }
 
 
@@ -145,7 +144,6 @@ def _restore_claim(content: Content) -> Claim:
         },
         constants={term: ScoreTest(**test) for term, test in content["constants"].items()},
         changing=content["changing"],
-        masked=content["masked"],
     )
 
 

@@ -4,6 +4,7 @@ import ast
 import html
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,10 +13,12 @@ from scipy import stats
 from studies import conclusions
 from studies.adjusters import Confounded, ConfoundedRollout, Twins
 from studies.runner import Study, draw
+from studies.since import Rollout
 
 import coxbreak as cb
 from coxbreak._cli import main
 from coxbreak._inference import distributions, rivals
+from coxbreak._model.clock import Clock
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -96,24 +99,45 @@ def test_a_plain_fit_concludes_nothing():
     assert np.isnan(conclusion.p_value) and not conclusion.supported and not conclusion.rivals
 
 
+EVENTS_AT_EACH_TIME = {
+    "untied": [1] * 200,
+    "visits that thin out": np.ceil(80 * 0.8 ** np.arange(25)),
+    "a heap at the start": [50] + [1] * 50,
+    "a heap in the middle": [1] * 30 + [60] + [1] * 30,
+}
+
+
 @pytest.mark.parametrize("terms", [1, 3])
-def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms):
-    """The largest χ² for two cuts in a normal walk of 200 steps.
+@pytest.mark.parametrize("counts", EVENTS_AT_EACH_TIME.values(), ids=EVENTS_AT_EACH_TIME)
+def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms, counts):
+    """The largest χ² for two cuts in a normal walk with a step for each time.
 
     The formula is a leading term, so it is cautious, and more so the more terms there are.
     """
-    steps, least, rng = 200, 10, np.random.default_rng(0)
-    first, second = np.triu_indices(steps + 1, least)
-    first, second = (cut[(first >= least) & (second <= steps - least)] for cut in (first, second))
+    before, rng = np.cumsum([0, *counts]).astype(np.uint32), np.random.default_rng(0)
+    shares, clock = before / before[-1], Clock(np.arange(len(counts)), before, 0.0)
+    first, second = np.triu_indices(len(shares))
+    lengths = np.array([shares[first], shares[second] - shares[first], 1 - shares[second]])
+    admissible = lengths.min(axis=0) > 0.05 - 1e-9
+    first, second, lengths = first[admissible], second[admissible], lengths[:, admissible]
     maxima = []
     for _ in range(1500):
-        walk = np.vstack([np.zeros(terms), rng.normal(size=(steps, terms)).cumsum(axis=0)])
-        parts = [(walk[first], first), (walk[second] - walk[first], second - first)]
-        parts.append((walk[-1] - walk[second], steps - second))
-        gains = sum((sums**2).sum(axis=1) / lengths for sums, lengths in parts)
-        maxima.append(gains.max() - walk[-1] @ walk[-1] / steps)
-    tail = distributions.two_cut_tail(np.quantile(maxima, 0.95), terms, 0.05, 0.95, 0.05, 1 / steps)
+        steps = rng.normal(size=(terms, len(counts))) * np.sqrt(np.diff(shares))
+        walk = np.vstack([np.zeros(terms), steps.T.cumsum(axis=0)])
+        parts = np.array([walk[first], walk[second] - walk[first], walk[-1] - walk[second]])
+        maxima.append(((parts**2).sum(axis=2) / lengths).sum(axis=0).max() - walk[-1] @ walk[-1])
+    ends = shares[first].min(), shares[second].max()
+    tail = distributions.two_cut_tail(
+        np.quantile(maxima, 0.95), terms, *ends, 0.05, partial(clock.steps, 0, clock.end)
+    )
     assert 0.04 < tail < 0.05 * (1 + terms)
+
+
+def test_two_cuts_hold_their_level_with_few_exposed_events():
+    """A cut on the second clock moves between events, and so can close in on a few of them."""
+    design = Rollout(600, (-0.5,), (), "spread out", daily=True)
+    found = Study(150, n_jobs=1).run(partial(conclusions.claims, n_changepoints=2), design)
+    assert found["asserts"].sum() <= stats.binom.ppf(0.99, 150, 0.05)
 
 
 # Rivals

@@ -1,6 +1,8 @@
 """The null law of the likelihood ratio for one more cut within one segment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from statistics import fmean
 
@@ -27,7 +29,7 @@ class Bridge:
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
     effects of equal parts of the range. If they are `trending`, they differ by more than noise.
-    Distances are `pace` times what the shares give. `step` is the share that an event's time holds.
+    Distances are `pace` times what the shares give. `steps` are those of `Clock.steps`.
     """
 
     columns: int
@@ -37,7 +39,7 @@ class Bridge:
     gap: float
     spacings: Floats | None
     effects: list[float]
-    step: float = 0.0
+    steps: Callable[[Floats], Floats] | None = None
     pace: float = 1.0
     trending: bool = False
 
@@ -57,7 +59,7 @@ class Bridge:
         """The chance that some pair of cuts in this segment has a larger `statistic`."""
         shares = (self.first, self.last, self.gap)
         return distributions.two_cut_tail(
-            statistic, self.columns, *shares, self.step, pace=self.pace
+            statistic, self.columns, *shares, self.steps, pace=self.pace
         )
 
 
@@ -106,7 +108,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         gap=search.rule.min_events / sample.clock.events(start, stop),
         spacings=None if spacings is None else pace * spacings,
         effects=effects,
-        step=0.0 if sample.earlier_release else clock.crowding(start, stop) / events,
+        steps=None if sample.earlier_release else partial(sample.clock.steps, start, stop),
         pace=pace,
         trending=no_effect is not None,
     )

@@ -1,7 +1,7 @@
 """The limit laws that tests refer to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def two_cut_tail(
     first: float,
     last: float,
     gap: float,
-    step: float = 0.0,
+    steps: Callable[[Floats], Floats] | None = None,
     *,
     pace: float = 1.0,
 ) -> float:
@@ -72,9 +72,9 @@ def two_cut_tail(
     (1998) sup F(2). It is a little too large.
 
     It is the χ² tail times the integral, over both cuts, of the product of the rates at which
-    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's. If cuts move
-    in shares of `step`, each rate is multiplied by Siegmund's ν. That takes a cut to carry the
-    share (terms + 2) / (2 terms + 2) of the statistic, which is its mean over the passages.
+    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's. If a cut
+    moves in `steps`, which depend on its place, its rate is multiplied by Siegmund's ν at half the
+    statistic.
     """
     room, points = last - first - gap, 64
     if room <= 0:
@@ -84,8 +84,9 @@ def two_cut_tail(
     before, middle = first + room * nodes[:, None], gap + rest * nodes
     early, late = 1 / before + 1 / middle, 1 / middle + 1 / (1 - before - middle)
     rates = terms * early * late + 2 / middle**2
-    for rate in (early, late) if step else ():
-        rates *= _noticed(statistic * (terms + 2) / (2 * terms + 2), pace * step * rate / 2)
+    if steps:
+        for place, rate in ((before, early), (before + middle, late)):
+            rates *= _noticed(statistic / 2, (pace * steps(place) * rate / 2).clip(min=1e-12))
     volume = float((rates * rest).sum()) * room / points**2
     peaks = (pace * statistic) ** 2 * volume / (16 * (terms + 1))
     return min(chi_squared_tail(statistic, 2 * terms) * (1 + peaks), 1.0)

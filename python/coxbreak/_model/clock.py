@@ -46,10 +46,13 @@ class Clock:
         """The events between two cuts."""
         return int(self.events_before[stop]) - int(self.events_before[start])
 
-    def crowding(self, start: int, stop: int) -> float:
-        """How many events share an event's time, on average between two cuts."""
-        counts = np.diff(self.events_before[start : stop + 1]).astype(np.float64)
-        return float(counts @ counts / counts.sum())
+    def steps(self, start: int, stop: int, shares: Floats) -> Floats:
+        """The share of a segment's events that a cut passes at once, `shares` of the way in."""
+        before, events = self.events_before[start : stop + 1], self.events(start, stop)
+        wanted = (before[0] + shares * events).astype(before.dtype)
+        after = before.searchsorted(wanted, "right").clip(max=stop - start)
+        steps: Floats = (before[after] - before[after - 1]) / events
+        return steps
 
     def time_of(self, cut: int) -> float:
         """The last event time before `cut`."""

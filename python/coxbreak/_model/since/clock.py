@@ -89,6 +89,14 @@ class SecondClock(Clock):
     def ranked(self) -> Clock:
         return Clock(self.times, self.ranks_before, self.tie_tolerance)
 
+    def steps(self, start: int, stop: int, shares: Floats) -> Floats:
+        """A cut moves between events too, so a step is what a candidate is expected to hold. The
+        other events at an event's candidate measure that.
+        """
+        if self.spacing == "event_times":
+            return self.ranked.steps(start, stop, shares)
+        return (super().steps(start, stop, shares) - 1 / self.events(start, stop)).clip(min=0)
+
     @cached_property
     def limits(self) -> Floats:
         """Someone is past cut c once their time since exposure exceeds `limits[c]`."""

@@ -31,6 +31,11 @@ CHANGES: list[tuple[str, Any, Any]] = [
     *(("β = 0.7, 0, cut at 0.5", _STEP, count) for count in (1, 2)),
     *(("β = 0, 0.9, 0, cut at 0.25 and 0.6", _PASSING, count) for count in (1, 2)),
 ]
+NO_EFFECT: list[tuple[str, Any, Any]] = [
+    *(("n = 300", Design(300, (0.0,)), count) for count in (2, "auto")),
+    *((k, Design(500, (0.0,), kind=k), 2) for k in ("heavy ties", "clusters", "sampling weights")),
+    ("second clock, n = 1,000", Rollout(1000, (0.0,), (), "spread out", daily=True), 2),
+]
 CHANGING_ADJUSTERS = [
     *(
         Confounded(n, (0.3,), kind="two arms", course=course)
@@ -116,23 +121,29 @@ def _all(found: pd.DataFrame, like: str) -> str:
     return "; ".join(percent(column) for _, column in found.filter(like=like).items())
 
 
+def _asked(count: object) -> str:
+    return str(count) if isinstance(count, int) else '`"auto"`'
+
+
 def several_cuts(study: Study) -> None:
     def rows() -> Iterator[list[str]]:
         for name, design, count in NO_CHANGE + CHANGES:
             found = study.run(partial(claims, n_changepoints=count), design)
-            fitted_with = '`"auto"`' if not isinstance(count, int) else str(count)
-            yield [name, fitted_with, percent(found["asserts"])]
+            yield [name, _asked(count), percent(found["asserts"])]
 
     print_table("Several cuts, in %", ["Design", "Cuts", "A change is asserted"], rows())
 
-    def effects(count: int | str) -> Iterator[str]:
-        for side in ("before", "after"):
-            measure = partial(claims, n_changepoints=count, no_effect=side)
-            yield percent(study.run(measure, Design(300, (0.0,)))["asserts"])
 
-    header = ["Cuts", '`no_effect="before"`', '`no_effect="after"`']
-    found = ([name, *effects(count)] for name, count in (("2", 2), ('`"auto"`', "auto")))
-    print_table("Without any effect, one is asserted, in %", header, found)
+def without_effect(study: Study) -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, design, count in NO_EFFECT:
+            sides = ("before", "after")
+            measures = (partial(claims, n_changepoints=count, no_effect=side) for side in sides)
+            found = (percent(study.run(measure, design)["asserts"]) for measure in measures)
+            yield [name, _asked(count), *found]
+
+    header = ["Design", "Cuts", '`no_effect="before"`', '`no_effect="after"`']
+    print_table("Without any effect, one is asserted, in %", header, rows())
 
 
 def adjusters(study: Study) -> None:
@@ -194,7 +205,13 @@ def selected(study: Study) -> None:
     print_table('The band after "auto" covers, in %', [f"At {t}" for t in found.columns], [row])
 
 
-PARTS = {
-    part.__name__: part
-    for part in (several_cuts, adjusters, constant_check, correlated, two_changes, selected)
-}
+_PARTS = (
+    several_cuts,
+    without_effect,
+    adjusters,
+    constant_check,
+    correlated,
+    two_changes,
+    selected,
+)
+PARTS = {part.__name__: part for part in _PARTS}

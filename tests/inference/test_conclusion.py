@@ -12,6 +12,7 @@ import slow
 from scipy import stats
 from studies import conclusions
 from studies.adjusters import Confounded, ConfoundedRollout, Twins
+from studies.designs import Design
 from studies.runner import Study, draw
 from studies.since import Rollout
 
@@ -86,6 +87,14 @@ def test_an_effect_that_passes_is_found_beside_a_segment_without_effect(count, s
         assert fit.conclusion.supported or fit.test().p_value > 0.01
 
 
+@pytest.mark.parametrize(("count", "side"), [(2, "before"), ("auto", "after")])
+def test_several_cuts_beside_a_segment_without_effect_hold_their_level(count, side):
+    """Without any effect the first cut has no true place, so a second is no test of one."""
+    measure = partial(conclusions.claims, n_changepoints=count, no_effect=side, max_changepoints=2)
+    found = Study(200, n_jobs=1).run(measure, Design(150, (0.0,)))
+    assert found["asserts"].sum() <= stats.binom.ppf(0.99, 200, 0.05)
+
+
 def test_auto_does_not_deny_two_clear_changepoints_at_a_strict_level():
     design = conclusions.CHANGES[-1][1]
     fits = [fitted(design, k, n_changepoints="auto", conf_level=0.99) for k in range(20)]
@@ -107,9 +116,11 @@ EVENTS_AT_EACH_TIME = {
 }
 
 
-@pytest.mark.parametrize("terms", [1, 3])
+@pytest.mark.parametrize(
+    ("terms", "no_effect"), [(1, None), (3, None), (1, "before"), (2, "after")]
+)
 @pytest.mark.parametrize("counts", EVENTS_AT_EACH_TIME.values(), ids=EVENTS_AT_EACH_TIME)
-def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms, counts):
+def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms, no_effect, counts):
     """The largest χ² for two cuts in a normal walk with a step for each time.
 
     The formula is a leading term, so it is cautious, and more so the more terms there are.
@@ -125,10 +136,12 @@ def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms, counts):
         steps = rng.normal(size=(terms, len(counts))) * np.sqrt(np.diff(shares))
         walk = np.vstack([np.zeros(terms), steps.T.cumsum(axis=0)])
         parts = np.array([walk[first], walk[second] - walk[first], walk[-1] - walk[second]])
-        maxima.append(((parts**2).sum(axis=2) / lengths).sum(axis=0).max() - walk[-1] @ walk[-1])
-    ends = shares[first].min(), shares[second].max()
+        gains = (parts**2).sum(axis=2) / lengths
+        forgone = {None: walk[-1] @ walk[-1], "before": gains[0], "after": gains[2]}[no_effect]
+        maxima.append((gains.sum(axis=0) - forgone).max())
+    ends, steps = (shares[first].min(), shares[second].max()), partial(clock.steps, 0, clock.end)
     tail = distributions.two_cut_tail(
-        np.quantile(maxima, 0.95), terms, *ends, 0.05, partial(clock.steps, 0, clock.end)
+        np.quantile(maxima, 0.95), terms, *ends, 0.05, steps, no_effect=no_effect
     )
     assert 0.04 < tail < 0.05 * (1 + terms)
 

@@ -28,8 +28,8 @@ class Bridge:
     """`first` and `last` are the information's shares before the outermost admissible cuts, and
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
-    effects of equal parts of the range. If they are `trending`, they differ by more than noise.
-    Distances are `pace` times what the shares give. `steps` are those of `Clock.steps`.
+    effects of equal parts of the range. In a segment with `no_effect` they differ by more than
+    noise. Distances are `pace` times what the shares give. `steps` are those of `Clock.steps`.
     """
 
     columns: int
@@ -41,7 +41,7 @@ class Bridge:
     effects: list[float]
     steps: Callable[[Floats], Floats] | None = None
     pace: float = 1.0
-    trending: bool = False
+    no_effect: str | None = None
 
     def tail(self, ratio: float) -> float:
         """The chance that some cut in this segment has a likelihood ratio above `ratio`."""
@@ -49,7 +49,7 @@ class Bridge:
         for statistic in (ratio / effect for effect in self.effects):
             seen = 1.0 if spacings is None else distributions.grid_share(statistic, spacings)
             tails.append(distributions.supremum_tail(statistic, self.columns, self.span, seen))
-        if not self.trending:
+        if not self.no_effect:
             return fmean(tails)
         # The ratio is likeliest to lie above the level from the outset where its scale is largest.
         outsets = [distributions.chi_squared_tail(ratio / e, self.columns) for e in self.effects]
@@ -59,7 +59,7 @@ class Bridge:
         """The chance that some pair of cuts in this segment has a larger `statistic`."""
         shares = (self.first, self.last, self.gap)
         return distributions.two_cut_tail(
-            statistic, self.columns, *shares, self.steps, pace=self.pace
+            statistic, self.columns, *shares, self.steps, pace=self.pace, no_effect=self.no_effect
         )
 
 
@@ -110,7 +110,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         effects=effects,
         steps=None if sample.earlier_release else partial(sample.clock.steps, start, stop),
         pace=pace,
-        trending=no_effect is not None,
+        no_effect=no_effect,
     )
 
 

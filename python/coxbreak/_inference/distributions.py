@@ -67,6 +67,7 @@ def two_cut_tail(
     steps: Callable[[Floats], Floats] | None = None,
     *,
     pace: float = 1.0,
+    no_effect: str | None = None,
 ) -> float:
     """The leading term of the same tail for two cuts at least `gap` apart: that of Bai and Perron's
     (1998) sup F(2). It is a little too large.
@@ -74,7 +75,7 @@ def two_cut_tail(
     It is the χ² tail times the integral, over both cuts, of the product of the rates at which
     the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's. If a cut
     moves in `steps`, which depend on its place, its rate is multiplied by Siegmund's ν at half the
-    statistic.
+    statistic. A segment with `no_effect` has no estimate to add to its cut's rate.
     """
     room, points = last - first - gap, 64
     if room <= 0:
@@ -82,7 +83,8 @@ def two_cut_tail(
     nodes = (np.arange(points) + 0.5) / points
     rest = room * (1 - nodes)[:, None]
     before, middle = first + room * nodes[:, None], gap + rest * nodes
-    early, late = 1 / before + 1 / middle, 1 / middle + 1 / (1 - before - middle)
+    early = 1 / middle + (no_effect != "before") / before
+    late = 1 / middle + (no_effect != "after") / (1 - before - middle)
     rates = terms * early * late + 2 / middle**2
     if steps:
         for place, rate in ((before, early), (before + middle, late)):

@@ -7,7 +7,7 @@
 | "auto" | The tests that decide between none and some |
 | Given cuts | All of them against none |
 
-With a segment without effect, "none" is no effect at any time, and two cuts are tested against one.
+With a segment without effect, "none" is no effect at any time.
 """
 
 from typing import NamedTuple
@@ -42,6 +42,5 @@ def options_of(analysis: Analysis, search: Search) -> list[Option]:
     weighed_two = len(analysis.evidence.get(search.block, ())) > 2
     if len(cuts) == 1 or not (cuts or weighed_two):
         return [Option(one)]
-    second = likelihood_ratio.one_more if analysis.options.no_effect else likelihood_ratio.two_more
     times = (1, SECOND_CHANCE) if plan.automatic else (2, 2)
-    return [Option(one, times[0]), Option(second(search, 2), times[1])]
+    return [Option(one, times[0]), Option(likelihood_ratio.two_more(search, 2), times[1])]

@@ -91,7 +91,7 @@ def test_an_effect_that_passes_is_found_beside_a_segment_without_effect(count, s
 def test_several_cuts_beside_a_segment_without_effect_hold_their_level(count, side):
     """Without any effect the first cut has no true place, so a second is no test of one."""
     measure = partial(conclusions.claims, n_changepoints=count, no_effect=side, max_changepoints=2)
-    found = Study(200, n_jobs=1).run(measure, Design(150, (0.0,)))
+    found = Study(200, n_jobs=1).run(measure, Design(300, (0.0,)))
     assert found["asserts"].sum() <= stats.binom.ppf(0.99, 200, 0.05)
 
 

@@ -12,7 +12,6 @@ import slow
 from scipy import stats
 from studies import conclusions
 from studies.adjusters import Confounded, ConfoundedRollout, Twins
-from studies.designs import Design
 from studies.runner import Study, draw
 from studies.since import Rollout
 
@@ -87,12 +86,23 @@ def test_an_effect_that_passes_is_found_beside_a_segment_without_effect(count, s
         assert fit.conclusion.supported or fit.test().p_value > 0.01
 
 
-@pytest.mark.parametrize(("count", "side"), [(2, "before"), ("auto", "after")])
-def test_several_cuts_beside_a_segment_without_effect_hold_their_level(count, side):
-    """Without any effect the first cut has no true place, so a second is no test of one."""
-    measure = partial(conclusions.claims, n_changepoints=count, no_effect=side, max_changepoints=2)
-    found = Study(200, n_jobs=1).run(measure, Design(300, (0.0,)))
-    assert found["asserts"].sum() <= stats.binom.ppf(0.99, 200, 0.05)
+@pytest.mark.parametrize("side", ["before", "after"])
+@pytest.mark.parametrize("seed", range(4))
+def test_beside_a_segment_without_effect_two_cuts_are_tested_against_no_effect(side, seed):
+    """Without any effect the first cut has no true place, so a second cannot be held against it.
+
+    The expected law takes shares of events for shares of information, so it is only near.
+    """
+    table = cb.simulate(400, [0, 0.9, 0], [0.3, 0.6], censoring=0.6, seed=seed)
+    options = {"varying": "z", "no_effect": side, "min_segment": 0.1}
+    one, two = (cb.fit(table, "time", "event", n_changepoints=k, **options) for k in (1, 2))
+    at_risk = len(table) - np.flatnonzero(table.sort_values("time")["event"])
+    ratio = 2 * (two.log_likelihood + np.log(at_risk).sum())
+    tail = distributions.two_cut_tail(
+        ratio, 1, 0.1, 0.9, 0.1, lambda place: 1 / len(at_risk), no_effect=side
+    )
+    expected = min(2 * tail, 2 * one.conclusion.p_value, 1)
+    assert two.conclusion.p_value == pytest.approx(expected, rel=0.15)
 
 
 def test_auto_does_not_deny_two_clear_changepoints_at_a_strict_level():

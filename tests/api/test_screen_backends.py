@@ -138,6 +138,20 @@ def test_sizes_and_widths_on_dask(client, n, constants, design):
         assert_agrees(*case)
 
 
+def test_large_exposures_reach_dask_in_pieces(client, monkeypatch):
+    case, submit, names = screening(3000, 3, 1), client.submit, []
+
+    def recording(function, *arguments, **options):
+        names.append(function.__name__)
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(parallel, "_PIECE_BYTES", 10_000)
+    monkeypatch.setattr(client, "submit", recording)
+    with on_dask(client):
+        assert_agrees(*case)
+    assert names.count("bytes") / 3 >= names.count("_unpickled") > names.count("_analyse") > 0
+
+
 def test_every_worker_takes_part_and_nothing_stays_behind(client):
     case, before = screening(5000, 100, 2), executed(client)
     with on_dask(client):
@@ -170,7 +184,7 @@ def test_killed_workers_after_the_memory_manager_has_run(client, victims, monkey
             yield row
 
     def holders():
-        (workers,) = [found for key, found in client.who_has().items() if key.startswith("loads")]
+        (workers,) = [found for key, found in client.who_has().items() if "unpickled" in key]
         return list(workers)
 
     monkeypatch.setattr(parallel, "_counted", kill_midway)

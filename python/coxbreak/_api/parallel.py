@@ -1,7 +1,6 @@
 """Many small jobs on joblib's active backend, each with the same shared argument."""
 
 import pickle
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -21,6 +20,8 @@ _WAITING_BYTES = 1 << 28
 _JOBS_A_THREAD = 3
 # What the scheduler keeps about a task, apart from its arguments.
 _TASK_BYTES = 1 << 14
+# Dask warns of a task that holds over 10 MB, so a larger argument travels in pieces.
+_PIECE_BYTES = 1 << 22
 # Workers on one machine start within seconds, but a batch queue may take hours, so we only warn.
 _SECONDS_BEFORE_WARNING = 60.0
 
@@ -87,13 +88,16 @@ def _on_dask(
     client, waiting = backend.client, deque[Any]()
 
     def submit(function: Any, *arguments: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return client.submit(function, *arguments, pure=False, **backend.submit_kwargs)
+        return client.submit(function, *arguments, pure=False, **backend.submit_kwargs)
 
-    handle = submit(pickle.loads, pickle.dumps(shared))
+    def sent(value: Any) -> Any:
+        whole = pickle.dumps(value)
+        starts = range(0, len(whole), _PIECE_BYTES)
+        return submit(_unpickled, *(submit(bytes, whole[at : at + _PIECE_BYTES]) for at in starts))
+
+    handle = sent(shared)
     affordable = _WAITING_BYTES // (job_bytes + _TASK_BYTES)
-    pending = (submit(work, handle, job) for job in jobs)
+    pending = (submit(work, handle, sent(job) if job_bytes > _PIECE_BYTES else job) for job in jobs)
     try:
         while True:
             threads = max(sum(client.nthreads().values()), 1)
@@ -106,6 +110,10 @@ def _on_dask(
                 waiting.popleft()
     finally:
         client.cancel([*waiting, handle])
+
+
+def _unpickled(*pieces: bytes) -> Any:
+    return pickle.loads(b"".join(pieces))
 
 
 def _result(client: Any, future: Any) -> Any:

@@ -1,5 +1,6 @@
 """`coxbreak.screen`."""
 
+import threading
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -30,6 +31,10 @@ _RATIOS = tuple(
     f"hr_{side}{end}" for side in ("before", "after") for end in ("", "_lower", "_upper")
 )
 _FIGURES = ("changepoint", "region_lower", "region_upper", *_RATIOS, "statistic", "p_value")
+
+# pandas swaps the process's warning filters as it converts a column, and swaps them back. Two
+# threads at once would leave the wrong ones in place, so they take turns.
+_USING_PANDAS = threading.Lock()
 
 
 class Row(NamedTuple):
@@ -125,7 +130,8 @@ def screen(
 def _fetch(table: Table, name: str) -> Column | str:
     """An exposure without the table's index, which workers already have; or why it is unusable."""
     try:
-        return replace(table.column(name), rows=Rows())
+        with _USING_PANDAS:
+            return replace(table.column(name), rows=Rows())
     except DataError as error:
         return str(error)
 
@@ -135,7 +141,8 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         return Row(error=column)
     runner = Runner(1)
     try:
-        cohort = shared.background.with_exposure(column)
+        with _USING_PANDAS:
+            cohort = shared.background.with_exposure(column)
         sample = shared.rules.sample(cohort, runner)
         start = shared.start if len(shared.start) == sample.width else None
         analysis, warnings = analyse(sample, runner, shared.options, start)

@@ -82,6 +82,7 @@ class Background:
             roles = self.roles._replace(varying=[term])
             cohort = cohort_of(self.columns | exposure, roles, self.event_value)
             design = cohort.schema.design
+            exposure[column.name] = exposure[column.name].take(np.flatnonzero(~missing))
         else:
             design, model = learn_design([term], [], exposure, ())
             schema = replace(self.cohort.schema, varying=tuple(c.name for c in design.varying))

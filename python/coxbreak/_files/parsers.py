@@ -4,7 +4,6 @@ Each gives a column either as numbers, exactly as `cells.typed` would, or as its
 """
 
 import importlib.util
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +18,9 @@ from coxbreak._files.options import Request
 
 # Below this size, importing Arrow's reader takes longer than it saves.
 _LARGE_BYTES = 1 << 20
+
+# As many as pandas reads at once when it is left to itself.
+_CHUNK_CELLS = 1 << 20
 
 # While the decimal mark is unknown, the parsers get one that no cell has, and so leave fractions
 # as text.
@@ -88,10 +90,11 @@ class Parser(NamedTuple):
         return "float64" if numbers else "string"
 
     def _call_pandas(self, types: dict[int, str], missing: list[str]) -> list[Any]:
-        with open_bytes(self.path) as stream, warnings.catch_warnings():
-            # pandas types each chunk apart. A column whose chunks disagree is not `_faithful`.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
+        """pandas types each chunk apart, and warns of that if it joins them itself. A column
+        whose chunks disagree is not `_faithful`.
+        """
+        with open_bytes(self.path) as stream:
+            reader = pd.read_csv(
                 stream,
                 sep=self.dialect.sep,
                 encoding=self.dialect.encoding,
@@ -104,9 +107,12 @@ class Parser(NamedTuple):
                 na_values=missing,
                 keep_default_na=False,
                 skipinitialspace=True,
+                chunksize=max(_CHUNK_CELLS // len(self.dialect.header), 1),
+                low_memory=False,
                 **_EXACT_FLOATS,
             )
-        return [frame.iloc[:, at] for at in range(len(types))]
+            chunks = [[column for _, column in chunk.items()] for chunk in reader]
+        return [_joined(parts) for parts in zip(*chunks, strict=True)]
 
     def _call_arrow(self, types: dict[int, str], missing: list[str]) -> list[Any]:
         from pyarrow import csv
@@ -129,6 +135,13 @@ class Parser(NamedTuple):
                 convert,
             )
         return [_arrow_series(column) for column in table.columns]
+
+
+def _joined(parts: tuple["pd.Series[Any]", ...]) -> "pd.Series[Any]":
+    """As objects unless all parts are numbers, or NumPy would make numbers of booleans."""
+    common = None if all(part.dtype.kind in "fiu" for part in parts) else object
+    values = np.concatenate([part.to_numpy(dtype=common) for part in parts])
+    return pd.Series(values, dtype=values.dtype, copy=False)
 
 
 def _arrow_series(column: Any) -> Any:

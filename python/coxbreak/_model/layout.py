@@ -6,7 +6,7 @@ Nothing else in the package works out a parameter's index. The core has a twin o
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import NamedTuple, Self
 
@@ -62,7 +62,8 @@ class Block:
         return len(self.curve[0] if self.curve else self.steps)
 
 
-@cache
+# The second clock asks for a basis on each data set's own grid, and those are large.
+@lru_cache(maxsize=16)
 def _step_basis(segments: int, steps: range) -> Basis:
     return tuple(tuple(float(segment == step) for step in steps) for segment in range(segments))
 

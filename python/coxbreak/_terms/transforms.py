@@ -1,6 +1,5 @@
 """Expressions and contrasts in formulas, computed by formulaic."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -33,8 +32,7 @@ def evaluate(code: str, inputs: Sequence[Any], state: dict[str, Any]) -> dict[st
     scope = {**FUNCTIONS, **CONVERSIONS, "np": np} | {
         f"_{index}": x for index, x in enumerate(inputs)
     }
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         result = stateful_eval(code, scope, None, state, None)
     parts = as_columns(result)
     if not isinstance(parts, dict):

@@ -1,12 +1,12 @@
 """Several panels as one figure, and figures as files."""
 
 import io
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,6 +18,7 @@ from coxbreak._report.plots import curves, paths, profiles, ratios, style
 _MOST_APART = 6
 # Sharp in print and on dense screens.
 _DOTS_PER_INCH = 200
+_RANDOM_ID = re.compile(rb'((?: id="|#)\w+?)[0-9a-f]{10}(?=[")])')
 
 
 class Panel(NamedTuple):
@@ -79,9 +80,17 @@ def _detached(size: tuple[float, float]) -> Figure:
 
 
 def _saved(figure: Figure, kind: str) -> bytes:
-    """Journals want TrueType fonts; a fixed salt and no date make an SVG reproducible."""
+    """An SVG is reproducible: it has no date, and its random ids are numbered instead.
+
+    Matplotlib could fix them only through its settings, which all threads share.
+    """
     stream = io.BytesIO()
     metadata = dict.fromkeys(("Date", "Creator", "Type")) if kind == "svg" else None
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "coxbreak"}):
-        figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
-    return stream.getvalue()
+    figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+    if kind != "svg":
+        return stream.getvalue()
+    numbers: dict[bytes, int] = {}
+    return _RANDOM_ID.sub(
+        lambda found: b"%s%d" % (found[1], numbers.setdefault(found[0][-10:], len(numbers))),
+        stream.getvalue(),
+    )

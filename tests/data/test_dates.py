@@ -220,7 +220,7 @@ def test_a_missing_date_drops_its_row_but_may_still_show_the_layout():
 
 def test_a_placeholder_date_earns_a_warning():
     (warning,) = cohort(["2011-03-20", "9999-12-31"], "2011-03-01").warnings
-    assert "'end' is over 125 years from its origin in 1 row (position 1)" in str(warning)
+    assert "'end' has '9999-12-31' in 1 row (position 1), decades from" in str(warning)
 
 
 def test_a_third_date_may_be_missing_or_early():

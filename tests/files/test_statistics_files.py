@@ -127,3 +127,34 @@ def test_pythons_names_for_code_pages(suffix, encoding, tmp_path):
 def test_a_wrong_code_page_is_named(tmp_path):
     with pytest.raises(cb.DataError, match="is not valid utf-8 text; name its code page"):
         cb.read_table(in_windows_1252(tmp_path / "a.xpt", unit="1qqg"), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "display", "number", "expected"),
+    [
+        ("xpt", "DATE9.", 2_936_547, "9999-12-31"),
+        ("xpt", "DATE9.", 2_936_549, "9999-12-31"),
+        ("xpt", "DATE9.", 745_153, "4000-02-28"),
+        ("xpt", "DATE9.", 745_154, "4000-03-01"),
+        ("xpt", "DATETIME20.", 253_717_747_199, "9999-12-31 23:59:59"),
+        ("dta", "%tC", 1_893_456_027_000, "2020-01-01 00:00:00"),
+        ("dta", "%tC", 394_415_999_000, "1972-06-30 23:59:59"),
+        ("dta", "%tC", 394_416_001_000, "1972-07-01 00:00:00"),
+        ("dta", "%tc", 1_893_456_000_000, "2020-01-01 00:00:00"),
+    ],
+)
+def test_each_program_has_its_own_calendar(suffix, display, number, expected, formatted):
+    path = formatted(suffix, display, [number, 0])
+    assert str(cb.read_table(path)["T"][0]) == expected
+    assert cb.read_table(path, na_values={"T": expected})["T"].isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "display", "second"),
+    [("xpt", "TOD8.", 1), ("xpt", "TIMEAMPM11.", 1), ("dta", "%tcHH:MM", 1000)],
+)
+def test_a_date_that_is_shown_as_a_time_of_day(suffix, display, second, formatted):
+    with pytest.warns(cb.CodingWarning, match="shown as a time of day"):
+        found = cb.read_table(formatted(suffix, display, [(SINCE_1960 * 86_400 + 60) * second]))
+    assert found["T"][0] == pd.Timestamp("2011-03-20 00:01")
+    assert cb.read_table(formatted(suffix, display, [60 * second]))["T"][0] == pd.Timedelta("1min")

@@ -12,7 +12,8 @@ from coxbreak._api.result import ChangepointFit
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import one_of, read_options
 from coxbreak._data.roles import read_roles
-from coxbreak._data.since import SAME_TIMES, build_exposed_cohort, timing_warnings
+from coxbreak._data.since import SAME_TIMES, build_exposed_cohort
+from coxbreak._data.timing import timing_warnings
 from coxbreak._errors import DataError, emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel

@@ -1,12 +1,14 @@
 """A table becomes a `Cohort`: incomplete rows are dropped, and each column is read in its role."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from coxbreak._data.containers import open_table
+from coxbreak._data.date_warnings import date_warnings
 from coxbreak._data.groups import read_clusters, read_strata, refuse_constant_within
 from coxbreak._data.loading import load
 from coxbreak._data.origin import days_since
@@ -24,10 +26,9 @@ from coxbreak._data.warnings import (
     coding_warnings,
     identifier_warnings,
     number_warnings,
-    placeholder_warnings,
     strata_warnings,
 )
-from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
+from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.columns import Column, Positions
 from coxbreak._files.numbers import native
 from coxbreak._terms.design import learn_design
@@ -128,9 +129,12 @@ def _assemble(
     origin = columns[roles.origin] if isinstance(roles.origin, str) else roles.origin
     exits = _on_clock(columns[roles.duration], origin)
     entries = None if roles.entry is None else _on_clock(columns[roles.entry], origin)
-    duration = read_duration(exits, origin)
+    times = [exits] if entries is None else [exits, entries]
+    warnings += date_warnings([columns[name] for name in roles.time_columns()], times)
+    with _explained_by(warnings):
+        duration = read_duration(exits, origin)
+        entry = None if entries is None else read_entry(entries, exits, duration)
     event, status_warnings = read_event(columns[roles.event], event_value)
-    entry = None if entries is None else read_entry(entries, exits, duration)
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
     codes, strata = (
@@ -141,8 +145,8 @@ def _assemble(
         names = [column.name for column in design.varying + design.constant]
         refuse_constant_within(strata, codes, names, model)
     warnings += status_warnings
-    for times in (exits,) if entries is None else (exits, entries):
-        warnings += number_warnings(times) if origin is None else placeholder_warnings(times)
+    for column in times:
+        warnings += number_warnings(column)
     for coding in design.codings:
         warnings += coding_warnings(coding, columns)
     for name in roles.strata:
@@ -176,6 +180,16 @@ def _assemble(
     )
 
 
+@contextmanager
+def _explained_by(warnings: list[CoxbreakWarning]) -> Iterator[None]:
+    """An error keeps the warnings from being raised, and one of them may name its cause."""
+    try:
+        yield
+    except DataError as error:
+        causes = [str(warning) for warning in warnings if isinstance(warning, CodingWarning)]
+        raise DataError(" ".join([str(error), *causes])) from None
+
+
 def _on_clock(column: Column, origin: Column | None) -> Column:
     return column if origin is None else days_since(column, origin)
 
@@ -192,7 +206,7 @@ def _usable_rows(
     """The positions of the complete rows of positive weight, or None if that is all of them."""
     if n_rows == 0:
         raise DataError("The table has no rows; check the file or the filter that made it.")
-    rows, warnings = _complete_rows(list(columns.values()))
+    rows, warnings = complete_rows(list(columns.values()))
     if roles.weights is None:
         return rows, warnings
     column = columns[roles.weights] if rows is None else columns[roles.weights].take(rows)
@@ -206,7 +220,8 @@ def _usable_rows(
     return rows, warnings
 
 
-def _complete_rows(columns: list[Column]) -> tuple[Positions | None, list[CoxbreakWarning]]:
+def complete_rows(columns: list[Column]) -> tuple[Positions | None, list[CoxbreakWarning]]:
+    """The positions of those with no missing value, or None if that is all of them."""
     gaps = {column.name: column.missing for column in columns if column.missing is not None}
     if not gaps:
         return None, []

@@ -8,12 +8,12 @@ import numpy as np
 from coxbreak._errors import DataError
 from coxbreak._files.classify import as_column
 from coxbreak._files.columns import Column, Rows, if_any, observed
+from coxbreak._files.date_formats import with_format
 from coxbreak._files.dates import (
     ZONE_ADVICE,
     as_dates,
     date_column,
     looks_like_date,
-    with_format,
     zone_key,
 )
 from coxbreak._files.tables import Table
@@ -39,7 +39,7 @@ def read_origin(origin: Any, table: Table) -> str | Column:
 
 def _one_date(origin: Any, date_format: str | None) -> Column | None:
     if isinstance(origin, str) and date_format is not None:
-        dates = with_format(np.array([origin.strip()]), date_format)
+        dates = with_format(np.array([origin]), date_format)
         if not dates.hasnans:
             naive = dates if dates.tz is None else dates.tz_convert(None)
             return date_column("origin", Rows(), np.arange(1), naive.to_numpy(), dates.tz)

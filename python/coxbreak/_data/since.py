@@ -1,25 +1,26 @@
 """A cohort in which each row has a time of exposure, or none."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from coxbreak._data.cohort import Cohort, cohort_of
 from coxbreak._data.containers import open_subjects
+from coxbreak._data.date_warnings import date_warnings
 from coxbreak._data.loading import load
 from coxbreak._data.origin import days_since, read_origin
 from coxbreak._data.roles import Roles
 from coxbreak._data.schema import Schema
-from coxbreak._data.warnings import number_warnings, placeholder_warnings
+from coxbreak._data.warnings import number_warnings
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._files.columns import Column, Rows, without_marks
-from coxbreak._files.dates import as_dates, looks_like_date
+from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date
 from coxbreak._files.numbers import as_floats
 from coxbreak._files.tables import Table
 from coxbreak._terms.design import ModelColumn
 from coxbreak._terms.terms import Factor
-from coxbreak._types import Codes, Flags, Floats
+from coxbreak._types import Codes, Floats
 from coxbreak._wording import counted
 
 SAME_TIMES = ("unexposed", "exposed")
@@ -33,12 +34,14 @@ class ExposedCohort(NamedTuple):
     """The cohort's one varying column is all zeros, and keeps the exposure's place. Its factors
     are written out as numbers.
 
-    `exposure` is infinite for a row that is never exposed. Messages name the `rows`.
+    `exposure` is infinite for a row that is never exposed. Messages name the `rows`. `timed` is
+    set if only one of the exposure's dates and the exit's has a time of day.
     """
 
     cohort: Cohort
     exposure: Floats
     rows: Rows
+    timed: Literal["exposure", "exit"] | None
 
     @property
     def name(self) -> str:
@@ -51,21 +54,21 @@ def build_exposed_cohort(
     """`roles` has no varying term. A missing exposure drops no row."""
     name = _own_column(table, roles, exposure_col)
     loaded = load(table, roles, [name])
-    column = loaded.table.columns([roles.duration, name])[name]
+    given = column = loaded.table.columns([roles.duration, name])[name]
     origin = loaded.columns[roles.origin] if isinstance(roles.origin, str) else roles.origin
     cohort = cohort_of(loaded.columns, roles, event_value, loaded.warnings)
     if origin is not None and column.kind != "timedelta":
-        column = days_since(as_dates(column), origin)
+        given = as_dates(column)
+        column = days_since(given, origin)
     column = without_marks(column)
     chosen = np.ones(len(column.values), dtype=bool) if column.missing is None else ~column.missing
     kept = np.arange(len(chosen)) if cohort.rows is None else cohort.rows
     exposure, known = np.full(len(kept), np.inf), column.take(kept[chosen[kept]])
     if len(known.values):
         exposure[chosen[kept]] = _times(known, cohort.schema)
-    found = [
-        *_code_warnings(name, exposure[np.isfinite(exposure)]),
-        *(number_warnings(known) if origin is None else placeholder_warnings(known)),
-    ]
+    found = date_warnings([given.take(kept[chosen[kept]])], [known])
+    found = found or _code_warnings(name, exposure[np.isfinite(exposure)])
+    found += number_warnings(known)
     design = cohort.schema.design._replace(
         varying=(ModelColumn(name, ((Factor(name, (name,)), ""),)),)
     )
@@ -76,7 +79,15 @@ def build_exposed_cohort(
         warnings=(*cohort.warnings, *found),
     )
     rows = column.rows if cohort.rows is None else column.rows.take(cohort.rows)
-    return ExposedCohort(cohort, exposure, rows)
+    return ExposedCohort(cohort, exposure, rows, _timed(given, loaded.columns[roles.duration]))
+
+
+def _timed(exposure: Column, exits: Column) -> Literal["exposure", "exit"] | None:
+    if not exposure.kind == exits.kind == "date":
+        return None
+    if has_times_of_day(exposure):
+        return None if has_times_of_day(exits) else "exposure"
+    return "exit" if has_times_of_day(exits) else None
 
 
 def _own_column(table: Table, roles: Roles, exposure_col: Any) -> str:
@@ -147,46 +158,6 @@ def _not_a_time(name: str, values: str) -> DataError:
         f"Column {name!r} holds {values}, but exposure_col is the time of exposure, missing for "
         "the unexposed. For an exposure that is fixed from time 0, use fit with varying."
     )
-
-
-def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> list[CodingWarning]:
-    """About exposures at the very end of follow-up, or after it."""
-    cohort, texts = data.cohort, []
-    since = cohort.duration - data.exposure
-    late = np.isfinite(since) & (since < -tolerance)
-    if late.any() and (late := late & ~_continued(data, late)).any():
-        gaps = cohort.entry is not None and cohort.clusters is None
-        texts.append(
-            f"The exposure {data.name!r} comes after the end of follow-up in "
-            f"{data.rows.describe(late)}, and counts as none there."
-            + (" That is as it should be if a person's rows go on after a gap." if gaps else "")
-        )
-    if same_time == "unexposed" and (tied := cohort.event & (np.abs(since) <= tolerance)).any():
-        texts.append(
-            f"The event is at the very time of the exposure {data.name!r} in "
-            f"{data.rows.describe(tied)}, and counts as unexposed. If the exposure came first, "
-            "set same_time='exposed'."
-        )
-    return [CodingWarning(text) for text in texts]
-
-
-def _continued(data: ExposedCohort, asked: Flags) -> Flags:
-    """Those of the `asked` rows that a row with the same exposure follows: at once, or at any
-    later time in the same cluster. Without clusters a gap looks like the end of follow-up.
-    """
-    cohort, continued = data.cohort, np.zeros_like(asked)
-    if cohort.entry is None:
-        return continued
-    # A complex number is a pair that NumPy can sort and look up.
-    exposure = np.where(np.isfinite(data.exposure), data.exposure, np.nan)
-    ends = exposure[asked] + 1j * cohort.duration[asked]
-    continued[asked] = np.isin(ends, exposure + 1j * cohort.entry)
-    if cohort.clusters is not None:
-        people, person = np.unique(exposure + 1j * cohort.clusters, return_inverse=True)
-        last_entry = np.full(len(people), -np.inf)
-        np.maximum.at(last_entry, person, cohort.entry)
-        continued |= asked & (cohort.duration <= last_entry[person])
-    return continued
 
 
 def encode_subjects(schema: Schema, subjects: Any) -> tuple[Floats, Codes | None]:

@@ -15,9 +15,6 @@ from coxbreak._wording import in_formula, listed, shown
 # Beyond this many, levels are identifiers, in which case may well matter.
 _MOST_LEVELS = 1000
 
-# In days. Nobody is followed for longer, even from birth.
-_LONGEST_LIFE = 125 * 365.25
-
 
 def coding_warnings(coding: Coding, columns: Mapping[str, Column]) -> list[CodingWarning]:
     warnings = []
@@ -45,19 +42,6 @@ def strata_warnings(column: Column) -> list[CodingWarning]:
 def identifier_warnings(column: Column) -> list[CodingWarning]:
     """For any column that tells groups apart, and whose labels may look like numbers."""
     return _as_warnings(_twin_numbers(column), _rounded_labels(column))
-
-
-def placeholder_warnings(days: Column) -> list[CodingWarning]:
-    """For days that were counted between dates."""
-    far = np.abs(days.values) > _LONGEST_LIFE
-    if not far.any():
-        return []
-    text = (
-        f"Column {days.name!r} is over {_LONGEST_LIFE / 365.25:.0f} years from its origin in "
-        f"{days.rows.describe(far)}; if a date such as 9999-12-31 or 1800-01-01 stands for "
-        "unknown, replace it."
-    )
-    return [CodingWarning(text)]
 
 
 def _as_warnings(*texts: str | None) -> list[CodingWarning]:

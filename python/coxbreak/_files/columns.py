@@ -107,6 +107,14 @@ def observed(column: Column) -> tuple[Positions, NDArray[Any]]:
     return codes if used.all() else (np.cumsum(used) - 1).take(codes), levels
 
 
+def on_own_clock(dates: Any, time_zone: tzinfo | None) -> NDArray[Any]:
+    """The levels of a "date" column as a clock in its zone shows them."""
+    index = pd.DatetimeIndex(dates)
+    if time_zone is not None:
+        index = index.tz_localize("UTC").tz_convert(time_zone).tz_localize(None)
+    return index.to_numpy()
+
+
 def _date_labels(dates: NDArray[Any], time_zone: tzinfo | None) -> NDArray[Any]:
     index = pd.DatetimeIndex(dates)
     if time_zone is not None:

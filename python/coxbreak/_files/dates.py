@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from coxbreak._errors import DataError
-from coxbreak._files.columns import MISSING_MARKS, Column, Positions, Rows, if_any
+from coxbreak._files.columns import MISSING_MARKS, Column, Positions, Rows, if_any, on_own_clock
 from coxbreak._types import Flags
 from coxbreak._wording import listed
 
@@ -100,13 +100,21 @@ def as_dates(column: Column) -> Column:
     return date_column(column.name, column.rows, column.values, days + times, zone)
 
 
-def with_format(cells: NDArray[Any], date_format: str) -> "pd.DatetimeIndex":
-    """Text as dates in a `strptime` format, or NaT. Offsets from UTC, which may differ, apply."""
-    text = pd.Index(cells, dtype=object)
-    # pandas reads "today" and "now" under any format.
-    text = text.where(~text.isin(["today", "now"]))
-    zoned = "%z" in date_format.lower()
-    return pd.DatetimeIndex(pd.to_datetime(text, format=date_format, errors="coerce", utc=zoned))
+def has_times_of_day(column: Column) -> bool:
+    """Whether any date of a "date" column is not at midnight, on its own clock."""
+    dates = on_own_clock(column.levels, column.time_zone)
+    return bool((dates != dates.astype("datetime64[D]")).any())
+
+
+def spelt_date(cell: str) -> datetime | None:
+    """The date in one cell, if it can be read in only one way."""
+    day, time = _split(cell.strip())
+    days, clock = {_day(layout, day) for layout in _LAYOUTS} - {None}, _time_of_day(time)
+    if len(days) != 1 or clock is None or (only := days.pop()) is None:
+        return None
+    offset = (clock.zone and clock.zone.utcoffset(None)) or timedelta(0)
+    midnight = datetime(only.year, only.month, only.day, tzinfo=clock.zone)
+    return midnight + (offset + timedelta(microseconds=clock.microseconds))
 
 
 def _split(cell: str) -> tuple[str, str]:

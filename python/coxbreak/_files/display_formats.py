@@ -1,6 +1,7 @@
 """Stata, SAS and SPSS store dates and durations as numbers. Only the display format tells."""
 
 import re
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,27 +11,47 @@ from coxbreak._errors import DataError
 
 _SECONDS_A_DAY = 86_400
 _FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
+_EPOCH = "1960-01-01"
+
+# A leap second came before January of the first years, and before July of the others.
+_JANUARIES = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+_JULYS = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+_AFTER_LEAP_SECONDS = np.array(
+    sorted([f"{year}-01" for year in _JANUARIES] + [f"{year}-07" for year in _JULYS]), "M8[s]"
+)
+# The leap days that SAS's calendar lacks.
+_NOT_IN_SAS = np.array(["4000-02-29", "8000-02-29"], dtype="datetime64[s]")
 
 
 class Scale(NamedTuple):
     """Numbers shown in one of `formats` count `unit`s from `epoch`.
 
     The unit is in seconds, or in months for a "month". Stata's "week" is a 52nd of a year.
+    `drift` gives the seconds by which such counts run ahead of the ordinary calendar. A
+    "time of day" shows no date, and may hide one.
     """
 
     formats: re.Pattern[str]
-    kind: Literal["duration", "datetime", "date", "month", "week"]
+    kind: Literal["duration", "time of day", "datetime", "date", "month", "week"]
     unit: float
-    epoch: str = "1960-01-01"
+    epoch: str = _EPOCH
+    drift: Callable[[Any], Any] | None = None
+
+    def hides_dates(self, values: "pd.Series[Any]") -> bool:
+        """Nobody shows durations of over a year as a time of day."""
+        sizes = values.dropna().abs() * self.unit
+        return self.kind == "time of day" and sizes.gt(365 * _SECONDS_A_DAY).mean() > 0.5
 
     def convert(self, values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
         missing = np.isnan(numbers)
         numbers = np.where(missing, 0.0, numbers)
+        if self.drift:
+            numbers = numbers - self.drift(numbers * self.unit) / self.unit
         self._refuse_beyond_calendar(numbers, name)
-        if self.kind in ("duration", "datetime"):
+        if self.kind in ("duration", "time of day", "datetime"):
             elapsed = _microseconds(numbers * self.unit)
-            times = elapsed if self.kind == "duration" else np.datetime64(self.epoch) + elapsed
+            times = np.datetime64(self.epoch) + elapsed if self.kind == "datetime" else elapsed
             return pd.Series(times).mask(missing)
         return pd.Series(self._days(numbers).astype(object), dtype=object).mask(missing)
 
@@ -65,19 +86,34 @@ def _microseconds(seconds: Any) -> Any:
     return (whole.astype(np.int64) * 10**6 + np.round(part * 1e6).astype(np.int64)).astype("m8[us]")
 
 
+def _seconds(dates: Any) -> Any:
+    return (dates - np.datetime64(_EPOCH, "s")).astype(np.int64)
+
+
+def _leap_seconds(seconds: Any) -> Any:
+    starts = _seconds(_AFTER_LEAP_SECONDS) + np.arange(len(_AFTER_LEAP_SECONDS))
+    return starts.searchsorted(seconds, "right")
+
+
+def _skipped_days(seconds: Any) -> Any:
+    """A count beyond SAS's own 9999-12-31 is from another writer, which has those leap days."""
+    starts = _seconds(_NOT_IN_SAS) - np.arange(len(_NOT_IN_SAS)) * _SECONDS_A_DAY
+    end = _seconds(_LAST_DAY) + (1 - len(_NOT_IN_SAS)) * _SECONDS_A_DAY
+    return -_SECONDS_A_DAY * starts.searchsorted(seconds, "right") * (seconds < end)
+
+
 def _named(names: str) -> re.Pattern[str]:
     """Formats with one of `names`, and any width and number of decimals."""
     return re.compile(rf"(?:{'|'.join(names.split())})\d*(?:\.\d*)?", re.IGNORECASE)
 
 
 # In each list, the first scale that matches counts.
+_CLOCK = r"(?:[Hh][Hh]|MM|mm|SS|ss|\.s+|[aApP]\.?[mM]\.?|[:_])+"
 STATA = (
-    Scale(
-        re.compile(r"%-?t[cC](?:[Hh][Hh]|MM|mm|SS|ss|\.s+|[aApP]\.?[mM]\.?|[:_])+"),
-        "duration",
-        1e-3,
-    ),
-    Scale(re.compile(r"%-?t[cC].*"), "datetime", 1e-3),
+    Scale(re.compile(rf"%-?tc{_CLOCK}"), "time of day", 1e-3),
+    Scale(re.compile(rf"%-?tC{_CLOCK}"), "time of day", 1e-3, drift=_leap_seconds),
+    Scale(re.compile(r"%-?tc.*"), "datetime", 1e-3),
+    Scale(re.compile(r"%-?tC.*"), "datetime", 1e-3, drift=_leap_seconds),
     Scale(re.compile(r"%-?t?d.*"), "date", _SECONDS_A_DAY),
     Scale(re.compile(r"%-?tw.*"), "week", 1),
     Scale(re.compile(r"%-?tm.*"), "month", 1),
@@ -87,9 +123,8 @@ STATA = (
 
 _ISO = "(?:[BE]|IS)8601"
 SAS = (
-    Scale(
-        _named(f"TIME HHMM HOUR MMSS TOD TIMEAMPM NLTIME NLTIMAP {_ISO}(?:TM|TZ|LZ)"), "duration", 1
-    ),
+    Scale(_named("TIME HHMM HOUR MMSS"), "duration", 1),
+    Scale(_named(f"TOD TIMEAMPM NLTIME NLTIMAP {_ISO}(?:TM|TZ|LZ)"), "time of day", 1),
     Scale(
         _named(
             f"DATETIME DATEAMPM MDYAMPM DT(?:DATE|MONYY|WKDATX|YEAR|YYQC) NLDATM[A-Z]* EURDFDT "
@@ -97,6 +132,7 @@ SAS = (
         ),
         "datetime",
         1,
+        drift=_skipped_days,
     ),
     Scale(
         _named(
@@ -106,6 +142,7 @@ SAS = (
         ),
         "date",
         _SECONDS_A_DAY,
+        drift=_skipped_days,
     ),
 )
 

@@ -1,6 +1,7 @@
 """Columns that must hold numbers: times, weights and numeric covariates."""
 
 import re
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from coxbreak._files.columns import Column, Rows, observed, parse_numbers
 from coxbreak._files.dates import looks_like_date
 from coxbreak._types import Flags, Floats
 from coxbreak._wording import in_formula, listed
+
+# 1.6 GB of numbers; a larger request is taken for a mistake.
+MOST_VALUES = 200_000_000
 
 # Numbers dressed for reading: "1,5", "1 200", "$30", "12%", or with a typographic minus.
 _DRESSED = r"[-+−]?[$€£]?\s?\d[\d.,'’\s\u00a0\u202f]*[%$€£]?"
@@ -36,10 +40,27 @@ def native(values: NDArray[Any], dtype: Any) -> NDArray[Any]:
     return values if values.flags.aligned else values.copy()
 
 
-def as_times(values: Any, name: str) -> Floats:
-    """Times given as an argument, in one dimension. Timedeltas become days; inf is allowed."""
+def refuse_more_than(most: int, values: Any, name: str) -> None:
+    """Before anything is made of `values`, which may be a range that no memory could hold."""
+    if isinstance(values, range):
+        count = max(-((values.start - values.stop) // values.step), 0)
+    else:
+        count = (
+            len(values) if pd.api.types.is_list_like(values) and isinstance(values, Sized) else 1
+        )
+    if count > most:
+        raise DataError(f"{name} has {count:,} values, and the limit is {most:,}; give fewer.")
+
+
+def as_times(values: Any, name: str, most: int = MOST_VALUES) -> Floats:
+    """Up to `most` times given as an argument, in one dimension. Timedeltas become days; inf is
+    allowed.
+    """
     if isinstance(values, np.ndarray) and values.ndim == 0:
         values = values.reshape(1)
+    refuse_more_than(most, values, name)
+    if isinstance(values, range):
+        values = np.arange(values.start, values.stop, values.step)
     elif isinstance(values, list | tuple) and set(map(type, values)) <= {float, int, np.float64}:
         values = np.array(values)
     many = pd.api.types.is_list_like(values) or hasattr(values, "to_pandas")

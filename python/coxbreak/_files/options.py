@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -9,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from coxbreak._errors import DataError
-from coxbreak._files.dates import with_format
+from coxbreak._files.date_formats import with_format
+from coxbreak._files.numbers import refuse_more_than
 from coxbreak._wording import plain, reason, shown
+
+# In one list. `where` makes a pass over the column for each.
+_MOST_LISTED = 100_000
 
 
 class ReadOptions(NamedTuple):
@@ -74,9 +79,11 @@ def checked(options: ReadOptions) -> ReadOptions:
 
 
 def _values(values: Any, argument: str) -> list[Any]:
-    found = [plain(value) for value in (values if pd.api.types.is_list_like(values) else [values])]
+    refuse_more_than(_MOST_LISTED, values, argument)
+    given = values if pd.api.types.is_list_like(values) else [values]
+    found = [pd.Timestamp(v) if isinstance(v, np.datetime64) else plain(v) for v in given]
     for value in found:
-        if value is not None and not isinstance(value, str | Real | date):
+        if value is not None and not isinstance(value, str | Real | Decimal | date):
             raise DataError(f"{argument} takes words, numbers or dates, not {shown(value)}.")
     return found
 
@@ -85,7 +92,7 @@ def _check_date_format(date_format: Any) -> None:
     problem = "it has no year"
     if isinstance(date_format, str) and "%y" in date_format.lower():
         try:
-            with_format(np.array(["0"], dtype=object), date_format)
+            with_format(np.array(["0" * 20], dtype=object), date_format)
         except Exception as error:  # a repeated field is an error of the module `re`
             problem = reason(error)
         else:

@@ -51,7 +51,8 @@ class ParquetFile:
         return import_reader("pyarrow.parquet", "arrow", self.path)
 
     def _read_part(self, part: Path, names: list[str]) -> Any:
-        with self._library().ParquetFile(part) as file:
+        # Spark's timestamps are read as nanoseconds by default, in which 9999-12-31 wraps to 1816.
+        with self._library().ParquetFile(part, coerce_int96_timestamp_unit="us") as file:
             return file.read(columns=[name for name in names if name in file.schema_arrow.names])
 
     def _key_column(self, name: str, request: Request, sizes: list[int]) -> "pd.Series[Any]":

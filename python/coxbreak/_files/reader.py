@@ -9,18 +9,28 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from coxbreak._errors import CoxbreakWarning, DataError
-from coxbreak._files.columns import RawColumn, Rows, exact_number
+from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError
+from coxbreak._files.columns import MISSING_MARKS, RawColumn, Rows, exact_number
+from coxbreak._files.date_formats import with_dates
 from coxbreak._files.delimited import DelimitedFile
 from coxbreak._files.excel import ExcelFile
 from coxbreak._files.options import ReadOptions, Request, checked
 from coxbreak._files.parquet import ParquetFile, is_parquet
-from coxbreak._files.selection import rows_where, with_dates, without_values
+from coxbreak._files.selection import holds, rows_where, some_values, without_values
 from coxbreak._files.statistics import FORMATS, StatisticsFile
 from coxbreak._files.tables import ORDER_LOST, VALUE_LABELS, PandasTable, Table, first_level
 from coxbreak._wording import listed, reason
 
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# The options that only some formats have.
+_APPLIES_TO = {
+    "sep": (DelimitedFile,),
+    "decimal": (DelimitedFile, ExcelFile),
+    "thousands": (DelimitedFile, ExcelFile),
+    "encoding": (DelimitedFile, StatisticsFile),
+    "skip_rows": (DelimitedFile, ExcelFile),
+    "sheet": (ExcelFile,),
+}
 
 
 class _Source(Protocol):
@@ -71,9 +81,12 @@ class FileTable(Table):
         if not positions:
             raise DataError(f"No column of {self._path.name!r} was chosen; name at least one.")
         with _reading(self._path):
-            columns = self._columns({*positions, *self._where}, {*as_labels, *self._where})
+            columns, warnings = self._columns(
+                {*positions, *self._where}, {*as_labels, *self._where}
+            )
             rows = self._kept_rows(columns)
-            values = {at: self._finished(columns[at], at, rows) for at in positions}
+            values = {at: _kept(_labelled(columns[at]), rows) for at in positions}
+            warnings += self._convert_dates(values, rows)
         frame = pd.DataFrame(values, copy=False)
         frame.columns = pd.Index([self.names[at] for at in positions])
         notes = {
@@ -87,7 +100,7 @@ class FileTable(Table):
             },
         }
         frame.attrs = {key: note for key, note in notes.items() if note}
-        return Contents(frame, rows, tuple(self._source.warnings))
+        return Contents(frame, rows, (*self._idle_options(), *warnings))
 
     def _load(self, names: list[str], as_labels: Collection[str]) -> Table:
         positions = [self._positions[name] for name in names]
@@ -105,17 +118,56 @@ class FileTable(Table):
                 found[at] = found.get(at, []) + chosen
         return found
 
-    def _columns(self, positions: set[int], as_labels: set[int]) -> dict[int, RawColumn]:
+    def _idle_options(self) -> list[CodingWarning]:
+        return [
+            CodingWarning(
+                f"{name} does not apply to the format of {self._path.name!r}; leave it out."
+            )
+            for name, formats in _APPLIES_TO.items()
+            if getattr(self._options, name) not in (None, 0)
+            and not isinstance(self._source, formats)
+        ]
+
+    def _columns(
+        self, positions: set[int], as_labels: set[int]
+    ) -> tuple[dict[int, RawColumn], list[CoxbreakWarning]]:
         missing = {at: self._na_values.get(at, []) for at in sorted(positions)}
         requests = [Request(at, at in as_labels, _words(missing[at])) for at in missing]
-        columns = zip(missing, self._source.read(requests), strict=True)
-        return {at: without_values(column, missing[at]) for at, column in columns}
+        read = dict(zip(missing, self._source.read(requests), strict=True))
+        columns = {
+            at: without_values(column, holds(column, missing[at], self.date_format))
+            for at, column in read.items()
+        }
+        return columns, [*self._source.warnings, *self._idle_codes(read)]
+
+    def _idle_codes(self, columns: dict[int, RawColumn]) -> list[CodingWarning]:
+        """About a column that has none of its own `na_values`. A list for all columns is usually
+        a standing one, which need not match.
+        """
+        named = {name: own for name, own in self._options.na_values.items() if name is not None}
+        found = []
+        for at, own in self._by_position(named).items():
+            codes = [code for code in own if not pd.isna(code) and code not in MISSING_MARKS]
+            if not codes or at not in columns:
+                continue
+            column = columns[at]
+            if _words(codes) and column.values.hasnans:  # the parser may have taken them out
+                (column,) = self._source.read([Request(at, as_labels=True)])
+            if not holds(column, codes, self.date_format).any():
+                found.append(
+                    CodingWarning(
+                        f"na_values gives {listed(codes)} for column {self.names[at]!r}, which "
+                        f"has no such value; it holds {some_values(column)}."
+                    )
+                )
+        return found
 
     def _kept_rows(self, columns: dict[int, RawColumn]) -> Rows:
         if not self._where:
             return self.rows
         found = [
-            rows_where(columns[at], self.names[at], wanted) for at, wanted in self._where.items()
+            rows_where(columns[at], self.names[at], wanted, self.date_format)
+            for at, wanted in self._where.items()
         ]
         kept = np.flatnonzero(np.logical_and.reduce(found))
         if not len(kept):
@@ -124,13 +176,26 @@ class FileTable(Table):
             )
         return self.rows.take(kept)
 
-    def _finished(self, column: RawColumn, at: int, rows: Rows) -> "pd.Series[Any]":
-        values = _labelled(column)
-        if rows.kept is not None:
-            values = values.take(rows.kept).reset_index(drop=True)
-        if self.date_format is not None:
-            values = with_dates(values, self.names[at], rows, self.date_format)
-        return values
+    def _convert_dates(
+        self, values: dict[int, "pd.Series[Any]"], rows: Rows
+    ) -> list[CodingWarning]:
+        if self.date_format is None:
+            return []
+        warnings = []
+        for at, column in values.items():
+            values[at], found = with_dates(column, self.names[at], rows, self.date_format)
+            warnings += found
+        if not any(pd.api.types.infer_dtype(c).startswith("date") for c in values.values()):
+            text = (
+                f"date_format={self.date_format!r} fits none of the columns read from "
+                f"{self._path.name!r}; correct it, or leave it out."
+            )
+            warnings.append(CodingWarning(text))
+        return warnings
+
+
+def _kept(values: "pd.Series[Any]", rows: Rows) -> "pd.Series[Any]":
+    return values if rows.kept is None else values.take(rows.kept).reset_index(drop=True)
 
 
 def _words(values: list[Any]) -> frozenset[str]:

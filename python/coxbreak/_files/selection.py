@@ -1,6 +1,8 @@
-"""`na_values`, `where` and `date_format`, which mean the same in every format."""
+"""`na_values` and `where`, which mean the same in every format."""
 
 from collections.abc import Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -8,24 +10,17 @@ import pandas as pd
 
 from coxbreak._errors import DataError
 from coxbreak._files.cells import with_gaps
-from coxbreak._files.columns import (
-    MIDNIGHT,
-    MISSING_MARKS,
-    RawColumn,
-    Rows,
-    as_text,
-    cell_text,
-    exact_number,
-)
-from coxbreak._files.dates import looks_like_date, with_format
+from coxbreak._files.columns import MIDNIGHT, RawColumn, as_text, cell_text, exact_number
+from coxbreak._files.date_formats import may_fit, with_format
+from coxbreak._files.dates import spelt_date
 from coxbreak._types import Flags
 from coxbreak._wording import listed
 
 
-def without_values(column: RawColumn, na_values: Sequence[Any]) -> RawColumn:
-    """`column`, missing wherever it holds one of `na_values`."""
+def without_values(column: RawColumn, found: Flags) -> RawColumn:
+    """`column`, missing in the `found` rows."""
     values = column.values
-    if not na_values or not (found := _holds(column, na_values)).any():
+    if not found.any():
         return column
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
         values = with_gaps(values.to_numpy(), found)
@@ -34,36 +29,58 @@ def without_values(column: RawColumn, na_values: Sequence[Any]) -> RawColumn:
     return column._replace(values=values)
 
 
-def rows_where(column: RawColumn, name: str, wanted: Sequence[Any]) -> Flags:
+def rows_where(
+    column: RawColumn, name: str, wanted: Sequence[Any], date_format: str | None
+) -> Flags:
     """The rows that hold one of the `wanted` values, of which None and "" mean missing."""
     kept = np.zeros(len(column.values), dtype=bool)
     for value in wanted:
-        found = _holds(column, [value])
         if pd.isna(value) or value == "":
-            found = _holds(column, [""]) | column.values.isna().to_numpy()
+            found = holds(column, [""], None) | column.values.isna().to_numpy()
+        else:
+            found = holds(column, [value], date_format)
         if not found.any():
-            held = [(column.labels or {}).get(v, v) for v in column.values.dropna().unique()[:9]]
             raise DataError(
                 f"where asks for {listed([value])} in column {name!r}, which holds "
-                f"{listed(held) or 'nothing'}; choose among those."
+                f"{some_values(column)}; choose among those."
             )
         kept |= found
     return kept
 
 
-def _holds(column: RawColumn, wanted: Sequence[Any]) -> Flags:
-    """A value matches its own text, the number that it spells, and that number's label."""
-    words = {_word(cell_text(value)) for value in wanted if value is not None}
-    numbers = {exact_number(value) for value in wanted} - {None}
+def some_values(column: RawColumn) -> str:
+    held = [(column.labels or {}).get(v, v) for v in column.values.dropna().unique()[:9]]
+    return listed([str(v) if isinstance(v, date | Decimal) else v for v in held]) or "nothing"
+
+
+def holds(column: RawColumn, wanted: Sequence[Any], date_format: str | None) -> Flags:
+    """A value matches its own text, the number or date that it spells, and that number's label."""
+    values, wanted = column.values, [value for value in wanted if not pd.isna(value)]
+    if not wanted:
+        return np.zeros(len(values), dtype=bool)
+    words = {_word(cell_text(value)) for value in wanted}
+    spelt = (str(value) if isinstance(value, Decimal) else value for value in wanted)
+    numbers: set[Any] = set(map(exact_number, spelt)) - {None}
     numbers |= {code for code, label in (column.labels or {}).items() if _word(label) in words}
-    if isinstance(column.values.dtype, np.dtype) and column.values.dtype.kind == "f":
-        return np.isin(column.values, np.array(list(numbers), dtype=column.values.dtype))
+    dates = [found for value in wanted if (found := _date(value, date_format))]
+    date_format = date_format if dates and date_format and may_fit(values, date_format) else None
+    if values.dtype.kind == "f" and not date_format:
+        return _same_floats(values.to_numpy(np.float64, na_value=np.nan), list(numbers))
+    numbers |= {Decimal(str(number)) for number in numbers}
     try:
-        codes, found = pd.factorize(column.values)
-        hits = [cell in numbers or _word(cell_text(cell)) in words for cell in found.tolist()]
+        codes, cells = pd.factorize(values)
+        if isinstance(cells, pd.DatetimeIndex):
+            return np.append(_same_instants(cells, dates), False)[codes]
+        hits = np.array(
+            [c in numbers or _word(cell_text(c)) in words for c in cells.tolist()], bool
+        )
     except TypeError:  # cells that hold several values
-        return np.zeros(len(column.values), dtype=bool)
-    return np.array([*hits, False], dtype=bool)[codes]
+        return np.zeros(len(values), dtype=bool)
+    if date_format:
+        hits |= _same_instants(with_format(as_text(cells), date_format), dates)
+    if dates and values.dtype.kind == "O":
+        hits |= np.array([_is_among(cell, dates) for cell in cells], dtype=bool)
+    return np.append(hits, False)[codes]
 
 
 def _word(text: str) -> str:
@@ -71,36 +88,33 @@ def _word(text: str) -> str:
     return text.lower() if text.lower() in ("true", "false") else text
 
 
-def with_dates(values: "pd.Series[Any]", name: str, rows: Rows, date_format: str) -> Any:
-    """`values` as dates if most of them are written in `date_format`; else as they are."""
-    packed = _are_packed_dates(values, date_format)
-    if not packed and not _has_text(values):
-        return values
-    codes, found = pd.factorize(values)
-    text = pd.Index(as_text(found), dtype=object).str.strip()
-    dates = with_format((text.str.zfill(8) if packed else text).to_numpy(), date_format)
-    present = ~text.isin(MISSING_MARKS)
-    alike = dates.notna() | np.array([looks_like_date(cell) for cell in text], dtype=bool)
-    if not dates.notna().any() or 2 * alike.sum() < present.sum():
-        return values
-    if (bad := present & dates.isna()).any():
-        raise DataError(
-            f"Column {name!r} has {listed(text[bad], 3)} in "
-            f"{rows.describe(np.append(bad, False)[codes])}, where its other cells fit "
-            f"date_format={date_format!r}; correct the format or the cells, or list them in "
-            "na_values."
-        )
-    return pd.Series(dates.array.take(codes, allow_fill=True))
+def _same_floats(values: Any, numbers: list[Any]) -> Flags:
+    """At single precision if that is all that the values have, as readers often widen them."""
+    with np.errstate(over="ignore"):
+        single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
+        return np.isin(values, np.array(numbers, dtype=np.float32 if single else np.float64))
 
 
-def _has_text(values: "pd.Series[Any]") -> bool:
-    cells = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
-    return pd.api.types.infer_dtype(cells) == "string"
+def _date(value: Any, date_format: str | None) -> datetime | None:
+    if isinstance(value, date):
+        return value if isinstance(value, datetime) else datetime.combine(value, time())
+    if date_format and pd.notna(found := with_format(np.array([str(value)]), date_format)[0]):
+        return found
+    return spelt_date(value) if isinstance(value, str) else None
 
 
-def _are_packed_dates(values: "pd.Series[Any]", date_format: str) -> bool:
-    """Dates such as 20110320 arrive as numbers, and 01032011 without its zero."""
-    fields = sorted(date_format[at : at + 2] for at in range(0, len(date_format), 2))
-    if fields != ["%Y", "%d", "%m"] or values.dtype.kind not in "fiu":
+def _same_instants(cells: pd.DatetimeIndex, dates: list[datetime]) -> Flags:
+    """A date without a zone is one on the column's own clock."""
+    shown = cells.tz_localize(None).to_numpy().astype("datetime64[us]")
+    hits = np.isin(shown, [np.datetime64(d, "us") for d in dates if d.tzinfo is None])
+    for zoned in (d for d in dates if d.tzinfo is not None and cells.tz is not None):
+        hits |= cells == zoned
+    return hits
+
+
+def _is_among(cell: Any, dates: list[datetime]) -> bool:
+    # Text is slow to read as a date, and cannot be one of them without its year.
+    if isinstance(cell, str) and not any(f"{found.year:04}" in cell for found in dates):
         return False
-    return bool(values.dropna().between(10**6, 10**8 - 1).any())
+    found = _date(cell, None)
+    return found is not None and (found in dates or found.replace(tzinfo=None) in dates)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from coxbreak._errors import CoxbreakWarning
+from coxbreak._errors import CodingWarning, CoxbreakWarning
 from coxbreak._files import display_formats
 from coxbreak._files.code_pages import FALLBACK, guess_warnings, undecodable
 from coxbreak._files.columns import RawColumn
@@ -53,8 +53,8 @@ class StatisticsFile:
         names = [self.names[request.position] for request in requests]
         # pyreadstat knows only some of the formats of dates, and cuts durations to a time of day.
         frame, about = self._call(usecols=names, disable_datetime_conversion=True)
-        if self._encoding != self.options.encoding:
-            self.warnings = guess_warnings(self.path.name, self._words(frame))
+        guessed = self._encoding != self.options.encoding
+        self.warnings = guess_warnings(self.path.name, self._words(frame)) if guessed else []
         return [self._column(frame[name], name, about) for name in names]
 
     def _column(self, values: "pd.Series[Any]", name: str, about: Any) -> RawColumn:
@@ -63,9 +63,15 @@ class StatisticsFile:
         if values.dtype.kind not in "fiu":
             return RawColumn(values)
         shown_as = about.original_variable_types.get(name) or ""
-        for scale in self._format.scales:
-            if scale.formats.fullmatch(shown_as):
-                return RawColumn(scale.convert(values, name))
+        if scale := next((s for s in self._format.scales if s.formats.fullmatch(shown_as)), None):
+            if scale.hides_dates(values):
+                scale = scale._replace(kind="datetime")
+                text = (
+                    f"Column {name!r} is shown as a time of day ({shown_as}), but its values count "
+                    "years, so they were read as dates with times; give it such a format."
+                )
+                self.warnings.append(CodingWarning(text))
+            return RawColumn(scale.convert(values, name))
         labels = about.variable_value_labels.get(name, {}) if self.options.value_labels else {}
         return RawColumn(values, labels=_distinct_labels(labels) or None)
 

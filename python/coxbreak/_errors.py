@@ -29,7 +29,7 @@ class InestimableCoefficientWarning(CoxbreakWarning):
 
 
 class ExtrapolationWarning(CoxbreakWarning):
-    """A prediction reaches past the end of follow-up."""
+    """A prediction reaches beyond follow-up, or is for a subject unlike any in the data."""
 
 
 class ConvergenceWarning(CoxbreakWarning):

@@ -374,7 +374,7 @@ def test_a_mixed_groups_curve_has_the_variance_of_the_delta_method():
         ((VETERAN, "celltype", ("large", "tiny"), 90), "'tiny'.*use one of"),
         ((VETERAN[["karno"]], "karno", (40, 80), 90), "no column 'celltype'"),
         ((VETERAN[:0], "karno", (40, 80), 90), "has no rows"),
-        ((VETERAN.assign(celltype=None), "karno", (40, 80), 90), "is missing in 137 rows"),
+        ((VETERAN.assign(celltype=None), "karno", (40, 80), 90), "No row is complete"),
         ((5, "karno", (40, 80), 90), "must be a pandas"),
     ],
 )

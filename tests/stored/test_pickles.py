@@ -120,7 +120,9 @@ def test_a_fit_opens_from_memory_mapped_arrays(tmp_path):
     members.assert_matches(store.reading("veteran", opened), store.reading("veteran", fit), RTOL)
 
 
-def test_a_pickle_names_only_the_loader_and_numpy():
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_a_pickle_names_only_the_loader(protocol):
+    """So it opens under any version of NumPy."""
     named = set()
 
     class Recording(pickle.Unpickler):
@@ -128,8 +130,8 @@ def test_a_pickle_names_only_the_loader_and_numpy():
             named.add((module, name))
             return super().find_class(module, name)
 
-    Recording(io.BytesIO(pickle.dumps(store.results()))).load()
-    assert {pair for pair in named if not pair[0].startswith("numpy")} == {("coxbreak", "_load")}
+    Recording(io.BytesIO(pickle.dumps(store.results(), protocol))).load()
+    assert named == {("coxbreak", "_load")}
 
 
 @pytest.fixture
@@ -154,6 +156,15 @@ def test_the_stored_conclusion_is_reported_and_not_decided_again(document, monke
     assert pickle.loads(pickle.dumps(conclusion)) == conclusion
 
 
+def test_arrays_from_a_machine_of_the_other_byte_order_open(document):
+    load, stored = document
+    expected, spreads = repr(load(stored)), stored["content"]["analysis"]["sample"]["spreads"]
+    for array in spreads.values():
+        swapped = np.frombuffer(array["bytes"], array["array_type"]).astype(">f8")
+        array.update(array_type=">f8", bytes=swapped.tobytes())
+    assert repr(load(stored)) == expected
+
+
 def test_a_later_format_is_refused(document):
     load, stored = document
     with pytest.raises(cb.DataError, match=r"format version 99, from a later release.*Upgrade"):
@@ -166,7 +177,8 @@ def swap_fields(content):
 
 
 def flip_one_bit(content):
-    content["analysis"]["sample"]["rows"]["columns"][0].view(np.uint64)[70] ^= np.uint64(1)
+    column = content["analysis"]["sample"]["rows"]["columns"][0]
+    column["bytes"] = bytes(byte ^ (at == 560) for at, byte in enumerate(column["bytes"]))
 
 
 @pytest.mark.parametrize("damage", [swap_fields, flip_one_bit, dict.popitem, dict.clear])

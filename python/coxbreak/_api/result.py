@@ -21,7 +21,6 @@ from coxbreak._data.options import (
 )
 from coxbreak._data.plans import find_term, varying_terms
 from coxbreak._errors import DataError, emit
-from coxbreak._files.numbers import as_times
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.results import TestResult
@@ -204,12 +203,15 @@ class ChangepointFit:
 
         The band allows for the changepoints having been estimated, so it widens around them.
         """
-        return tables.hazard_ratios(self._fitted.analysis, as_times(times, "times"))
+        table, warnings = predictions.hazard_ratios(self._fitted, times)
+        emit(warnings)
+        return table
 
     def baseline_cumulative_hazard(self, times: ArrayLike | None = None) -> pd.DataFrame:
         """The cumulative hazard with every model column at 0: a column for each stratum."""
-        emit(predictions.hazard_warnings(self._fitted.analysis))
-        return predictions.cumulative_hazard(self._fitted.hazards, times)
+        table, warnings = predictions.cumulative_hazard(self._fitted, times)
+        emit(warnings)
+        return table
 
     def predict_survival_function(
         self, X: Any, times: ArrayLike | None = None, *, conditional_after: ArrayLike | None = None
@@ -220,16 +222,15 @@ class ChangepointFit:
         subject, the curves are those of subjects alive then, and `times` count from then.
         After `fit_since`, `X` has each subject's time of exposure, or a missing value for none.
         """
-        emit(predictions.warnings(self._fitted.analysis))
-        table = predictions.survival(self._fitted.hazards, X, times, conditional_after)
-        return predictions.noted(self._fitted.analysis, table)
+        table, warnings = predictions.survival(self._fitted, X, times, conditional_after)
+        emit(warnings)
+        return table
 
     def predict_restricted_mean(self, X: Any, horizon: Any) -> "pd.Series[float]":
         """Each subject's mean survival time up to `horizon`."""
-        end = read_horizon(horizon)
-        emit(predictions.warnings(self._fitted.analysis, end))
-        means = predictions.restricted_mean(self._fitted.hazards, X, end)
-        return predictions.noted(self._fitted.analysis, means)
+        means, warnings = predictions.restricted_mean(self._fitted, X, read_horizon(horizon))
+        emit(warnings)
+        return means
 
     def predict_survival_interval(self, X: Any, times: ArrayLike) -> pd.DataFrame:
         """Each subject's survival at `times`, with pointwise limits on the log-log scale.
@@ -237,21 +238,22 @@ class ChangepointFit:
         The limits allow for the changepoints having been estimated, and for clusters and sampling
         weights if the fit is robust. Before a stratum's first event all three values are 1.
         """
-        table = predictions.survival_intervals(self._fitted, X, times)
-        emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
-        return predictions.noted(self._fitted.analysis, table)
+        table, warnings = predictions.survival_intervals(self._fitted, X, times)
+        emit(warnings)
+        return table
 
     def contrast(self, X: Any, column: str, values: Any, times: ArrayLike) -> pd.DataFrame:
         """The differences in mean survival, and in restricted mean, that `column` makes to `X`.
 
         Every row of `X` gets the first of two `values`, and then the second; the result is the
-        second less the first. Rows count equally and are taken as fixed. The intervals allow for
-        the changepoints having been estimated. With `no_effect`, a last column says that the
-        figures assume it.
+        second less the first. Rows count equally and are taken as fixed. Those that lack another
+        of the model's columns are left out, and `attrs["n_rows"]` counts the rest. The intervals
+        allow for the changepoints having been estimated. With `no_effect`, a last column says that
+        the figures assume it.
         """
-        table = predictions.contrast(self._fitted, X, column, values, times)
-        emit(predictions.interval_warnings(self._fitted.analysis, table["time"].max()))
-        return predictions.noted(self._fitted.analysis, table)
+        table, warnings = predictions.contrast(self._fitted, X, column, values, times)
+        emit(warnings)
+        return table
 
     def plot(self) -> "Figure":
         """The score process with its segments, the hazard ratio over time, and the profiles."""

@@ -23,6 +23,8 @@ _CENSORING_LAWS = ("exponential", "uniform")
 _LARGEST_PREDICTOR = 300.0
 # Subjects at a time, so that the subjects × segments predictors stay small.
 _CHUNK = 1 << 16
+# Enough to follow any curve. A chunk's predictors then take 5 GB.
+_MOST_STEPS = 10_000
 # The three columns, and the censoring times.
 _BYTES_A_SUBJECT = 32
 
@@ -230,7 +232,7 @@ def _censoring_scale(
 
 
 def _checked_steps(beta: Any, changepoints: Any) -> tuple[Floats, Floats]:
-    cuts = as_times(changepoints, "changepoints")
+    cuts = as_times(changepoints, "changepoints", _MOST_STEPS)
     if not (np.isfinite(cuts).all() and (np.diff(cuts, prepend=0.0) > 0).all()):
         raise DataError(f"changepoints must be positive, finite and increasing: {listed(cuts)}.")
     try:

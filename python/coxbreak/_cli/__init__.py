@@ -39,13 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    try:
-        options = vars(build_parser().parse_args(argv))
-    except SystemExit as stop:
-        return int(stop.code or 0)
     with _without_plot_backend(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CoxbreakWarning)
         warnings.simplefilter("ignore", DeprecationWarning)
+        try:
+            options = vars(build_parser().parse_args(argv))
+        except SystemExit as stop:
+            return int(stop.code or 0)
         outputs = COMMANDS[options.pop("command")](options)
     outputs.save()
     try:

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from coxbreak._data.counterfactuals import complete_rows, model_inputs
-from coxbreak._errors import DataError, emit
+from coxbreak._data.counterfactuals import model_inputs
+from coxbreak._errors import CoxbreakWarning, DataError, emit
 from coxbreak._files.tables import Table
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import predictions
@@ -26,7 +26,9 @@ class Request:
     @classmethod
     def take(cls, options: dict[str, Any]) -> Self | None:
         """Checked as far as it can be before the fit."""
-        subjects, contrast = options.pop("survival", []), options.pop("contrast", None)
+        subjects, (contrast, *more) = options.pop("survival", []), options.pop("contrast", [None])
+        if more:
+            raise DataError("--contrast is given more than once; run the command once for each.")
         times = [time for some in options.pop("times", []) for time in some]
         if bool(times) != bool(subjects or contrast):
             raise DataError(
@@ -38,17 +40,18 @@ class Request:
     def answer(self, fit: FittedModel, table: Table) -> tuple[FittedModel, Absolute]:
         """The results, and the fit with their warnings added. `table` is the file."""
         survival = contrast = None
+        warnings: list[CoxbreakWarning] = []
         if self.subjects:
             subjects = pd.concat([_subject(fit, table, pairs) for pairs in self.subjects])
-            survival = predictions.survival_intervals(fit, subjects, self.times)
+            survival, warnings = predictions.survival_intervals(fit, subjects, self.times)
         if self.contrast:
             name, *values = self.contrast
             column = table.spelling(name) or name
-            rows, count = complete_rows(fit.sample.schema, table)
-            found = predictions.contrast(fit, rows, column, values, self.times)
-            contrast = Contrast(column, values, count, found)
-        emit(warnings := predictions.interval_warnings(fit.analysis, self.times.max()))
-        fit = replace(fit, warnings=(*fit.warnings, *map(str, warnings)))
+            found, more = predictions.contrast(fit, table, column, values, self.times)
+            contrast = Contrast(column, values, found.attrs["n_rows"], found)
+            warnings += more
+        emit(warnings)
+        fit = replace(fit, warnings=(*fit.warnings, *dict.fromkeys(map(str, warnings))))
         return fit, Absolute(survival, contrast)
 
 

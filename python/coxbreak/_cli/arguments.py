@@ -9,14 +9,29 @@ from coxbreak._cli.outputs import STDOUT
 from coxbreak._core import __version__
 from coxbreak._data.options import METHODS, SIDES, TIES
 from coxbreak._data.since import SAME_TIMES
+from coxbreak._errors import CoxbreakWarning, emit
 
 _TERMS: dict[str, Any] = {"action": "append", "metavar": "TERM"}
 _EXPORT: dict[str, Any] = {"nargs": "?", "const": STDOUT, "metavar": "FILE"}
 
 
+class _Once(argparse.Action):
+    """A flag of one value. As is usual the last one counts, but not in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest, values) != values:
+            warn_of_repeat(str(flag))
+        setattr(namespace, self.dest, values)
+
+
+def warn_of_repeat(flag: str) -> None:
+    emit([CoxbreakWarning(f"{flag} is given more than once, and only the last counts.")])
+
+
 class _Parser(ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **options)
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"coxbreak: error: {message} (see {self.prog} --help)\n")
@@ -120,6 +135,7 @@ def _absolute(parser: ArgumentParser) -> None:
     add(
         "--contrast",
         nargs=3,
+        action="append",
         metavar=("COL", "A", "B"),
         help="mean survival and restricted mean with COL = B, less those with A",
     )
@@ -203,8 +219,8 @@ def _reading(parser: ArgumentParser) -> None:
         "--na-values",
         dest="na_values",
         action="append",
-        metavar="VALUE",
-        help="another value that means missing; repeatable",
+        metavar="[COL=]VALUE",
+        help="another value that means missing, in COL or in every column; repeatable",
     )
     add("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
 

@@ -9,10 +9,11 @@ from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.screen import screen
 from coxbreak._api.since import fit_since
 from coxbreak._cli.absolute import Request
+from coxbreak._cli.arguments import warn_of_repeat
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import read_seeds
-from coxbreak._errors import DataError
+from coxbreak._errors import CodingWarning, DataError, emit
 from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
 from coxbreak._inference.fitted import FittedModel
@@ -22,6 +23,7 @@ from coxbreak._report.as_csv import to_csv
 from coxbreak._report.as_html import page
 from coxbreak._report.as_json import to_json
 from coxbreak._report.as_text import to_text
+from coxbreak._wording import no_such_column
 
 _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 
@@ -55,9 +57,13 @@ def _rendered(model: FittedModel, absolute: Absolute, outputs: Outputs, kind: st
     more = list(absolute.sections(model))
 
     def plot() -> bytes:
+        from matplotlib import rc_context
+
         from coxbreak._report import plots
 
-        return plots.overview_file(model, kind)
+        # Journals want TrueType fonts. A command has its process to itself, so it may set that.
+        with rc_context({"pdf.fonttype": 42}):
+            return plots.overview_file(model, kind)
 
     outputs.render(
         text=lambda: to_text(model, more, with_warnings=False) + "\n",
@@ -88,6 +94,8 @@ def _gather_by_term(options: dict[str, Any]) -> None:
     for name in options.keys() & {"n_changepoints", "changepoints"}:
         gathered: dict[str | None, Any] = {}
         for term, value in options[name]:
+            if name == "n_changepoints" and gathered.get(term, value) != value:
+                warn_of_repeat("--n-changepoints" + (f" for {term!r}" if term else ""))
             gathered[term] = gathered.get(term, []) + value if name == "changepoints" else value
         if None in gathered and len(gathered) > 1:
             raise DataError(
@@ -106,15 +114,37 @@ def _take_outputs(options: dict[str, Any]) -> Outputs:
 
 
 def _take_table(options: dict[str, Any]) -> Table:
-    """A `--sheet` in digits is a position, unless a sheet has that name."""
     path, reading = options.pop("file"), _take(options, ReadOptions._fields)
     if "where" in reading:
         pairs = reading["where"]
         reading["where"] = {name: [v for other, v in pairs if other == name] for name, _ in pairs}
+    if any("=" in value for value in reading.get("na_values", ())):
+        values = reading.pop("na_values")
+        reading["na_values"] = _by_column(values, _opened(path, reading))
+    return _opened(path, reading)
+
+
+def _by_column(values: list[str], table: Table) -> dict[str | None, list[str]]:
+    """Each is COL=VALUE if it starts with a column's name. Any other, such as >=100, is for all."""
+    found: dict[str | None, list[str]] = {}
+    for text in values:
+        name, equals, value = text.partition("=")
+        if equals and name.strip() in table:
+            found.setdefault(name.strip(), []).append(value)
+            continue
+        if equals and name.strip().isidentifier():
+            taken = f"--na-value {text} was taken as one value, for every column."
+            emit([CodingWarning(f"{taken} {no_such_column(name.strip(), table.names)}")])
+        found.setdefault(None, []).append(text)
+    return found
+
+
+def _opened(path: str, reading: dict[str, Any]) -> Table:
+    """A `--sheet` in digits is a position, unless a sheet has that name."""
     if reading.get("sheet", "").isdecimal():
         with suppress(DataError):
             return open_table(path, **reading)
-        reading["sheet"] = int(reading["sheet"])
+        reading = reading | {"sheet": int(reading["sheet"])}
     return open_table(path, **reading)
 
 

@@ -1,38 +1,21 @@
 """The subjects of a contrast: rows with one column set to a value of the caller's choice."""
 
-from collections.abc import Collection, Mapping, Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coxbreak._data.cohort import complete_rows
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.schema import Schema
-from coxbreak._errors import DataError
+from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.classify import as_column
 from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
-from coxbreak._wording import listed, nearest, shown
-
-
-class _WithValue(Table):
-    """A table in memory, in all of whose `count` rows one column has one `value`."""
-
-    def __init__(self, table: Table, value: Column, count: int) -> None:
-        super().__init__([value.name, *(n for n in table.names if n != value.name)], table.rows)
-        self._table, self._value, self._count = table, value, count
-
-    def __contains__(self, name: str) -> bool:
-        return name == self._value.name or name in self._table
-
-    def select(self, names: Any, as_labels: Collection[str] = ()) -> Table:
-        return self
-
-    def _fetch(self, name: str) -> Column:
-        if name != self._value.name:
-            return self._table.columns([name])[name]
-        return replace(self._value, values=self._value.values.repeat(self._count), rows=self.rows)
+from coxbreak._wording import counted, listed, nearest, shown
 
 
 class _Loaded(Table):
@@ -50,24 +33,12 @@ def model_inputs(schema: Schema) -> list[str]:
     return list(dict.fromkeys([*used, *schema.strata_cols]))
 
 
-def complete_rows(schema: Schema, table: Table) -> tuple[Table, int]:
-    """The rows of the fitted `table` that have all `model_inputs`, and their number."""
-    names = model_inputs(schema)
-    factors = [coding.factor for coding in schema.design.codings]
-    marked = [f.columns[0] for f in factors if f.contrast is not None and f.code is None]
-    table = table.select(names, as_labels=[*schema.strata_cols, *marked])
-    columns = table.columns(names)
-    complete = np.ones(len(columns[names[0]].values), dtype=bool)
-    for column in columns.values():
-        if column.missing is not None:
-            complete &= ~column.missing
-    kept = np.flatnonzero(complete)
-    taken = {name: column.take(kept) for name, column in columns.items()}
-    return _Loaded(taken, table.rows.take(kept)), len(kept)
-
-
-def counterfactuals(schema: Schema, subjects: Any, column: Any, values: Any) -> list[Table]:
-    """`subjects` twice, with `column` at each of the two `values`. They need not have it."""
+def counterfactuals(
+    schema: Schema, subjects: Any, column: Any, values: Any
+) -> tuple[list[Table], list[CoxbreakWarning]]:
+    """`subjects` twice, with `column` at each of the two `values`, and any warning about rows that
+    lack another of the model's columns. They need not have `column` itself.
+    """
     used = model_inputs(schema)
     if (name := str(column)) not in used:
         close = nearest(name, used)
@@ -75,16 +46,27 @@ def counterfactuals(schema: Schema, subjects: Any, column: Any, values: Any) -> 
         raise DataError(f"The model does not use a column {shown(column)}; {advice}")
     pair = [_value(name, value) for value in _pair(values)]
     table = open_subjects(subjects)
+    needed = [other for other in used if other != name]
+    factors = [coding.factor for coding in schema.design.codings]
+    marked = [f.columns[0] for f in factors if f.contrast is not None and f.code is None]
     # With no other column in the model, any one tells how many subjects there are.
-    needed = [other for other in used if other != name] or list(table.names[:1])
-    table = table.select(needed)
-    count = len(table.columns(needed)[needed[0]].values) if needed else 1
-    return [_WithValue(table, value, count) for value in pair]
+    read = needed or list(table.names[:1])
+    table = table.select(read, as_labels=[n for n in (*schema.strata_cols, *marked) if n in read])
+    columns, rows = table.columns(read), table.rows
+    count = len(columns[read[0]].values) if read else 1
+    kept, warnings = complete_rows([columns[other] for other in needed])
+    if kept is not None:
+        columns = {other: columns[other].take(kept) for other in needed}
+        rows, count = rows.take(kept), len(kept)
+        over = f"The contrast is a mean over {counted(count, 'row')}."
+        warnings = [DroppedRowsWarning(f"{over} {warning}") for warning in warnings]
+    filled = (replace(value, values=value.values.repeat(count), rows=rows) for value in pair)
+    return [_Loaded(columns | {name: value}, rows) for value in filled], warnings
 
 
 def _pair(values: Any) -> list[Any]:
     ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
-    pair = list(values) if ordered else []
+    pair = list(islice(values, 3)) if ordered else []
     if len(pair) != 2 or any(map(pd.api.types.is_list_like, pair)):
         raise DataError(
             "values must be a pair, such as (0, 1) or ('placebo', 'drug'), of which the first is "

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coxbreak._errors import DataError
+from coxbreak._files.numbers import MOST_VALUES, refuse_more_than
 from coxbreak._types import Floats
 
 
 def read_series(y: ArrayLike) -> Floats:
+    refuse_more_than(MOST_VALUES, y, "y")
     values = _floats(y)
     if values.ndim not in (1, 2):
         raise DataError(

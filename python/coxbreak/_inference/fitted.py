@@ -32,6 +32,7 @@ from coxbreak._model.sample import ordinary
 from coxbreak._model.since.hazards import SinceHazards
 from coxbreak._model.since.periods import Period
 from coxbreak._model.since.sample import SinceSample
+from coxbreak._model.support import Range
 from coxbreak._types import Floats
 
 # Up to this many rows an exact profile takes under a second.
@@ -224,6 +225,10 @@ class FittedModel:
             return self.baseline
         with self.working() as runner:
             return SinceHazards.of(self.sample, runner, self.analysis.estimate)
+
+    @cached_property
+    def ranges(self) -> dict[int, Range]:
+        return self.sample.ranges()
 
     def score_path(self) -> ScorePath:
         """The standardized score process at β = 0."""

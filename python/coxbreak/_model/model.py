@@ -17,6 +17,7 @@ from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.profile import Profile
 from coxbreak._model.split import Split
+from coxbreak._model.support import Followed, Range
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._types import Codes, Cuts, Floats
 
@@ -103,6 +104,7 @@ class Model(ABC):
     n_clusters: int | None
     weights: WeightSummary
     follow_up: FollowUp
+    followed: Followed
     earlier_release: bool = False
 
     @property
@@ -229,6 +231,10 @@ class Model(ABC):
         """Draws samples from `model`, with these covariates, strata, entries and times."""
 
     @abstractmethod
+    def ranges(self) -> dict[int, Range]:
+        """Those of the columns whose values a new subject gives."""
+
+    @abstractmethod
     def split(self, runner: Runner, layout: Layout) -> Split:
         """The model of `layout`, on the `event_clock`."""
 
@@ -237,7 +243,14 @@ class Model(ABC):
         """The `edges` are the segment's start, the two cuts, and its stop."""
 
 
-def described(cohort: Cohort, *, efron: bool, timefix: bool, robust: bool | None) -> dict[str, Any]:
+def described(
+    cohort: Cohort,
+    *,
+    efron: bool,
+    timefix: bool,
+    robust: bool | None,
+    exposure: Floats | None = None,
+) -> dict[str, Any]:
     """The fields of a `Model` that need no sweep.
 
     With `robust=None`, clusters or fractional weights make it robust, as in R.
@@ -245,7 +258,7 @@ def described(cohort: Cohort, *, efron: bool, timefix: bool, robust: bool | None
     weights, clusters = cohort.weights, cohort.clusters
     if robust is None:
         robust = clusters is not None or (weights is not None and bool((weights % 1).any()))
-    start = 0.0 if cohort.entry is None else float(cohort.entry.min())
+    followed = Followed.of(cohort.duration, cohort.entry, cohort.strata, exposure)
     return {
         "schema": cohort.schema,
         "efron": efron,
@@ -254,7 +267,8 @@ def described(cohort: Cohort, *, efron: bool, timefix: bool, robust: bool | None
         "n": len(cohort.duration),
         "n_clusters": None if clusters is None else int(clusters.max()) + 1,
         "weights": summarise_weights(cohort),
-        "follow_up": FollowUp(start, float(cohort.duration.max())),
+        "follow_up": FollowUp(float(followed.starts.min()), float(followed.ends.max())),
+        "followed": followed,
     }
 
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from coxbreak._errors import DataError
+from coxbreak._files.numbers import MOST_VALUES
 from coxbreak._model.model import Model
+from coxbreak._terms.limits import MAX_CURVE_STEPS
 from coxbreak._types import Codes, Floats
 
-# 1.6 GB of curves; a larger request is taken for a mistake.
-_MOST_CELLS = 200_000_000
 # Work arrays of 16 MB.
 _CELLS_AT_ONCE = 2_000_000
 # Subtracting a larger cumulative hazard would cost digits.
@@ -47,7 +47,7 @@ class Subjects(NamedTuple):
 
 
 def check_size(n_times: int, n_curves: int, cells_each: int = 1) -> None:
-    if n_times * n_curves > (most := _MOST_CELLS // cells_each):
+    if n_times * n_curves > (most := MOST_VALUES // cells_each):
         raise DataError(
             f"{n_curves:,} curves at {n_times:,} times exceed the limit of {most:,} "
             "values; pass fewer times."
@@ -91,7 +91,12 @@ def _hazard_since(baseline: Hazards, stratum: int, predictors: Floats, passed: A
 def restricted_mean(baseline: Hazards, subjects: Subjects, horizon: float) -> Floats:
     """The area under each subject's survival curve from 0 to `horizon`."""
     clock, predictors = baseline.sample.event_clock, baseline.predictors(subjects.rows)
-    means = np.empty(len(predictors))
+    means, steps_each = np.empty(len(predictors)), int(clock.times.searchsorted(horizon))
+    if len(means) * steps_each > MAX_CURVE_STEPS:
+        raise DataError(
+            f"The means of {len(means):,} subjects over {steps_each:,} event times exceed the "
+            f"limit of {MAX_CURVE_STEPS:,} steps; pass fewer subjects."
+        )
     for stratum, members in _batches(subjects, clock.end):
         steps = baseline.event_times(stratum)
         steps = steps[clock.times[steps] < horizon]

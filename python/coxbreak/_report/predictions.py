@@ -1,5 +1,6 @@
-"""Predictions as labelled tables."""
+"""Predictions as labelled tables, each with the warnings that its caller raises."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,103 +13,120 @@ from coxbreak._errors import (
     CodingWarning,
     CoxbreakWarning,
     DataError,
-    ExtrapolationWarning,
     InestimableCoefficientWarning,
     InfiniteCoefficientWarning,
 )
-from coxbreak._files.numbers import as_times
+from coxbreak._files.numbers import MOST_VALUES, as_times
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.standardized import differences, sketched
-from coxbreak._report import meanings
+from coxbreak._report import extrapolation, meanings, tables
+from coxbreak._terms.limits import MAX_CONTRAST_TIMES
 from coxbreak._types import Floats
 
 _MEASURES = ["survival_difference", "restricted_mean_difference"]
 _INTERVAL_COLUMNS = 5
+_MOST_INTERVALS = MOST_VALUES // _INTERVAL_COLUMNS
 # Their laws under all of a cut's places take about 25 MB an array.
 _INTERVALS_AT_ONCE = 250_000
 # So many subjects give the effect of moving a cut to about 1% of that effect.
 _SKETCH_ROWS = 10_000
 
 Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
+Warnings = list[CoxbreakWarning]
 
 
-def hazard_warnings(analysis: Analysis) -> list[CoxbreakWarning]:
-    found: list[CoxbreakWarning] = []
-    if analysis.estimate.aliased.any():
-        text = (
-            "A coefficient of this fit could not be estimated, so within its segment predictions "
-            "are arbitrary for subjects unlike those at risk there."
-        )
-        found.append(InestimableCoefficientWarning(text))
-    return found
+def _hazard_warnings(analysis: Analysis) -> Warnings:
+    text = (
+        "A coefficient of this fit could not be estimated, so within its segment predictions "
+        "are arbitrary for subjects unlike those at risk there."
+    )
+    return [InestimableCoefficientWarning(text)] if analysis.estimate.aliased.any() else []
 
 
-def warnings(analysis: Analysis, horizon: float = 0.0) -> list[CoxbreakWarning]:
-    """For survival, and for its mean up to a `horizon`."""
-    caveat = meanings.meaning(analysis.sample.schema).caveat
-    misread = [] if caveat is None else [CodingWarning(caveat)]
-    return [*hazard_warnings(analysis), *misread, *_past_the_end(analysis, "horizon", horizon)]
+def _curve_warnings(
+    fit: FittedModel, subjects: prediction.Subjects, first: Any, last: Any
+) -> Warnings:
+    """For survival from `first` to `last`, apart from whether follow-up lasts so long."""
+    caveat = meanings.meaning(fit.sample.schema).caveat
+    return [
+        *_hazard_warnings(fit.analysis),
+        *([] if caveat is None else [CodingWarning(caveat)]),
+        *extrapolation.before_entry(fit.sample, subjects.strata, first, last),
+        *extrapolation.of_subjects(fit, subjects, last),
+    ]
 
 
-def noted(analysis: Analysis, table: Table) -> Table:
-    """With what belongs beside its figures under `attrs["notes"]`."""
-    if notes := meanings.caveats(analysis):
-        table.attrs["notes"] = notes
-    return table
-
-
-def interval_warnings(analysis: Analysis, last: float) -> list[CoxbreakWarning]:
-    """For intervals at times up to `last`."""
-    found = warnings(analysis)
-    if analysis.estimate.infinite.any():
+def _interval_warnings(fit: FittedModel, subjects: prediction.Subjects, last: float) -> Warnings:
+    found = _curve_warnings(fit, subjects, 0.0, last)
+    if fit.analysis.estimate.infinite.any():
         text = (
             "A coefficient of this fit is infinite, so these intervals are rough for subjects "
             "whose hazard it makes 0 or infinite. Use longer segments, or merge rare levels."
         )
         found.append(InfiniteCoefficientWarning(text))
-    return found + _past_the_end(analysis, "time", last)
+    return found + extrapolation.past_the_end(fit.sample, subjects.strata, last)
 
 
-def _past_the_end(analysis: Analysis, noun: str, time: float) -> list[CoxbreakWarning]:
-    end = analysis.sample.follow_up.end
-    text = (
-        f"The {noun} {time:g} lies past the end of follow-up at {end:g}, from where survival is "
-        f"taken to stay flat. Choose an earlier {noun}."
-    )
-    return [ExtrapolationWarning(text)] if time > end else []
+def _noted(table: Table, notes: Sequence[object]) -> Table:
+    """With what belongs beside its figures under `attrs["notes"]`."""
+    if notes:
+        table.attrs["notes"] = list(map(str, notes))
+    return table
 
 
-def cumulative_hazard(baseline: prediction.Hazards, times: Any) -> pd.DataFrame:
-    grid = _grid(baseline, times)
-    values = prediction.cumulative_hazard(baseline, grid)
-    names = baseline.sample.schema.strata_labels or ("baseline cumulative hazard",)
-    return pd.DataFrame(values, index=pd.Index(grid, name="time"), columns=list(names))
+def hazard_ratios(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]:
+    grid = as_times(times, "times", _MOST_INTERVALS // fit.sample.n_varying)
+    return tables.hazard_ratios(fit.analysis, grid), extrapolation.beyond_ratios(fit.sample, grid)
+
+
+def cumulative_hazard(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]:
+    """Nobody asked for the default times, so where they leave follow-up it is only noted."""
+    grid, strata = _grid(fit.hazards, times), np.arange(fit.hazards.n_strata, dtype=np.uint32)
+    values, last = prediction.cumulative_hazard(fit.hazards, grid), grid.max(initial=0)
+    names = fit.sample.schema.strata_labels or ("baseline cumulative hazard",)
+    table = pd.DataFrame(values, index=pd.Index(grid, name="time"), columns=list(names))
+    beyond = extrapolation.before_entry(fit.sample, strata, 0.0, last)
+    beyond += extrapolation.past_the_end(fit.sample, strata, last)
+    notes, beyond = (beyond, []) if times is None else ([], beyond)
+    return _noted(table, notes), _hazard_warnings(fit.analysis) + beyond
 
 
 def survival(
-    baseline: prediction.Hazards, table: Any, times: Any, conditional_after: Any
-) -> pd.DataFrame:
-    subjects = prediction.Subjects.of(baseline.sample, table)
+    fit: FittedModel, table: Any, times: Any, conditional_after: Any
+) -> tuple[pd.DataFrame, Warnings]:
+    """The default times outlast most strata, so that is only noted."""
+    subjects = prediction.Subjects.of(fit.sample, table)
     count = len(subjects.rows)
     after = read_origins(conditional_after, count)
-    grid = _grid(baseline, times)
+    grid = _grid(fit.hazards, times)
     if times is None and after is not None and len(after) == 1:
         grid = np.append(0.0, grid[grid > after[0]] - after[0])
-    curves = prediction.survival(baseline, subjects, grid, after)
-    return pd.DataFrame(curves, index=pd.Index(grid, name="time"), columns=_labels(table, count))
+    curves = prediction.survival(fit.hazards, subjects, grid, after)
+    found = pd.DataFrame(curves, index=pd.Index(grid, name="time"), columns=_labels(table, count))
+    first = 0.0 if after is None else after
+    last = first + grid.max(initial=0)
+    beyond = extrapolation.past_the_end(fit.sample, subjects.strata, last)
+    notes, beyond = (beyond, []) if times is None else ([], beyond)
+    found = _noted(found, [*meanings.caveats(fit.analysis), *notes])
+    return found, _curve_warnings(fit, subjects, first, last) + beyond
 
 
-def restricted_mean(baseline: prediction.Hazards, table: Any, horizon: float) -> "pd.Series[float]":
-    subjects = prediction.Subjects.of(baseline.sample, table)
-    means = prediction.restricted_mean(baseline, subjects, horizon)
-    return pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
+def restricted_mean(
+    fit: FittedModel, table: Any, horizon: float
+) -> tuple["pd.Series[float]", Warnings]:
+    subjects = prediction.Subjects.of(fit.sample, table)
+    means = prediction.restricted_mean(fit.hazards, subjects, horizon)
+    found = pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
+    warnings = _curve_warnings(fit, subjects, 0.0, horizon)
+    warnings += extrapolation.past_the_end(fit.sample, subjects.strata, horizon, "horizon")
+    return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 
-def survival_intervals(fit: FittedModel, table: Any, times: Any) -> pd.DataFrame:
+def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.DataFrame, Warnings]:
     _require_ordinary_clock(fit, "predict_survival_interval")
     subjects, grid = prediction.Subjects.of(fit.sample, table), interval_times(times)
     count, passed = len(subjects.rows), fit.sample.clock.passed(grid)
@@ -122,13 +140,18 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> pd.DataFrame
     estimate, upper, lower = (values.T.ravel() for values in curves)
     labels = _labels(table, count).to_flat_index().repeat(len(grid))
     columns = {"survival": estimate, "lower": lower, "upper": upper}
-    return pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
+    found = pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
+    warnings = _interval_warnings(fit, subjects, grid.max())
+    return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 
-def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any) -> pd.DataFrame:
+def contrast(
+    fit: FittedModel, table: Any, column: Any, values: Any, times: Any
+) -> tuple[pd.DataFrame, Warnings]:
     _require_ordinary_clock(fit, "contrast")
-    grid, tables = interval_times(times), counterfactuals(fit.sample.schema, table, column, values)
-    first, second = (prediction.Subjects.of(fit.sample, own) for own in tables)
+    grid = interval_times(times, MAX_CONTRAST_TIMES)
+    pair, warnings = counterfactuals(fit.sample.schema, table, column, values)
+    first, second = (prediction.Subjects.of(fit.sample, own) for own in pair)
     sketch = None
     if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
@@ -145,8 +168,14 @@ def contrast(fit: FittedModel, table: Any, column: Any, values: Any, times: Any)
     # Adding 0 turns −0 into 0.
     columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}
     found = pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
-    side = fit.analysis.options.no_effect
-    return found.assign(assumes=f'no_effect="{side}"') if side else found
+    if side := fit.analysis.options.no_effect:
+        found["assumes"] = f'no_effect="{side}"'
+    found.attrs["n_rows"] = count
+    both = prediction.Subjects(
+        np.vstack([first.rows, second.rows]), np.append(first.strata, second.strata)
+    )
+    warnings += _interval_warnings(fit, both, grid.max())
+    return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 
 def _require_ordinary_clock(fit: FittedModel, method: str) -> None:
@@ -157,8 +186,8 @@ def _require_ordinary_clock(fit: FittedModel, method: str) -> None:
         )
 
 
-def interval_times(times: Any) -> Floats:
-    grid = np.empty(0) if times is None else as_times(times, "times")
+def interval_times(times: Any, most: int = _MOST_INTERVALS) -> Floats:
+    grid = np.empty(0) if times is None else as_times(times, "times", most)
     if not len(grid) or not ((grid >= 0) & (grid < np.inf)).all():
         raise DataError("times must hold at least one time, and each be finite and not negative.")
     return grid

@@ -1,8 +1,11 @@
-"""The pickle format: one call of `load` on a document of built-ins and arrays.
+"""The pickle format: one call of `load` on a document of built-ins.
 
 A document has the keys `format_version`, `kind`, `content` and `checksum`. The keys of each kind's
 content are part of the format. To change one, raise `FORMAT_VERSION`, and let the code that
 restores it read the older content too.
+
+An array is a dict of its type, shape and bytes, since one version of NumPy cannot always open
+another's pickles. Format 1 has NumPy's own.
 """
 
 import zlib
@@ -16,6 +19,7 @@ from coxbreak._errors import DataError
 from coxbreak._wording import reason
 
 FORMAT_VERSION = 2
+_ARRAY_KEYS = ("array_type", "shape", "bytes")
 
 Content = dict[str, Any]
 Result = TypeVar("Result")
@@ -34,7 +38,7 @@ def storable(
     def reduce(result: Result) -> tuple[Any, ...]:
         content = _plain(dump(result))
         stamps = {"format_version": FORMAT_VERSION, "kind": kind, "checksum": _checksum(content)}
-        return load, (stamps | {"content": content},)
+        return load, (stamps | {"content": _packed(content)},)
 
     _RESTORERS[kind] = restore
     cls.__reduce__ = reduce  # type: ignore[method-assign,assignment]
@@ -49,9 +53,10 @@ def load(document: Any) -> Any:
                 f"This pickle has format version {version}, from a later release of coxbreak; this "
                 f"release reads up to version {FORMAT_VERSION}. Upgrade coxbreak to open it."
             )
-        if version < 1 or _checksum(document["content"]) != document["checksum"]:
+        content = _unpacked(document["content"])
+        if version < 1 or _checksum(content) != document["checksum"]:
             raise ValueError("its contents are not those that were stored")
-    return restored(document["kind"], document["content"])
+    return restored(document["kind"], content)
 
 
 # Pickles name the loader, so it goes by a name that no change of layout will move.
@@ -93,6 +98,27 @@ def _plain(value: Any) -> Any:
     if value is None or type(value) in (bool, int, float, str, bytes):
         return value
     raise TypeError(f"A {type(value).__name__} cannot be stored; this is a fault in coxbreak.")
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return dict(zip(_ARRAY_KEYS, (value.dtype.str, value.shape, value.tobytes()), strict=True))
+    return _mapped(_packed, value)
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict) and tuple(value) == _ARRAY_KEYS:
+        dtype, shape, content = value.values()
+        stored = np.frombuffer(content, dtype).reshape(shape)
+        return stored.astype(stored.dtype.newbyteorder("="))
+    return _mapped(_unpacked, value)
+
+
+def _mapped(convert: Callable[[Any], Any], value: Any) -> Any:
+    """A container with its items converted, or any other `value` as it is."""
+    if isinstance(value, dict):
+        return {key: convert(item) for key, item in value.items()}
+    return type(value)(map(convert, value)) if isinstance(value, list | tuple) else value
 
 
 def _checksum(value: Any, running: int = 0) -> int:

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict, fields
 
+import numpy as np
+
 from coxbreak._core import Runner
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
@@ -9,6 +11,7 @@ from coxbreak._model.layout import Block, Layout
 from coxbreak._model.model import FollowUp, Model, Spreads
 from coxbreak._model.sample import Rows, Sample, ordinary
 from coxbreak._model.since.sample import SinceSample
+from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary
 from coxbreak._stored import schema, since
 from coxbreak._stored.document import Content
@@ -29,6 +32,7 @@ def dump_sample(sample: Model) -> Content:
         "n_clusters": sample.n_clusters,
         "weights": sample.weights._asdict(),
         "follow_up": sample.follow_up._asdict(),
+        "followed": sample.followed._asdict(),
         "earlier_release": sample.earlier_release,
     }
 
@@ -60,9 +64,21 @@ def _restore_shared(content: Content) -> Content:
         "n_clusters": content["n_clusters"],
         "weights": WeightSummary(**content["weights"]),
         "follow_up": FollowUp(**content["follow_up"]),
+        "followed": _restore_followed(content),
         # Format 1 lacks the key.
         "earlier_release": content.get("earlier_release", True),
     }
+
+
+def _restore_followed(content: Content) -> Followed:
+    """Format 1 has only the whole cohort's ends, and rows that were moved back to event times."""
+    if "followed" in content:
+        return Followed(**content["followed"])
+    rows, whole = content["rows"], FollowUp(**content["follow_up"])
+    last = rows["duration"] == rows["duration"].max()
+    duration = np.where(last, whole.end, rows["duration"].clip(min=0))
+    entry = None if rows["entry"] is None else rows["entry"].clip(min=whole.start)
+    return Followed.of(duration, entry, rows["strata"], content.get("exposure"))
 
 
 def dump_estimate(estimate: Estimate) -> Content:

@@ -1,4 +1,4 @@
-"""The largest models accepted. Anything larger is refused before it is built."""
+"""The largest models and requests accepted. Anything larger is refused before it is built."""
 
 from coxbreak._errors import DataError
 
@@ -7,6 +7,10 @@ from coxbreak._errors import DataError
 MAX_COLUMNS = 500
 MAX_VARYING = 50
 MAX_CHANGEPOINTS = 20
+# A contrast's interval takes about 0.2 ms at each time, and no plot shows more.
+MAX_CONTRAST_TIMES = 100_000
+# Subjects × event times, for restricted means. So many take about half an hour.
+MAX_CURVE_STEPS = 10**11
 
 
 def check_count(count: int, limit: int, what: str) -> None:

@@ -34,6 +34,7 @@ from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.since.scan import TableScan
 from coxbreak._model.since.split import ExposedRows
 from coxbreak._model.split import Split
+from coxbreak._model.support import Range, ranges
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
@@ -79,7 +80,9 @@ class SinceSample(Model):
             clock=SecondClock.of(events, ordinary, exposures, onset=onset, given=given),
             ordinary=ordinary,
             spreads=Spreads(**sets.spreads()),
-            **described(cohort, efron=efron, timefix=timefix, robust=robust),
+            **described(
+                cohort, efron=efron, timefix=timefix, robust=robust, exposure=data.exposure
+            ),
         )
 
     @property
@@ -113,6 +116,10 @@ class SinceSample(Model):
     def rows(self) -> ExposedRows:
         rows, exposure = Rows.of(self.sets.export(), self.spreads), self.sets.exposure()
         return ExposedRows(rows, exposure, self.ordinary.times, self.spreads, self.efron)
+
+    def ranges(self) -> dict[int, Range]:
+        found = ranges(Rows.of(self.sets.export(), self.spreads).columns)
+        return {at: own for at, own in found.items() if at > 0}
 
     def split(self, runner: Runner, layout: Layout) -> Split:
         return self.rows().split(runner, layout, self.clock.limits)

@@ -101,10 +101,31 @@ def test_an_error_names_the_placeholder_that_caused_it(column, date):
         fitted(dated(column, [3], date), origin="start")
 
 
-def test_a_placeholder_that_the_user_subtracted():
-    table = dated("exposure", UNEXPOSED[:3], "1800-01-01")
-    table[["time", "exposure"]] -= START
-    assert "over 125 years from its origin in 3 rows" in fitted(table, origin=None).warnings[0]
+@pytest.mark.parametrize(
+    ("date", "unit", "text"),
+    [
+        ("1800-01-01", 1, "over 125 years from its origin in 3 rows"),
+        ("1900-01-01", 1, "decades from its other values, as at -44195 days, in 3 rows"),
+        ("2099-12-31", 1, "decades from its other values"),
+        ("1900-01-01", pd.Timedelta(days=1), "-44195, in 3 rows, far before all others"),
+    ],
+)
+def test_a_placeholder_that_the_user_subtracted(date, unit, text):
+    table = dated("exposure", UNEXPOSED[:3], date)
+    table[["time", "exposure"]] = (table[["time", "exposure"]] - START) / unit
+    assert text in fitted(table, origin=None).warnings[0]
+
+
+def test_mistyped_years_do_not_hide_a_placeholder():
+    table = dated("exposure", UNEXPOSED[:150], "1900-01-01")
+    table.loc[UNEXPOSED[-4:], "exposure"] = np.array(["1905", "1912", "1915", "1918"], "M8[us]")
+    assert "has '1900-01-01', '1905-01-01'" in fitted(table).warnings[0]
+
+
+def test_a_placeholder_is_shown_as_na_values_needs_it(tmp_path):
+    path = saved(dated("exposure", UNEXPOSED, "9999-12-31T23:59:59.997"), "parquet", tmp_path)
+    shown = fitted(path).warnings[0].split("'")[3]
+    assert_clean(fitted(cb.read_table(path, na_values=shown)))
 
 
 def test_two_cohorts_decades_apart_are_no_placeholder():
@@ -115,7 +136,7 @@ def test_two_cohorts_decades_apart_are_no_placeholder():
     assert_clean(fitted(table, origin="start"))
 
 
-@pytest.mark.parametrize("layout", ["%Y%m%d", "%d%m%Y", "%m%d%Y", "%y%m%d", "%Y%m%d%H%M%S"])
+@pytest.mark.parametrize("layout", ["%Y%m%d", "%d%m%Y", "%m%d%Y", "%Y%m%d%H%M%S"])
 def test_packed_dates_get_a_warning_whose_advice_works(layout, tmp_path):
     table = DATES.assign(
         **{name: DATES[name].dt.strftime(layout).astype(float) for name in ("time", "exposure")}
@@ -125,6 +146,13 @@ def test_packed_dates_get_a_warning_whose_advice_works(layout, tmp_path):
         assert f"'{name}' holds numbers that spell dates" in found
     assert f'date_format="{layout}"' in found
     assert_clean(fitted(cb.read_table(saved(table, "csv", tmp_path), date_format=layout)))
+
+
+@pytest.mark.parametrize("layout", ["%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"])
+def test_dates_of_six_digits_get_a_warning_without_a_guess_at_their_layout(layout):
+    table = DAYS.assign(time=DATES["time"].dt.strftime(layout).astype(int), z=DAYS.index % 2)
+    with pytest.warns(cb.CodingWarning, match="spell dates.*Write them as in 2011-03-20"):
+        cb.fit(table, "time", "event", varying="z", n_changepoints=0)
 
 
 @pytest.mark.parametrize("unit", [1440, 86_400, 86_400_000, 1234.5])
@@ -197,3 +225,9 @@ def test_relatives_who_enter_as_another_leaves_are_not_one_person(cluster):
     table = DAYS.assign(entry=entry, family=DAYS.index // 4)
     assert (table["entry"] == table["time"].shift())[table["exposure"].shift().notna()].any()
     assert not fitted(table, origin=None, entry_col="entry", cluster_col=cluster).warnings
+
+
+def test_split_rows_of_an_unexposed_relative_continue_their_own():
+    rows = split_at_100_and_200().sort_values("entry", kind="stable")
+    rows["family"] = rows["person"].where(rows["person"] > 1000, rows["person"] // 2)
+    assert_clean(fitted(rows, origin=None, entry_col="entry", cluster_col="family"))

@@ -21,7 +21,6 @@ def read(write, cells, date_format):
         (["20/03/2011", "01/01/1600"], "%d/%m/%Y", "1600-01-01 00:00:00"),
         (["20110320", "99991231"], "%Y%m%d", "9999-12-31 00:00:00"),
         (["20032011", "1032011"], "%d%m%Y", "2011-03-01 00:00:00"),
-        (["110320", "50320"], "%y%m%d", "2005-03-20 00:00:00"),
         (["2011-03-20 +0100", "9999-12-31 +0100"], "%Y-%m-%d %z", "9999-12-30 23:00:00+00:00"),
     ],
 )
@@ -65,3 +64,18 @@ def test_the_commands_error_names_a_short_year(write, capsys):
 def test_a_format_that_fits_nothing(write):
     with pytest.warns(cb.CodingWarning, match="'%d/%m/%Y' fits none of the columns"):
         assert read(write, ["20.03.11"], "%d/%m/%Y") == ["20.03.11"]
+    assert len(cb.read_table(write("d,n\n20.03.11,1\n"), columns="n", date_format="%d/%m/%Y")) == 1
+
+
+@pytest.mark.parametrize(
+    ("date", "date_format", "identifiers"),
+    [
+        ("150321", "%d%m%y", [10101, 10115, 20095]),
+        ("20210315", "%Y%m%d", [10010101, 10010102, 10020101]),
+        ("15032021", "%d%m%Y", [1010001, 1020002, 1130003]),
+    ],
+)
+def test_identifiers_stay_numbers(date, date_format, identifiers, tmp_path):
+    pd.DataFrame({"seen": date, "id": identifiers}).to_parquet(tmp_path / "data.parquet")
+    table = cb.read_table(tmp_path / "data.parquet", date_format=date_format)
+    assert table["id"].tolist() == identifiers and table["seen"][0] == pd.Timestamp("2021-03-15")

@@ -34,6 +34,10 @@ def test_a_stata_float(code, tmp_path):
     assert_matches_only_the_second(tmp_path / "data.dta", code)
 
 
+def test_a_double_is_not_rounded_to_match(write):
+    assert cb.read_table(write("x,g\n100000000,a\n0.5,b\n"), na_values=99_999_999)["x"][0] == 1e8
+
+
 def zoned(zone):
     return pd.Series(np.array(["2011-03-20", NEVER], "datetime64[us]")).dt.tz_localize(zone)
 
@@ -48,6 +52,7 @@ DECIMALS = pyarrow.array([Decimal("99.91"), Decimal("99.90")], pyarrow.decimal12
         (pyarrow.array([Decimal(10**19), Decimal(10**19 + 1)]), 10**19 + 1),
         (pd.array([60.1, 999.9], "Float32"), 999.9),
         ([999.9, 999.90001], 999.90001),
+        ([1e8, 99_999_999.0], 99_999_999),
         *((zoned("UTC"), v) for v in ("9999-12-31", "31DEC9999", NEVER, NEVER.date())),
         (zoned("UTC"), np.datetime64("9999-12-31")),
         (zoned("Etc/GMT-9"), "9999-12-31"),
@@ -122,6 +127,8 @@ def test_the_flag_for_missing_values_takes_a_column(run, flags):
     ("flags", "status", "text"),
     [
         ("--na-value karnofsky=999.9", 0, "did you mean 'karno'?"),
+        ("--na-value ph.karno=999.9", 0, "taken as one value"),
+        ("--event-value 1 --event-value 7", 1, "--event-value is given more than once"),
         ("--na-value karno=999", 0, "which has no such value"),
         ("--contrast karno 40 80 --contrast karno 50 60 --times 90", 1, "more than once"),
         ("--ties efron --ties breslow", 0, "--ties is given more than once"),

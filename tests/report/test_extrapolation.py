@@ -65,7 +65,7 @@ def test_a_fit_of_the_first_format_knows_its_strata_too():
     del content["analysis"]["sample"]["followed"]
     fit = restored("fit", content)
     fit.predict_restricted_mean(SHORT[SHORT["trt"] == 1], 553)
-    with beyond("at 99 in the stratum trt=2"):  # its last event, which is all that was stored
+    with beyond("past the last event at 99 in the stratum trt=2"):
         fit.predict_restricted_mean(SHORT, 365)
 
 
@@ -101,10 +101,18 @@ def test_early_entries_need_no_warning(predict):
 
 @pytest.mark.parametrize("values", [(0, 1), (1, 1.5), (2, 3)])
 @pytest.mark.parametrize(
-    "terms", [{"varying": "trt"}, {"constant": "trt"}, {"constant": "trt*age"}]
+    "terms",
+    [
+        {"varying": "trt"},
+        {"constant": "trt"},
+        {"constant": "trt*age"},
+        {"constant": "I(trt == 2)"},
+        {"constant": "trt:age"},
+        {"varying": "scale(trt)"},
+    ],
 )
 def test_an_arm_that_does_not_exist(values, terms):
-    fit = veteran(**terms)
+    fit = pickle.loads(pickle.dumps(veteran(**terms)))
     fit.contrast(VETERAN, "trt", (1, 2), 90)
     with beyond(f"trt = {max(set(values) - {1, 2}):g}, but .* is only ever 1 or 2"):
         fit.contrast(VETERAN, "trt", values, 90)
@@ -112,12 +120,20 @@ def test_an_arm_that_does_not_exist(values, terms):
 
 @each_method
 def test_a_subject_unlike_any_in_the_data(predict):
-    fit = veteran(constant="age + prior + celltype")
+    fit = veteran(constant="ns(age, 2) + prior + celltype")
     predict(fit, VETERAN.assign(age=85), 90)
     with beyond("age = 999, but in the fitted data it runs from 34 to 81"):
         predict(fit, VETERAN.assign(age=999), 90)
     with beyond("prior = 1, but in the fitted data it is only ever 0 or 10"):
         predict(fit, VETERAN.assign(prior=1), 90)
+
+
+def test_the_cohorts_own_rows_may_change_arms_in_a_product():
+    table = VETERAN.assign(
+        drug=VETERAN["trt"] - 1, dose=VETERAN["age"].where(VETERAN.index > 0, 900)
+    )
+    fit = veteran(table, constant="drug * dose")
+    assert len(fit.contrast(table, "drug", (0, 1), 90)) == 2
 
 
 def test_time_since_an_exposure_ends_too():
@@ -127,11 +143,14 @@ def test_time_since_an_exposure_ends_too():
     fit = cb.fit_since(table, "time", "event", exposure_col="exposure", changepoints=30)
     fit.predict_restricted_mean({"exposure": [60, None]}, 200)
     fit.hazard_ratio([0, 140])
+    assert (
+        "after the exposure" in fit.predict_survival_function({"exposure": [0]}).attrs["notes"][0]
+    )
     with beyond("runs to 200 after the exposure 'exposure' for 1 subject"):
         fit.predict_restricted_mean({"exposure": [0, 60, None]}, 200)
     with beyond("The time 160 lies outside"):
         fit.hazard_ratio(160)
-    with pytest.warns(cb.CodingWarning, match="decades after the end of follow-up"):
+    with pytest.warns(cb.CodingWarning, match="decades outside follow-up"):
         fit.predict_survival_function({"exposure": [20210315]})
 
 

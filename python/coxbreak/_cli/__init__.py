@@ -46,14 +46,22 @@ def _run(argv: Sequence[str] | None) -> int:
             options = vars(build_parser().parse_args(argv))
         except SystemExit as stop:
             return int(stop.code or 0)
-        outputs = COMMANDS[options.pop("command")](options)
+        try:
+            outputs = COMMANDS[options.pop("command")](options)
+        except DataError:
+            _say_warnings(caught)
+            raise
     outputs.save()
     try:
         outputs.show()
     finally:
-        for text in dict.fromkeys(str(warning.message) for warning in caught):
-            _say("warning", text)
+        _say_warnings(caught)
     return 0
+
+
+def _say_warnings(caught: list[warnings.WarningMessage]) -> None:
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        _say("warning", text)
 
 
 @contextmanager

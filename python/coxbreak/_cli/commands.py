@@ -132,7 +132,7 @@ def _by_column(values: list[str], table: Table) -> dict[str | None, list[str]]:
         if equals and name.strip() in table:
             found.setdefault(name.strip(), []).append(value)
             continue
-        if equals and name.strip().isidentifier():
+        if equals and name.strip()[:1].isalpha():
             taken = f"--na-value {text} was taken as one value, for every column."
             emit([CodingWarning(f"{taken} {no_such_column(name.strip(), table.names)}")])
         found.setdefault(None, []).append(text)

@@ -20,6 +20,7 @@ from coxbreak._data.outcome import (
     read_event,
     read_weights,
 )
+from coxbreak._data.ranges import hidden_ranges
 from coxbreak._data.roles import Roles, read_roles
 from coxbreak._data.schema import Schema
 from coxbreak._data.warnings import (
@@ -165,6 +166,7 @@ def _assemble(
         origin=None if origin is None else origin.name,
         statuses=() if event_value is None else count_statuses(columns[roles.event], event),
         recurrent=entry is not None and are_recurrent(duration, event, entry, clusters),
+        hidden_ranges=hidden_ranges(design, columns),
     )
     return Cohort(
         duration=duration,

@@ -38,6 +38,7 @@ def read_duration(column: Column, origin: Column | None = None) -> Floats:
             f"Column {column.name!r} is before the origin {origin.name!r} in "
             f"{column.rows.describe(duration < 0)}; follow-up cannot end before it starts, so "
             "correct or drop those rows, or choose an earlier origin."
+            + (" A date without a time of day means midnight." if duration.min() > -1 else "")
         )
     if duration.min() < 0:
         raise DataError(

@@ -1,6 +1,6 @@
 """What a fit remembers about its table: names, levels and transforms, but no rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.groups import Strata
 from coxbreak._data.outcome import Status
+from coxbreak._data.ranges import Range
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column
 from coxbreak._terms.design import Design
@@ -21,7 +22,8 @@ class Schema:
 
     `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
     the date that they count from. `statuses` are given if `event_value` sorted the status values.
-    Events are `recurrent` if subjects stay at risk after one.
+    Events are `recurrent` if subjects stay at risk after one. `hidden_ranges` are those of the
+    table's columns that are no model column.
     """
 
     varying: tuple[str, ...]
@@ -35,6 +37,7 @@ class Schema:
     origin: str | None = None
     statuses: tuple[Status, ...] = ()
     recurrent: bool = False
+    hidden_ranges: dict[str, Range] = field(default_factory=dict)
 
     @cached_property
     def strata_labels(self) -> tuple[str, ...]:

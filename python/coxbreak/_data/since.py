@@ -28,6 +28,8 @@ SAME_TIMES = ("unexposed", "exposed")
 # The earliest exposure looks like a code if it is that of this share of the exposed rows, and of
 # so many times as many as any other time. A rollout's first day is not that much busier.
 _CODE_SHARE, _CODE_EXCESS = 0.1, 5
+# So does a negative one that lies so many times the others' range before them.
+_CODE_DISTANCE = 5
 
 
 class ExposedCohort(NamedTuple):
@@ -141,16 +143,23 @@ def _code_warnings(name: str, times: Floats) -> list[CodingWarning]:
         )
         return [CodingWarning(text)]
     count = len(times) - len(later)
-    if count < _CODE_SHARE * len(times) or not len(later):
+    if not len(later):
         return []
-    if count < _CODE_EXCESS * np.unique(later, return_counts=True)[1].max():
+    if earliest < 0 and later.min() - earliest > _CODE_DISTANCE * np.ptp(later) > 0:
+        clue = "far before all others"
+    elif count >= _CODE_SHARE * len(times) and count >= _CODE_EXCESS * _commonest(later):
+        clue = "far more than any other"
+    else:
         return []
     text = (
-        f"Column {name!r} has its earliest time, {earliest:g}, in {counted(count, 'row')}, far "
-        "more than any other. They were read as exposed at that time; if it is a code for never, "
-        "make it missing."
+        f"Column {name!r} has its earliest time, {earliest:g}, in {counted(count, 'row')}, {clue}. "
+        "They were read as exposed at that time; if it is a code for never, make it missing."
     )
     return [CodingWarning(text)]
+
+
+def _commonest(times: Floats) -> int:
+    return int(np.unique(times, return_counts=True)[1].max())
 
 
 def _not_a_time(name: str, values: str) -> DataError:

@@ -46,10 +46,10 @@ def _time_of_day(data: ExposedCohort, rows: Flags, counted_as: str) -> str:
     names = [f"the exposure {data.name!r}", "the end of follow-up"]
     timed, plain = names if data.timed == "exposure" else names[::-1]
     return (
-        f"There is a time of day in {timed}, but {plain} has only dates, which mean midnight. So "
+        f"There is a time of day in {timed}, but {plain} has plain dates, which mean midnight. So "
         f"where both fall on one day, in {data.rows.describe(rows)}, that day counts as "
-        f"{counted_as}. Drop the time of day, as Series.dt.normalize() does; same_time then "
-        "decides."
+        f"{counted_as}. Keep only the dates, as pandas.to_datetime(column).dt.normalize() "
+        "does; same_time then decides."
     )
 
 
@@ -96,4 +96,6 @@ def _blank_after_exposure(data: ExposedCohort) -> Flags:
     if not mark(np.arange(len(entry)), late[1:]) and clusters is not None:
         order = np.lexsort((entry, clusters))
         mark(order, np.diff(clusters[order]) == 0)
+        # The row may as well continue that of an unexposed relative.
+        found[found] = ~np.isin((clusters + 1j * entry)[found], (clusters + 1j * duration)[blank])
     return found

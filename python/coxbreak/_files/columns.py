@@ -50,12 +50,14 @@ class Rows:
 class RawColumn(NamedTuple):
     """Values as a file or another library gives them, with what a Series cannot say about them.
 
-    `labels` and `order_known` are those of `Column`.
+    `labels` and `order_known` are those of `Column`. If `single`, the values were stored at single
+    precision, and widened by their reader.
     """
 
     values: "pd.Series[Any]"
     labels: dict[float, str] | None = None
     order_known: bool = True
+    single: bool = False
 
 
 @dataclass(slots=True)

@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._files.columns import MISSING_MARKS, Rows, as_text
 from coxbreak._files.dates import looks_like_date
+from coxbreak._types import Flags
 from coxbreak._wording import listed
 
 # Fields with nothing between them, as in 20110320.
 _PACKED = re.compile(r"(?:%[YymdHMS]){2,}")
+# Numbers that spell other years, but for 9999, are more likely identifiers.
+_LIKELY_YEARS = range(1800, 2201)
 # Before version 3, pandas reads no other years.
 _PANDAS_YEARS = range(1678, 2262)
 # A column in which pandas finds no date is tried cell by cell only if it has so few.
@@ -56,11 +59,20 @@ def _far_date(cell: str, date_format: str) -> np.datetime64:
     return np.datetime64(found.replace(tzinfo=None)) - np.timedelta64(found.utcoffset() or 0, "us")
 
 
+def converts_numbers(date_format: str) -> bool:
+    """Too many identifiers and postcodes would fit a format of under eight digits."""
+    return bool(_PACKED.fullmatch(date_format)) and _packed_width(date_format) >= 8
+
+
+def are_likely(dates: "pd.DatetimeIndex") -> Flags:
+    return np.isin(dates.year, [*_LIKELY_YEARS, 9999])
+
+
 def may_fit(values: "pd.Series[Any]", date_format: str) -> bool:
     """Whether they are text, or numbers about as long as the format, such as 20110320."""
     if values.dtype.kind in "fiu":
-        width = _packed_width(date_format) if _PACKED.fullmatch(date_format) else 0
-        return width >= 6 and bool(values.dropna().between(10 ** (width - 2), 10**width - 1).any())
+        least = 10 ** (_packed_width(date_format) - 2)
+        return converts_numbers(date_format) and bool(values.between(least, 100 * least).any())
     cells = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else values
     return pd.api.types.infer_dtype(cells) == "string"
 
@@ -76,6 +88,7 @@ def with_dates(
     dates = with_format(text.to_numpy(), date_format)
     present = ~text.isin(MISSING_MARKS)
     alike = dates.notna() | np.array([looks_like_date(cell) for cell in text], dtype=bool)
+    alike = are_likely(dates) if values.dtype.kind in "fiu" else alike
     if not dates.notna().any() or 2 * alike.sum() < present.sum():
         return values, []
 

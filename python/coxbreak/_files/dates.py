@@ -101,9 +101,9 @@ def as_dates(column: Column) -> Column:
 
 
 def has_times_of_day(column: Column) -> bool:
-    """Whether any date of a "date" column is not at midnight, on its own clock."""
+    """Whether most dates of a "date" column are not at midnight, on its own clock."""
     dates = on_own_clock(column.levels, column.time_zone)
-    return bool((dates != dates.astype("datetime64[D]")).any())
+    return bool(2 * np.count_nonzero(dates != dates.astype("datetime64[D]")) > len(dates))
 
 
 def spelt_date(cell: str) -> datetime | None:

@@ -19,8 +19,8 @@ from coxbreak._files.options import Request
 # Below this size, importing Arrow's reader takes longer than it saves.
 _LARGE_BYTES = 1 << 20
 
-# As many as pandas reads at once when it is left to itself.
-_CHUNK_CELLS = 1 << 20
+# Larger chunks leave the cache, and are slower.
+_CHUNK_CELLS = 1 << 18
 
 # While the decimal mark is unknown, the parsers get one that no cell has, and so leave fractions
 # as text.

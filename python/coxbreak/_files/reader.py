@@ -12,6 +12,7 @@ import pandas as pd
 from coxbreak._errors import CodingWarning, CoxbreakWarning, DataError
 from coxbreak._files.columns import MISSING_MARKS, RawColumn, Rows, exact_number
 from coxbreak._files.date_formats import with_dates
+from coxbreak._files.dates import looks_like_date
 from coxbreak._files.delimited import DelimitedFile
 from coxbreak._files.excel import ExcelFile
 from coxbreak._files.options import ReadOptions, Request, checked
@@ -185,7 +186,10 @@ class FileTable(Table):
         for at, column in values.items():
             values[at], found = with_dates(column, self.names[at], rows, self.date_format)
             warnings += found
-        if not any(pd.api.types.infer_dtype(c).startswith("date") for c in values.values()):
+        # A run that needs none of the file's dates may keep a standing format.
+        firsts = [cell for column in values.values() for cell in column.head(100).dropna().head(1)]
+        needed = len(values) == len(self.names) or any(map(looks_like_date, firsts))
+        if needed and not any(pd.api.types.infer_dtype(c)[:4] == "date" for c in values.values()):
             text = (
                 f"date_format={self.date_format!r} fits none of the columns read from "
                 f"{self._path.name!r}; correct it, or leave it out."

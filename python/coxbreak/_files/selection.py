@@ -65,7 +65,10 @@ def holds(column: RawColumn, wanted: Sequence[Any], date_format: str | None) -> 
     dates = [found for value in wanted if (found := _date(value, date_format))]
     date_format = date_format if dates and date_format and may_fit(values, date_format) else None
     if values.dtype.kind == "f" and not date_format:
-        return _same_floats(values.to_numpy(np.float64, na_value=np.nan), list(numbers))
+        own: Any = getattr(values.dtype, "numpy_dtype", values.dtype)
+        stored: Any = np.float32 if column.single else own
+        with np.errstate(over="ignore"):
+            return np.isin(values.to_numpy(stored, na_value=np.nan), np.array([*numbers], stored))
     numbers |= {Decimal(str(number)) for number in numbers}
     try:
         codes, cells = pd.factorize(values)
@@ -86,13 +89,6 @@ def holds(column: RawColumn, wanted: Sequence[Any], date_format: str | None) -> 
 def _word(text: str) -> str:
     text = text.strip().removesuffix(MIDNIGHT)
     return text.lower() if text.lower() in ("true", "false") else text
-
-
-def _same_floats(values: Any, numbers: list[Any]) -> Flags:
-    """At single precision if that is all that the values have, as readers often widen them."""
-    with np.errstate(over="ignore"):
-        single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
-        return np.isin(values, np.array(numbers, dtype=np.float32 if single else np.float64))
 
 
 def _date(value: Any, date_format: str | None) -> datetime | None:

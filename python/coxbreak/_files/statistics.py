@@ -73,7 +73,8 @@ class StatisticsFile:
                 self.warnings.append(CodingWarning(text))
             return RawColumn(scale.convert(values, name))
         labels = about.variable_value_labels.get(name, {}) if self.options.value_labels else {}
-        return RawColumn(values, labels=_distinct_labels(labels) or None)
+        single = about.readstat_variable_types.get(name) == "float"
+        return RawColumn(values, labels=_distinct_labels(labels) or None, single=single)
 
     def _words(self, frame: pd.DataFrame) -> Iterator[Any]:
         for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coxbreak._core import Runner
+from coxbreak._data.ranges import Range
 from coxbreak._errors import CoxbreakWarning, DataError
 from coxbreak._inference import cautions, term_tests
 from coxbreak._inference.analysis import Analysis, constant_analysis
@@ -32,7 +33,6 @@ from coxbreak._model.sample import ordinary
 from coxbreak._model.since.hazards import SinceHazards
 from coxbreak._model.since.periods import Period
 from coxbreak._model.since.sample import SinceSample
-from coxbreak._model.support import Range
 from coxbreak._types import Floats
 
 # Up to this many rows an exact profile takes under a second.
@@ -227,7 +227,7 @@ class FittedModel:
             return SinceHazards.of(self.sample, runner, self.analysis.estimate)
 
     @cached_property
-    def ranges(self) -> dict[int, Range]:
+    def ranges(self) -> dict[str, Range]:
         return self.sample.ranges()
 
     def score_path(self) -> ScorePath:

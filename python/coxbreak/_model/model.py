@@ -9,6 +9,7 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
+from coxbreak._data.ranges import Range, plain_columns
 from coxbreak._data.schema import Schema
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
@@ -17,8 +18,9 @@ from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.profile import Profile
 from coxbreak._model.split import Split
-from coxbreak._model.support import Followed, Range
+from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
+from coxbreak._terms.indicators import ColumnValues
 from coxbreak._types import Codes, Cuts, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
@@ -154,6 +156,19 @@ class Model(ABC):
         """A table of new subjects as rows of numbers, and their strata."""
         return self.schema.encode(subjects)
 
+    def ranges(self) -> dict[str, Range]:
+        """Those of the table's numeric columns that the terms use."""
+        found, plain = dict(self.schema.hidden_ranges), plain_columns(self.schema.design)
+        columns = self.standardized_columns() if plain else []
+        for name, at in plain.items():
+            low, high, two_valued = Range.of(np.asarray(columns[at]))
+            ends = np.array([low, high]) * self.spreads.scale[at] + self.spreads.centre[at]
+            # Undoing the standardization leaves rounding error where there was a 0.
+            ends[abs(ends) < 1e-12 * np.ptp(ends)] = 0.0
+            if low < high:  # the place of an exposure holds only zeros
+                found[name] = Range(float(ends[0]), float(ends[1]), two_valued)
+        return found
+
     def outlying_terms(self) -> list[str]:
         """The varying terms that have a value far from the rest, with most of their variance."""
         spreads = self.spreads
@@ -231,8 +246,8 @@ class Model(ABC):
         """Draws samples from `model`, with these covariates, strata, entries and times."""
 
     @abstractmethod
-    def ranges(self) -> dict[int, Range]:
-        """Those of the columns whose values a new subject gives."""
+    def standardized_columns(self) -> list[ColumnValues]:
+        """A copy of the model columns."""
 
     @abstractmethod
     def split(self, runner: Runner, layout: Layout) -> Split:

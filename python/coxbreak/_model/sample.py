@@ -27,7 +27,6 @@ from coxbreak._model.model import (
 from coxbreak._model.scan import AnchoredScan
 from coxbreak._model.smooth import expanded_fits
 from coxbreak._model.split import Split
-from coxbreak._model.support import Range, ranges
 from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
 from coxbreak._types import Codes, Cuts, Flags, Floats
 
@@ -92,8 +91,8 @@ class Sample(Model):
     def rows(self) -> Rows:
         return Rows.of(self.risk_sets.export(), self.spreads)
 
-    def ranges(self) -> dict[int, Range]:
-        return ranges(self.rows().columns)
+    def standardized_columns(self) -> list[ColumnValues]:
+        return self.rows().columns
 
     def split(self, runner: Runner, layout: Layout) -> Split:
         return Split(self.risk_sets, layout)

@@ -1,11 +1,13 @@
 """Warnings about a prediction that the data cannot support."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from coxbreak._data.containers import open_subjects
 from coxbreak._data.date_warnings import DECADES
 from coxbreak._errors import CodingWarning, CoxbreakWarning, ExtrapolationWarning
+from coxbreak._files.numbers import as_floats
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.model import Model
 from coxbreak._model.prediction import Subjects
@@ -29,10 +31,11 @@ def past_the_end(
     ends, last = np.broadcast_arrays(sample.followed.ends[strata], last)
     if not (beyond := last > ends + sample.clock.tie_tolerance).any():
         return []
+    end = "the end of follow-up" if sample.followed.exact else "the last event"
     text = (
-        f"The {noun} {last[beyond].max():g} lies past the end of follow-up "
+        f"The {noun} {last[beyond].max():.10g} lies past {end} "
         f"{_places(sample, sample.followed.ends, strata[beyond])}, from where survival is taken to "
-        f"stay flat. Choose an earlier {noun}."
+        "stay flat."
     )
     return [ExtrapolationWarning(text)]
 
@@ -54,9 +57,9 @@ def before_entry(sample: Model, strata: Codes, first: Times, last: Times) -> lis
 def _places(sample: Model, times: Floats, strata: Codes) -> str:
     """Such as "at 100 in the stratum trt=2"."""
     if not (labels := sample.schema.strata_labels):
-        return f"at {times[0]:g}"
+        return f"at {times[0]:.10g}"
     used = np.unique(strata)
-    named = [f"at {times[s]:g} in the stratum {labels[s]}" for s in used[:_MOST_NAMED]]
+    named = [f"at {times[s]:.10g} in the stratum {labels[s]}" for s in used[:_MOST_NAMED]]
     more = [f"likewise in {len(used) - _MOST_NAMED:,} more"] if len(used) > _MOST_NAMED else []
     return " and ".join(named + more)
 
@@ -69,57 +72,59 @@ def beyond_ratios(sample: Model, times: Floats) -> list[CoxbreakWarning]:
     if not (outside := early | (times > end + sample.clock.tie_tolerance)).any():
         return []
     text = (
-        f"The time {times[outside][0]:g} lies outside follow-up, which runs from {start:g} to "
-        f"{end:g} in {sample.time_label}. The hazard ratio there is the nearest segment's."
+        f"The time {times[outside][0]:.10g} lies outside follow-up, which runs from {start:.10g} "
+        f"to {end:.10g}{'' if since is None else ' after exposure'}. The hazard ratio there is "
+        "the nearest segment's."
     )
     return [ExtrapolationWarning(text)]
 
 
-def of_subjects(fit: FittedModel, subjects: Subjects, last: Times) -> list[CoxbreakWarning]:
-    """About values unlike the cohort's, in a prediction up to `last`."""
-    return [*_exposures(fit.sample, subjects, last), *_values(fit, subjects)]
-
-
-def _exposures(sample: Model, subjects: Subjects, last: Times) -> Iterator[CoxbreakWarning]:
+def past_exposure(sample: Model, subjects: Subjects, last: Times) -> list[CoxbreakWarning]:
+    """For `subjects` up to `last`, if they have times of exposure."""
     if (longest := sample.followed.since_exposure) is None:
-        return
-    name, exposure, end = sample.schema.varying[0], subjects.rows[:, 0], sample.follow_up.end
-    since = np.minimum(last, end) - exposure
-    if (far := since > longest + sample.clock.tie_tolerance).any():
-        yield ExtrapolationWarning(
-            f"The prediction runs to {since.max():g} after the exposure {name!r} for "
-            f"{counted(int(far.sum()), 'subject')}, and nobody was followed for more than "
-            f"{longest:g} after theirs. The last hazard ratio is taken to go on."
-        )
-    late = np.isfinite(exposure) & (exposure > end + DECADES * 365.25)
-    if sample.schema.time_unit == "days" and late.any():
-        yield CodingWarning(
-            f"The exposure {name!r} lies decades after the end of follow-up for "
-            f"{counted(int(late.sum()), 'subject')}, and counts as none. If it or its origin is a "
-            "placeholder, replace it."
-        )
+        return []
+    since = np.minimum(last, sample.follow_up.end) - subjects.rows[:, 0]
+    if not (far := since > longest + sample.clock.tie_tolerance).any():
+        return []
+    text = (
+        f"The prediction runs to {since.max():.10g} after the exposure "
+        f"{sample.schema.varying[0]!r} for {counted(int(far.sum()), 'subject')}, and nobody was "
+        f"followed for more than {longest:.10g} after theirs. The last ratio is taken to go on."
+    )
+    return [ExtrapolationWarning(text)]
 
 
-def _values(fit: FittedModel, subjects: Subjects) -> Iterator[CoxbreakWarning]:
-    """One warning for each column of the table, from the simplest term that shows it."""
-    design, spreads = fit.sample.schema.design, fit.sample.spreads
-    columns, seen = design.varying + design.constant, set[str]()
-    for at in sorted(fit.ranges, key=lambda at: len(columns[at].pieces)):
-        (low, high, two_valued), values, column = fit.ranges[at], subjects.rows[:, at], columns[at]
+def far_exposures(sample: Model, subjects: Subjects) -> list[CoxbreakWarning]:
+    """New subjects may be too few for a placeholder to stand out among their own dates."""
+    if sample.followed.since_exposure is None or sample.schema.time_unit != "days":
+        return []
+    exposure, (start, end) = subjects.rows[:, 0], sample.follow_up
+    first, margin = start - sample.followed.since_exposure, DECADES * 365.25
+    far = np.isfinite(exposure) & ((exposure < first - margin) | (exposure > end + margin))
+    text = (
+        f"The exposure {sample.schema.varying[0]!r} lies decades outside follow-up for "
+        f"{counted(int(far.sum()), 'subject')}. If it or its origin is a placeholder, replace it."
+    )
+    return [CodingWarning(text)] if far.any() else []
+
+
+def unseen_values(fit: FittedModel, subjects: Any) -> list[CoxbreakWarning]:
+    """For a table of `subjects` that has been encoded, and so is known to be complete."""
+    if not (names := list(fit.ranges)):
+        return []
+    found: list[CoxbreakWarning] = []
+    for name, column in open_subjects(subjects).select(names).columns(names).items():
+        (low, high, two_valued), values = fit.ranges[name], as_floats(column)
         if two_valued:
             odd = np.minimum(abs(values - low), abs(values - high)) > _ROUNDING * (high - low)
+            held = f"is only ever {low:g} or {high:g}"
         else:
             odd = np.maximum(low - values, values - high) > _BEYOND_RANGE * (high - low)
-        inputs = {name for factor, _ in column.pieces for name in factor.columns}
-        if not odd.any() or inputs & seen:
-            continue
-        seen |= inputs
-        size = spreads.scale[at] * (high - low)
-        raw = np.array([values[odd][0], low, high]) * spreads.scale[at] + spreads.centre[at]
-        # Undoing the standardization leaves rounding error where there was a 0.
-        value, least, most = (f"{x:g}" for x in np.where(abs(raw) < 1e-12 * size, 0.0, raw))
-        held = f"is only ever {least} or {most}" if two_valued else f"runs from {least} to {most}"
-        yield ExtrapolationWarning(
-            f"The prediction is for {column.name} = {value}, but in the fitted data it {held}. "
-            "Check the value; the model has seen nobody like that."
-        )
+            held = f"runs from {low:g} to {high:g}"
+        if odd.any():
+            text = (
+                f"The prediction is for {name} = {values[odd][0]:g}, but in the fitted data it "
+                f"{held}. Check the value; the model has seen nobody like that."
+            )
+            found.append(ExtrapolationWarning(text))
+    return found

@@ -56,7 +56,7 @@ def _curve_warnings(
         *_hazard_warnings(fit.analysis),
         *([] if caveat is None else [CodingWarning(caveat)]),
         *extrapolation.before_entry(fit.sample, subjects.strata, first, last),
-        *extrapolation.of_subjects(fit, subjects, last),
+        *extrapolation.far_exposures(fit.sample, subjects),
     ]
 
 
@@ -110,9 +110,11 @@ def survival(
     first = 0.0 if after is None else after
     last = first + grid.max(initial=0)
     beyond = extrapolation.past_the_end(fit.sample, subjects.strata, last)
+    beyond += extrapolation.past_exposure(fit.sample, subjects, last)
     notes, beyond = (beyond, []) if times is None else ([], beyond)
     found = _noted(found, [*meanings.caveats(fit.analysis), *notes])
-    return found, _curve_warnings(fit, subjects, first, last) + beyond
+    warnings = _curve_warnings(fit, subjects, first, last) + beyond
+    return found, warnings + extrapolation.unseen_values(fit, table)
 
 
 def restricted_mean(
@@ -123,6 +125,8 @@ def restricted_mean(
     found = pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
     warnings = _curve_warnings(fit, subjects, 0.0, horizon)
     warnings += extrapolation.past_the_end(fit.sample, subjects.strata, horizon, "horizon")
+    warnings += extrapolation.past_exposure(fit.sample, subjects, horizon)
+    warnings += extrapolation.unseen_values(fit, table)
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 
@@ -142,6 +146,7 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.Dat
     columns = {"survival": estimate, "lower": lower, "upper": upper}
     found = pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
     warnings = _interval_warnings(fit, subjects, grid.max())
+    warnings += extrapolation.unseen_values(fit, table)
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 
@@ -175,6 +180,7 @@ def contrast(
         np.vstack([first.rows, second.rows]), np.append(first.strata, second.strata)
     )
     warnings += _interval_warnings(fit, both, grid.max())
+    warnings += {str(w): w for own in pair for w in extrapolation.unseen_values(fit, own)}.values()
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 
 

@@ -75,10 +75,11 @@ def _restore_followed(content: Content) -> Followed:
     if "followed" in content:
         return Followed(**content["followed"])
     rows, whole = content["rows"], FollowUp(**content["follow_up"])
-    last = rows["duration"] == rows["duration"].max()
-    duration = np.where(last, whole.end, rows["duration"].clip(min=0))
-    entry = None if rows["entry"] is None else rows["entry"].clip(min=whole.start)
-    return Followed.of(duration, entry, rows["strata"], content.get("exposure"))
+    ends = Followed.of(rows["duration"].clip(min=0), None, rows["strata"]).ends
+    if exact := len(ends) == 1:
+        ends[0] = whole.end
+    since = whole.end - float(content["exposure"].min()) if "exposure" in content else None
+    return Followed(np.full_like(ends, whole.start), ends, since, exact)
 
 
 def dump_estimate(estimate: Estimate) -> Content:

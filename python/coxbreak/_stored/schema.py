@@ -6,6 +6,7 @@ import numpy as np
 
 from coxbreak._data.groups import Strata
 from coxbreak._data.outcome import Status
+from coxbreak._data.ranges import Range
 from coxbreak._data.schema import Schema
 from coxbreak._stored.document import Content
 from coxbreak._terms.design import Design, ModelColumn
@@ -19,6 +20,7 @@ def dump(schema: Schema) -> Content:
         "origin": schema.origin,
         "statuses": [status._asdict() for status in schema.statuses],
         "recurrent": schema.recurrent,
+        "hidden_ranges": {name: own._asdict() for name, own in schema.hidden_ranges.items()},
     }
 
 
@@ -60,8 +62,9 @@ def restore(content: Content) -> Schema:
         time_unit=content["time_unit"],
         origin=content["origin"],
         statuses=tuple(Status(**status) for status in content["statuses"]),
-        # Format 1 lacks the key.
+        # Format 1 lacks these keys.
         recurrent=content.get("recurrent", False),
+        hidden_ranges={k: Range(**own) for k, own in content.get("hidden_ranges", {}).items()},
     )
 
 

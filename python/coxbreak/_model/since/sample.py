@@ -34,7 +34,7 @@ from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.since.scan import TableScan
 from coxbreak._model.since.split import ExposedRows
 from coxbreak._model.split import Split
-from coxbreak._model.support import Range, ranges
+from coxbreak._terms.indicators import ColumnValues
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
@@ -117,9 +117,8 @@ class SinceSample(Model):
         rows, exposure = Rows.of(self.sets.export(), self.spreads), self.sets.exposure()
         return ExposedRows(rows, exposure, self.ordinary.times, self.spreads, self.efron)
 
-    def ranges(self) -> dict[int, Range]:
-        found = ranges(Rows.of(self.sets.export(), self.spreads).columns)
-        return {at: own for at, own in found.items() if at > 0}
+    def standardized_columns(self) -> list[ColumnValues]:
+        return Rows.of(self.sets.export(), self.spreads).columns
 
     def split(self, runner: Runner, layout: Layout) -> Split:
         return self.rows().split(runner, layout, self.clock.limits)

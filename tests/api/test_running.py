@@ -3,12 +3,11 @@
 import io
 import multiprocessing
 import os
-import signal
 import sys
-import threading
 
 import numpy as np
 import pytest
+from interrupts import interrupted_after
 from pandas.testing import assert_frame_equal
 
 import coxbreak as cb
@@ -74,16 +73,8 @@ def endless_fit(n_jobs):
 @pytest.mark.parametrize("work", [endless, endless_fit])
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_long_work(work, n_jobs):
-    # The timer is a Python thread, so it can only fire if the core has released the GIL.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT))
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            timer.start()
-            work(n_jobs)
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, previous)
+    with interrupted_after(0.7):
+        work(n_jobs)
 
 
 @posix_only

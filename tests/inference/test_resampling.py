@@ -3,7 +3,6 @@
 import itertools
 import os
 import pickle
-import signal
 import threading
 from collections import Counter
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import slow
+from interrupts import interrupted_after
 from scipy import stats
 
 import coxbreak as cb
@@ -103,9 +103,7 @@ def test_ctrl_c_stops_it(n_jobs):
         cb.fit(table, "time", "event", varying="z", n_jobs=n_jobs),
         set(threading.enumerate()),
     )
-    timer = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
+    with interrupted_after(1.5):
         fit.test(n_resamples=20_000, seed=0)
     assert not [t for t in set(threading.enumerate()) - threads if "ThreadPool" in t.name]
 

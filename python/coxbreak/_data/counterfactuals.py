@@ -15,6 +15,7 @@ from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.classify import as_column
 from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
+from coxbreak._terms.terms import marked_columns
 from coxbreak._wording import counted, listed, nearest, shown
 
 
@@ -47,8 +48,7 @@ def counterfactuals(
     pair = [_value(name, value) for value in _pair(values)]
     table = open_subjects(subjects)
     needed = [other for other in used if other != name]
-    factors = [coding.factor for coding in schema.design.codings]
-    marked = [f.columns[0] for f in factors if f.contrast is not None and f.code is None]
+    marked = marked_columns(coding.factor for coding in schema.design.codings)
     # With no other column in the model, any one tells how many subjects there are.
     read = needed or list(table.names[:1])
     table = table.select(read, as_labels=[n for n in (*schema.strata_cols, *marked) if n in read])

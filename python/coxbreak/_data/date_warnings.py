@@ -10,7 +10,7 @@ from coxbreak._files.date_formats import are_likely, converts_numbers, with_form
 from coxbreak._types import Flags, Floats
 from coxbreak._wording import listed
 
-_YEAR = 365.25
+YEAR = 365.25
 # In years. Nobody is followed for longer, even from birth.
 _LONGEST_LIFE = 125
 # In years. The birth dates of a small cohort leave gaps of ten or fifteen.
@@ -42,7 +42,7 @@ def _placeholder_warnings(column: Column) -> list[CodingWarning]:
         return []
     used = np.flatnonzero(np.bincount(column.values, minlength=len(column.levels)))
     gaps = np.diff(column.levels[used]) / np.timedelta64(1, "D")
-    groups = np.split(used, np.flatnonzero(gaps >= DECADES * _YEAR) + 1)
+    groups = np.split(used, np.flatnonzero(gaps >= DECADES * YEAR) + 1)
     if len(groups) == 1:
         return []
     dates = on_own_clock(column.levels, column.time_zone)
@@ -70,7 +70,7 @@ def _lifetime_warnings(times: Column) -> list[CodingWarning]:
     """About days that were counted between dates, here or by the user."""
     if times.kind != "timedelta" or not len(times.values):
         return []
-    sizes = np.abs(times.values) / _YEAR
+    sizes = np.abs(times.values) / YEAR
     if (far := sizes > _LONGEST_LIFE).any():
         where = f"over {_LONGEST_LIFE} years from its origin"
     elif (far := _beyond_a_gap(sizes)).any():

@@ -37,10 +37,9 @@ def hidden_ranges(design: Design, columns: Mapping[str, Column]) -> dict[str, Ra
     columns themselves, and spares itself a pass over them until it predicts.
     """
     used = (c.factor for c in design.codings if c.factor.code is not None or c.levels is None)
-    plain = plain_columns(design)
+    names, plain = dict.fromkeys(name for f in used for name in f.columns), plain_columns(design)
     return {
         name: Range.of(as_floats(columns[name]))
-        for factor in used
-        for name in factor.columns
+        for name in names
         if name not in plain and columns[name].kind in ("number", "timedelta", "numeral")
     }

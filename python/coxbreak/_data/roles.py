@@ -8,7 +8,7 @@ from coxbreak._files.columns import Column
 from coxbreak._files.tables import Table
 from coxbreak._terms.arguments import as_names, read_terms
 from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_count
-from coxbreak._terms.terms import Term, term_label
+from coxbreak._terms.terms import Term, marked_columns, term_label
 
 
 class Use(NamedTuple):
@@ -50,8 +50,7 @@ class Roles(NamedTuple):
 
     def label_columns(self) -> list[str]:
         """The columns whose values tell groups apart, even if they look like numbers."""
-        factors = [factor for term in self.varying + self.constant for factor in term]
-        marked = [f.columns[0] for f in factors if f.contrast is not None and f.code is None]
+        marked = marked_columns(factor for term in self.varying + self.constant for factor in term)
         return [*self.strata, *marked, *([] if self.cluster is None else [self.cluster])]
 
     def time_columns(self) -> list[str]:

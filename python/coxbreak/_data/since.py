@@ -65,10 +65,11 @@ def build_exposed_cohort(
     column = without_marks(column)
     chosen = np.ones(len(column.values), dtype=bool) if column.missing is None else ~column.missing
     kept = np.arange(len(chosen)) if cohort.rows is None else cohort.rows
-    exposure, known = np.full(len(kept), np.inf), column.take(kept[chosen[kept]])
+    exposure, exposed = np.full(len(kept), np.inf), kept[chosen[kept]]
+    known = column.take(exposed)
     if len(known.values):
         exposure[chosen[kept]] = _times(known, cohort.schema)
-    found = date_warnings([given.take(kept[chosen[kept]])], [known])
+    found = date_warnings([given.take(exposed)] if given.kind == "date" else [], [known])
     found = found or _code_warnings(name, exposure[np.isfinite(exposure)])
     found += number_warnings(known)
     design = cohort.schema.design._replace(

@@ -111,17 +111,17 @@ def observed(column: Column) -> tuple[Positions, NDArray[Any]]:
 
 def on_own_clock(dates: Any, time_zone: tzinfo | None) -> NDArray[Any]:
     """The levels of a "date" column as a clock in its zone shows them."""
-    index = pd.DatetimeIndex(dates)
-    if time_zone is not None:
-        index = index.tz_localize("UTC").tz_convert(time_zone).tz_localize(None)
-    return index.to_numpy()
+    return _in_zone(dates, time_zone).tz_localize(None).to_numpy()
 
 
 def _date_labels(dates: NDArray[Any], time_zone: tzinfo | None) -> NDArray[Any]:
+    labels = [str(date).removesuffix(MIDNIGHT) for date in _in_zone(dates, time_zone)]
+    return np.array(labels, dtype=object)
+
+
+def _in_zone(dates: NDArray[Any], time_zone: tzinfo | None) -> pd.DatetimeIndex:
     index = pd.DatetimeIndex(dates)
-    if time_zone is not None:
-        index = index.tz_localize("UTC").tz_convert(time_zone)
-    return np.array([str(date).removesuffix(MIDNIGHT) for date in index], dtype=object)
+    return index if time_zone is None else index.tz_localize("UTC").tz_convert(time_zone)
 
 
 def without_marks(column: Column) -> Column:

@@ -87,8 +87,10 @@ def with_dates(
     text = pd.Index(as_text(found), dtype=object).str.strip()
     dates = with_format(text.to_numpy(), date_format)
     present = ~text.isin(MISSING_MARKS)
-    alike = dates.notna() | np.array([looks_like_date(cell) for cell in text], dtype=bool)
-    alike = are_likely(dates) if values.dtype.kind in "fiu" else alike
+    if values.dtype.kind in "fiu":
+        alike = are_likely(dates)
+    else:
+        alike = dates.notna() | np.array([looks_like_date(cell) for cell in text], dtype=bool)
     if not dates.notna().any() or 2 * alike.sum() < present.sum():
         return values, []
 

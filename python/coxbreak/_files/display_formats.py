@@ -39,8 +39,9 @@ class Scale(NamedTuple):
 
     def hides_dates(self, values: "pd.Series[Any]") -> bool:
         """Nobody shows durations of over a year as a time of day."""
-        sizes = values.dropna().abs() * self.unit
-        return self.kind == "time of day" and sizes.gt(365 * _SECONDS_A_DAY).mean() > 0.5
+        if self.kind != "time of day":
+            return False
+        return (values.dropna().abs() * self.unit).gt(365 * _SECONDS_A_DAY).mean() > 0.5
 
     def convert(self, values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -107,8 +108,9 @@ def _named(names: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{'|'.join(names.split())})\d*(?:\.\d*)?", re.IGNORECASE)
 
 
-# In each list, the first scale that matches counts.
 _CLOCK = r"(?:[Hh][Hh]|MM|mm|SS|ss|\.s+|[aApP]\.?[mM]\.?|[:_])+"
+
+# In each list, the first scale that matches counts.
 STATA = (
     Scale(re.compile(rf"%-?tc{_CLOCK}"), "time of day", 1e-3),
     Scale(re.compile(rf"%-?tC{_CLOCK}"), "time of day", 1e-3, drift=_leap_seconds),

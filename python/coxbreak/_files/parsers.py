@@ -19,7 +19,7 @@ from coxbreak._files.options import Request
 # Below this size, importing Arrow's reader takes longer than it saves.
 _LARGE_BYTES = 1 << 20
 
-# Larger chunks leave the cache, and are slower.
+# Chunks four times as large were slower.
 _CHUNK_CELLS = 1 << 18
 
 # While the decimal mark is unknown, the parsers get one that no cell has, and so leave fractions

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coxbreak._data.containers import open_subjects
-from coxbreak._data.date_warnings import DECADES
+from coxbreak._data.date_warnings import DECADES, YEAR
 from coxbreak._errors import CodingWarning, CoxbreakWarning, ExtrapolationWarning
 from coxbreak._files.numbers import as_floats
 from coxbreak._inference.fitted import FittedModel
@@ -99,7 +99,7 @@ def far_exposures(sample: Model, subjects: Subjects) -> list[CoxbreakWarning]:
     if sample.followed.since_exposure is None or sample.schema.time_unit != "days":
         return []
     exposure, (start, end) = subjects.rows[:, 0], sample.follow_up
-    first, margin = start - sample.followed.since_exposure, DECADES * 365.25
+    first, margin = start - sample.followed.since_exposure, DECADES * YEAR
     far = np.isfinite(exposure) & ((exposure < first - margin) | (exposure > end + margin))
     text = (
         f"The exposure {sample.schema.varying[0]!r} lies decades outside follow-up for "

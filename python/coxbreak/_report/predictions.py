@@ -25,7 +25,7 @@ from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.standardized import differences, sketched
 from coxbreak._report import extrapolation, meanings, tables
 from coxbreak._terms.limits import MAX_CONTRAST_TIMES
-from coxbreak._types import Floats
+from coxbreak._types import Codes, Floats
 
 _MEASURES = ["survival_difference", "restricted_mean_difference"]
 _INTERVAL_COLUMNS = 5
@@ -47,28 +47,25 @@ def _hazard_warnings(analysis: Analysis) -> Warnings:
     return [InestimableCoefficientWarning(text)] if analysis.estimate.aliased.any() else []
 
 
-def _curve_warnings(
-    fit: FittedModel, subjects: prediction.Subjects, first: Any, last: Any
-) -> Warnings:
+def _curve_warnings(fit: FittedModel, strata: Codes, first: Any, last: Any) -> Warnings:
     """For survival from `first` to `last`, apart from whether follow-up lasts so long."""
     caveat = meanings.meaning(fit.sample.schema).caveat
     return [
         *_hazard_warnings(fit.analysis),
         *([] if caveat is None else [CodingWarning(caveat)]),
-        *extrapolation.before_entry(fit.sample, subjects.strata, first, last),
-        *extrapolation.far_exposures(fit.sample, subjects),
+        *extrapolation.before_entry(fit.sample, strata, first, last),
     ]
 
 
-def _interval_warnings(fit: FittedModel, subjects: prediction.Subjects, last: float) -> Warnings:
-    found = _curve_warnings(fit, subjects, 0.0, last)
+def _interval_warnings(fit: FittedModel, strata: Codes, last: float) -> Warnings:
+    found = _curve_warnings(fit, strata, 0.0, last)
     if fit.analysis.estimate.infinite.any():
         text = (
             "A coefficient of this fit is infinite, so these intervals are rough for subjects "
             "whose hazard it makes 0 or infinite. Use longer segments, or merge rare levels."
         )
         found.append(InfiniteCoefficientWarning(text))
-    return found + extrapolation.past_the_end(fit.sample, subjects.strata, last)
+    return found + extrapolation.past_the_end(fit.sample, strata, last)
 
 
 def _noted(table: Table, notes: Sequence[object]) -> Table:
@@ -113,7 +110,8 @@ def survival(
     beyond += extrapolation.past_exposure(fit.sample, subjects, last)
     notes, beyond = (beyond, []) if times is None else ([], beyond)
     found = _noted(found, [*meanings.caveats(fit.analysis), *notes])
-    warnings = _curve_warnings(fit, subjects, first, last) + beyond
+    warnings = _curve_warnings(fit, subjects.strata, first, last)
+    warnings += extrapolation.far_exposures(fit.sample, subjects) + beyond
     return found, warnings + extrapolation.unseen_values(fit, table)
 
 
@@ -123,7 +121,8 @@ def restricted_mean(
     subjects = prediction.Subjects.of(fit.sample, table)
     means = prediction.restricted_mean(fit.hazards, subjects, horizon)
     found = pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
-    warnings = _curve_warnings(fit, subjects, 0.0, horizon)
+    warnings = _curve_warnings(fit, subjects.strata, 0.0, horizon)
+    warnings += extrapolation.far_exposures(fit.sample, subjects)
     warnings += extrapolation.past_the_end(fit.sample, subjects.strata, horizon, "horizon")
     warnings += extrapolation.past_exposure(fit.sample, subjects, horizon)
     warnings += extrapolation.unseen_values(fit, table)
@@ -145,7 +144,7 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.Dat
     labels = _labels(table, count).to_flat_index().repeat(len(grid))
     columns = {"survival": estimate, "lower": lower, "upper": upper}
     found = pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
-    warnings = _interval_warnings(fit, subjects, grid.max())
+    warnings = _interval_warnings(fit, subjects.strata, grid.max())
     warnings += extrapolation.unseen_values(fit, table)
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 
@@ -176,10 +175,7 @@ def contrast(
     if side := fit.analysis.options.no_effect:
         found["assumes"] = f'no_effect="{side}"'
     found.attrs["n_rows"] = count
-    both = prediction.Subjects(
-        np.vstack([first.rows, second.rows]), np.append(first.strata, second.strata)
-    )
-    warnings += _interval_warnings(fit, both, grid.max())
+    warnings += _interval_warnings(fit, np.append(first.strata, second.strata), grid.max())
     warnings += {str(w): w for own in pair for w in extrapolation.unseen_values(fit, own)}.values()
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 

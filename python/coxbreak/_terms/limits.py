@@ -9,7 +9,7 @@ MAX_VARYING = 50
 MAX_CHANGEPOINTS = 20
 # A contrast's interval takes about 0.2 ms at each time, and no plot shows more.
 MAX_CONTRAST_TIMES = 100_000
-# Subjects × event times, for restricted means. So many take about half an hour.
+# Subjects × event times, for restricted means. So many take most of an hour.
 MAX_CURVE_STEPS = 10**11
 
 

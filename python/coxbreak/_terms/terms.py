@@ -1,5 +1,6 @@
 """What `varying` and `constant` ask for: terms, each a product of factors."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -20,3 +21,8 @@ Term = tuple[Factor, ...]
 
 def term_label(term: Term) -> str:
     return ":".join(factor.label for factor in term)
+
+
+def marked_columns(factors: Iterable[Factor]) -> list[str]:
+    """The columns that stand alone in a C(), and so hold labels."""
+    return [f.columns[0] for f in factors if f.contrast is not None and f.code is None]

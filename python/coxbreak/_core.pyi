@@ -9,7 +9,7 @@ from coxbreak._types import Codes, Flags, Floats
 __all__ = [
     "Expansion",
     "ExposedSets",
-    "Grid",
+    "Likelihood",
     "RiskSets",
     "Runner",
     "Scan",
@@ -18,7 +18,6 @@ __all__ = [
     "conditional_drop",
     "mixture_interval",
     "passage_factor",
-    "peak_paths",
     "rescale_time",
 ]
 
@@ -131,28 +130,27 @@ class _Events(TypedDict):
     since: Floats
     weights: Floats
 
-@type_check_only
-class _System(TypedDict):
-    log_likelihood: float
-    score: Floats
-    information: Floats
-
-@type_check_only
-class _Steps(TypedDict):
-    thetas: Floats
-    variances: Floats
-    log_likelihoods: Floats
-    errors: Floats
-    lasting_errors: Floats
-
-@type_check_only
-class _Path(TypedDict):
-    value: float
-    points: list[int]
-
 @final
 class Runner:
     def __new__(cls, threads: int, tick: Callable[[], object] | None = None) -> Self: ...
+
+@final
+class Likelihood:
+    def resolution(self, log_likelihood: float) -> float: ...
+    def refit(
+        self,
+        runner: Runner,
+        layout: object,
+        start: Floats,
+        *,
+        floor: float = ...,
+        rough: bool = False,
+        held: int | None = None,
+    ) -> _Refitted | None: ...
+    def information(self, runner: Runner, layout: object, theta: Floats) -> Floats: ...
+    def proposals(
+        self, runner: Runner, setup: object, theta: Floats, count: int, *, peaks: bool
+    ) -> list[_Proposal]: ...
 
 @final
 class RiskSets:
@@ -168,18 +166,8 @@ class RiskSets:
     ) -> Self: ...
     def timeline(self) -> _Timeline: ...
     def spreads(self) -> _Spreads: ...
-    def resolution(self, log_likelihood: float) -> float: ...
+    def likelihood(self) -> Likelihood: ...
     def export(self) -> _Rows: ...
-    def refit(
-        self,
-        runner: Runner,
-        layout: object,
-        start: Floats,
-        *,
-        floor: float = ...,
-        rough: bool = False,
-        held: int | None = None,
-    ) -> _Refitted | None: ...
     def resample(
         self, runner: Runner, layout: object, theta: Floats, uniforms: Floats
     ) -> Codes: ...
@@ -207,7 +195,7 @@ class Scan:
     def __new__(
         cls,
         runner: Runner,
-        data: RiskSets,
+        likelihood: Likelihood,
         layout: object,
         theta: Floats,
         *,
@@ -218,7 +206,6 @@ class Scan:
     def settle(self, runner: Runner, goal: object) -> None: ...
     def sharpen(self, runner: Runner, cuts: Codes) -> None: ...
     def best(self) -> _Peak | None: ...
-    def guess(self) -> _Peak | None: ...
     def runs(self, depth: float) -> list[int]: ...
     def values(self) -> Floats: ...
     def coefficients(self) -> Floats: ...
@@ -226,11 +213,6 @@ class Scan:
     def mixture(self, design_effect: float) -> _Fits: ...
     @property
     def converged(self) -> bool: ...
-
-@final
-class Grid:
-    def __new__(cls, runner: Runner, data: RiskSets, setup: object, theta: Floats) -> Self: ...
-    def propose(self, wanted: object) -> list[_Proposal]: ...
 
 @final
 class ExposedSets:
@@ -246,27 +228,12 @@ class ExposedSets:
     ) -> Self: ...
     def timeline(self) -> _Timeline: ...
     def spreads(self) -> _Spreads: ...
-    def resolution(self, log_likelihood: float) -> float: ...
     def export(self) -> _Rows: ...
     def exposure(self) -> Floats: ...
     def events(self) -> _Events: ...
-    @property
-    def band_cost(self) -> int: ...
-    def refit(
-        self,
-        runner: Runner,
-        limits: Floats,
-        layout: object,
-        start: Floats,
-        *,
-        floor: float = ...,
-        rough: bool = False,
-        held: int | None = None,
-    ) -> _Refitted | None: ...
-    def system(self, runner: Runner, limits: Floats, layout: object, theta: Floats) -> _System: ...
-    def steps(self, runner: Runner, limits: Floats, starts: object) -> _Steps: ...
+    def likelihood(self, clock: object) -> Likelihood: ...
+    def split(self, runner: Runner, clock: object, layout: object) -> RiskSets: ...
 
-def peak_paths(values: Floats, wanted: object) -> list[_Path]: ...
 def breakpoints(
     runner: Runner,
     values: Floats,

@@ -21,7 +21,7 @@ from coxbreak._inference.mixtures import Interval, Mixture
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.selection import Evidence
-from coxbreak._model.climber import Climber
+from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import fit_warnings, refuse_aliased
 from coxbreak._model.joint_profile import Section, sections_of
@@ -73,12 +73,12 @@ class Analysis:
     def estimate(self) -> Estimate:
         return self.uncertainty.estimate
 
-    def climber(self, runner: Runner) -> Climber:
-        return Climber(self.sample, runner, self.rules, self.plain, _searched(self.plans))
+    def ascent(self, runner: Runner) -> CoordinateSearch:
+        return CoordinateSearch(self.sample, runner, self.rules, self.plain, _searched(self.plans))
 
     def search(self, runner: Runner, block: int) -> Search:
         """That of one block's cuts."""
-        return _search(self.climber(runner), self.options, self.estimate, self.best_fits, block)
+        return _search(self.ascent(runner), self.options, self.estimate, self.best_fits, block)
 
 
 def analyse(
@@ -108,8 +108,8 @@ def _from_plain(
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     warnings: list[CoxbreakWarning] = []
     rules = tuple([segment_rule(sample.clock, options, plan) for plan in plans])
-    climber = Climber(sample, runner, rules, plain, searched := _searched(plans))
-    estimate, evidence, best_fits = choose(climber, options, plans)
+    ascent = CoordinateSearch(sample, runner, rules, plain, searched := _searched(plans))
+    estimate, evidence, best_fits = choose(ascent, options, plans)
     layout = estimate.layout
     changepoints = tuple(
         plan.given or sample.clock.times_of(block.cuts)
@@ -120,13 +120,13 @@ def _from_plain(
     covariance = _covariance(sample, runner, estimate)
     tests, located, mixtures = {}, {}, {}
     for block in (block for block in searched if layout.blocks[block].cuts):
-        search = _search(climber, options, estimate, best_fits, block)
+        search = _search(ascent, options, estimate, best_fits, block)
         cuts = [cut for cut in layout.cut_ids if cut.block == block]
-        held = [climber.profile(layout, estimate.restart, cut) for cut in cuts]
+        held = [ascent.profile(estimate.as_start(), cut) for cut in cuts]
         tests[block] = one_more(search, len(cuts)).result()
         own = _region_rules(search, estimate, held, tests[block])
         depths = [rule.depth(options.conf_level) for rule in own]
-        joint = sections_of(climber, estimate.as_start(), block, depths, held)
+        joint = sections_of(ascent, estimate.as_start(), block, depths, held)
         for cut, rule, sections in zip(cuts, own, joint, strict=True):
             inflation = _inflation(sample, estimate, covariance, rule.design_effect)
             mixtures[cut] = _mixture(sample, sections[0], rule, inflation)
@@ -146,7 +146,7 @@ def _from_plain(
         options=options,
         plans=plans,
         rules=rules,
-        plain=climber.plain,
+        plain=ascent.plain,
         best_fits=best_fits,
         evidence=evidence,
         changepoints=changepoints,
@@ -163,7 +163,7 @@ def _searched(plans: tuple[Plan, ...]) -> list[int]:
 
 
 def _search(
-    climber: Climber,
+    ascent: CoordinateSearch,
     options: Options,
     estimate: Estimate,
     best_fits: tuple[Estimate, ...],
@@ -174,7 +174,7 @@ def _search(
     known = [fit for fit in best_fits if fit.layout.with_cuts(block, ()) == uncut]
     if options.method == "likelihood":
         known.append(estimate)
-    return Search(climber, estimate.as_start(), block, known)
+    return Search(ascent, estimate.as_start(), block, known)
 
 
 def _region_rules(
@@ -205,7 +205,6 @@ def _region_rule(
         return RegionRule(effect, p_value)
     others = layout.without(cut).blocks[cut.block].cuts
     null, peak = search.at(others) if others else search.best(0), profile.peak()
-    assert peak is not None
     ratio = 2 * (peak.log_likelihood - null.log_likelihood) / effect
     span = bridge(search, null, cut.position, with_effects=False).span
     return RegionRule(effect, p_value, len(block.columns), ratio, span)

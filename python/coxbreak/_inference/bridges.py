@@ -75,7 +75,7 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
     clock, over = sample.clock.ranked, search.rule.between(start, stop)
     no_effect = None if segment in block.steps else block.no_effect
     edges = (start, over[0], over[-1], stop)
-    first, last, own_span = search.climber.information_shares(null, search.block, edges)
+    first, last, own_span = search.ascent.information_shares(null, search.block, edges)
     beside = len(null.layout.cuts) > len(block.cuts) and not sample.earlier_release
     if beside and no_effect is None:
         own_span = _span_beside_other_cuts(search, null, over)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from coxbreak._data.options import Options
 from coxbreak._data.plans import Plan
 from coxbreak._inference.selection import Chooser, Evidence
-from coxbreak._model.climber import Climber
 from coxbreak._model.clock import Clock
+from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.joint import joint_peak
 from coxbreak._model.layout import Block, Layout
@@ -49,26 +49,26 @@ def chooser(options: Options, plans: Sequence[Plan]) -> Chooser:
     return Chooser(int(options.no_effect is not None), options.max_changepoints, terms)
 
 
-def choose(climber: Climber, options: Options, plans: Sequence[Plan]) -> Choice:
-    start = climber.start(_given_layout(climber, options, plans))
+def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) -> Choice:
+    start = ascent.start(_given_layout(ascent, options, plans))
     searched = {block: plan for block, plan in enumerate(plans) if plan.searched}
     if len(searched) < 2:
         block = min(searched, default=0)
-        return _one_block(Search(climber, start, block), options, plans[block], start.layout)
+        return _one_block(Search(ascent, start, block), options, plans[block], start.layout)
     each = chooser(options, plans)
     counts = {
         b: each.fewest if plan.automatic else int(plan.number) for b, plan in searched.items()
     }
-    peak = joint_peak(climber, start, counts)
+    peak = joint_peak(ascent, start, counts)
     evidence: dict[int, tuple[Evidence, ...]] = {}
     if automatic := [block for block, plan in searched.items() if plan.automatic]:
-        peak, evidence = each.choose_each(climber, peak, automatic)
-    return Choice(climber.refit(peak), evidence, best_fits=())
+        peak, evidence = each.choose_each(ascent, peak, automatic)
+    return Choice(ascent.refit(peak), evidence, best_fits=())
 
 
-def _given_layout(climber: Climber, options: Options, plans: Sequence[Plan]) -> Layout:
+def _given_layout(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) -> Layout:
     """A block for each plan, with the cuts that were given."""
-    clock, plain = climber.sample.clock, climber.plain.layout
+    clock, plain = ascent.sample.clock, ascent.plain.layout
     blocks = [
         Block(
             plan.columns,
@@ -85,14 +85,11 @@ def _one_block(search: Search, options: Options, plan: Plan, given: Layout) -> C
     if isinstance(count, str):
         each = chooser(options, [plan])
         evidence[block] = each.weigh(search)
-        while not search.confirm(each.stops(evidence[block])[-1]):
-            evidence[block] = each.weigh(search)
         count = each.stops(evidence[block])[-1]
     if plan.given is not None or count == 0:
         estimate = search.at(given.blocks[block].cuts)
     elif options.method == "least_squares":
         estimate = search.by_least_squares(count)
     else:
-        search.confirm(count)
         estimate = search.best(count)
     return Choice(estimate, evidence, tuple(search.fits.values()))

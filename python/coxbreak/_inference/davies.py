@@ -11,8 +11,8 @@ from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._model.layout import CutId
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import increments
+from coxbreak._model.profile import Profile
 from coxbreak._model.sample import ordinary
-from coxbreak._model.scan import AnchoredScan
 from coxbreak._types import Floats
 
 # S² is settled when its error is below this, a millionth of the cut-off's size.
@@ -30,7 +30,7 @@ def davies_region(
             "method='likelihood'."
         )
     over = analysis.rules[cut.block].candidates(layout, cut)
-    scan = sample.profile(runner, layout, estimate.restart, cut, over, keep_coefficients=True)
+    scan = Profile(sample, runner, estimate.as_start(), cut, over, keep_coefficients=True)
     before, after = layout.betas(estimate.theta, cut.block)[cut.position : cut.position + 2, 0]
     side = int(abs(after) > abs(before))
     (parameter,) = layout.parameters(cut.block, cut.position + side)
@@ -64,7 +64,7 @@ def _information(analysis: Analysis, runner: Runner, over: range, far_end: int) 
     return information
 
 
-def _squares(scan: AnchoredScan, side: int, information: Floats, depth: float) -> Floats:
+def _squares(scan: Profile, side: int, information: Floats, depth: float) -> Floats:
     """S² at each candidate, exact enough to tell which lie within `depth` of the largest."""
     while True:
         kept = scan.coefficients()

@@ -20,7 +20,7 @@ from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.shape import Shape, check_shape
 from coxbreak._model.baseline import Baseline
-from coxbreak._model.climber import Climber
+from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.execution import Execution
 from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId, Layout
@@ -245,7 +245,7 @@ class FittedModel:
         rule = self._rule(cut)
         unit = min(rule.design_effect, 1.0) if exact else rule.design_effect
         with self.working() as runner:
-            held = self._held(self.analysis.climber(runner), cut)
+            held = self._held(self.analysis.ascent(runner), cut)
             return self._curve([held], _EXACT if exact else _CLOSE, unit)
 
     def profile_sketch(self, cut: CutId) -> ProfileCurve:
@@ -271,14 +271,14 @@ class FittedModel:
         located = self.analysis.located.get(cut)
         return RegionRule(design_effect=1.0, p_value=None) if located is None else located.rule
 
-    def _held(self, climber: Climber, cut: CutId) -> Profile:
-        return climber.profile(self.layout, self.analysis.estimate.restart, cut)
+    def _held(self, ascent: CoordinateSearch, cut: CutId) -> Profile:
+        return ascent.profile(self.analysis.estimate.as_start(), cut)
 
     def _sections(self, runner: Runner, cut: CutId, conf_level: float) -> list[Section]:
         """Fresh ones, so that no answer depends on what was asked before."""
-        climber, depth = self.analysis.climber(runner), self._rule(cut).depth(conf_level)
-        at, held = self.analysis.estimate.as_start(), self._held(climber, cut)
-        return sections_of(climber, at, cut.block, [depth], [held])[0]
+        ascent, depth = self.analysis.ascent(runner), self._rule(cut).depth(conf_level)
+        at, held = self.analysis.estimate.as_start(), self._held(ascent, cut)
+        return sections_of(ascent, at, cut.block, [depth], [held])[0]
 
     def _curve(self, profiles: list[Profile], accuracy: Accuracy, unit: float) -> ProfileCurve:
         """The highest of one cut's `profiles`. `unit` scales the absolute accuracy."""

@@ -123,7 +123,7 @@ class Uncertainty:
                 usual[flawed] = variances[flawed].min(axis=1, initial=1.0)
             definite = variances < np.minimum(vague[:, None], (mixture.means / _STALLED) ** 2)
             found[cut] = ~((variances > 0) & (definite | (variances < _UNBOUNDED * usual[:, None])))
-            found[cut][list(self.estimate.lasting)] = True
+            found[cut][list(self.estimate.always_infinite)] = True
         return found
 
     def _at_fit(self, parameter: int | None, side: Side) -> Normal:

@@ -95,7 +95,7 @@ class Profiler:
 
         groups = list(self._groups(normals.weights, kinds))
         steady = None
-        if self.parameter in self.estimate.lasting and len(groups) > 2:
+        if self.parameter in self.estimate.always_infinite and len(groups) > 2:
             middles = [middle for _, middle in groups]
             steady = self._steady_laws([refit(min(middles)), refit(max(middles))])
         for members, middle in groups:
@@ -172,7 +172,7 @@ class _Ratio:
 
     def __call__(self, value: float) -> float:
         if value not in self._held:
-            held = self._refit(self._near(value), value) if self.fit.lasting else None
+            held = self._refit(self._near(value), value) if self.fit.always_infinite else None
             if held is None or not held.converged:
                 flawed = self.fit.infinite | self.fit.aliased
                 held = self._refit(np.where(flawed, 0.0, self.fit.theta), value)

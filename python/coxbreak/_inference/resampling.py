@@ -32,7 +32,7 @@ def resampled_p_value(
 
     def reaches(runner: Runner, index: int) -> bool:
         drawn = draw(runner, np.random.default_rng(seeds[index]))
-        return compare(search.on(search.climber.on(drawn, runner))).ratio >= least
+        return compare(search.on(search.ascent.on(drawn, runner))).ratio >= least
 
     # Counting the data among the resamples keeps the level for any number of them.
     return (1 + sum(execution.map(reaches, len(seeds), sample.n))) / (1 + len(seeds))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from coxbreak._inference.likelihood_ratio import one_more, two_more
-from coxbreak._model.climber import Climber
+from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Peak
 from coxbreak._model.joint import settled
 from coxbreak._model.search import Search
@@ -81,33 +81,33 @@ class Chooser(NamedTuple):
         return p_value * self.terms < _ONE_MORE_LEVEL
 
     def choose_each(
-        self, climber: Climber, at: Peak, automatic: Sequence[int]
+        self, ascent: CoordinateSearch, at: Peak, automatic: Sequence[int]
     ) -> tuple[Peak, dict[int, tuple[Evidence, ...]]]:
         """The numbers of the `automatic` blocks, each weighed with the others' numbers held fixed.
 
         One term's change can pass for another's, so the clearest first changes go in first, and
         all are weighed again after any number changes.
         """
-        at = self._first_changes(climber, at, automatic)
+        at = self._first_changes(ascent, at, automatic)
         seen, evidence = {_counts(at)}, {}
         while unweighed := [block for block in automatic if block not in evidence]:
-            search = Search(climber.hasty(), at, unweighed[0], known=[climber.refit(at)])
+            search = Search(ascent, at, unweighed[0], known=[ascent.refit(at)])
             evidence[search.block] = self.weigh(search, in_full=False)
             chosen = search.best(self.stops(evidence[search.block])[-1]).as_start()
             # Two terms could hand a change back and forth, so no set of numbers is tried twice.
             if _counts(chosen) not in seen:
                 seen.add(_counts(chosen))
-                at, evidence = settled(climber, chosen, climber.estimated), {}
+                at, evidence = settled(ascent, chosen, ascent.estimated), {}
         return at, evidence
 
-    def _first_changes(self, climber: Climber, at: Peak, automatic: Sequence[int]) -> Peak:
-        roomy = [block for block in automatic if self.most and climber.rules[block].anywhere()]
-        while searches := [Search(climber, at, b) for b in roomy if not _counts(at)[b]]:
+    def _first_changes(self, ascent: CoordinateSearch, at: Peak, automatic: Sequence[int]) -> Peak:
+        roomy = [block for block in automatic if self.most and ascent.rules[block].anywhere()]
+        while searches := [Search(ascent, at, b) for b in roomy if not _counts(at)[b]]:
             tests = [one_more(search, 1).result() for search in searches]
             clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
             if not self.accepts(tests[clearest].p_value):
                 break
-            at = settled(climber, searches[clearest].best(1).as_start(), climber.estimated)
+            at = settled(ascent, searches[clearest].best(1).as_start(), ascent.estimated)
         return at
 
 

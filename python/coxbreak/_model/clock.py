@@ -54,6 +54,10 @@ class Clock:
         steps: Floats = (before[after] - before[after - 1]) / events
         return steps
 
+    def whole_runs(self, runs: list[int], among: range) -> list[int]:
+        """`runs` of cuts, with those others `among` the candidates that belong with them."""
+        return runs
+
     def time_of(self, cut: int) -> float:
         """The last event time before `cut`."""
         return float(self.times[cut - 1])

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from coxbreak._core import Likelihood, Runner
 from coxbreak._model.layout import Layout
 from coxbreak._types import Flags, Floats
 
@@ -43,7 +44,7 @@ class Estimate:
         return frozenset((self.infinite | self.aliased).nonzero()[0].tolist())
 
     @cached_property
-    def lasting(self) -> frozenset[int]:
+    def always_infinite(self) -> frozenset[int]:
         """The `flawed`, if all are infinite and of constant columns, as of a level without events.
         They are then infinite wherever the cuts lie.
         """
@@ -56,7 +57,7 @@ class Estimate:
         """A start for nearby fits of the same rows. Newton's method finds no way back from an
         infinite one, so that must not need to come back.
         """
-        return self.theta if self.lasting else self.cautious_restart
+        return self.theta if self.always_infinite else self.cautious_restart
 
     @property
     def cautious_restart(self) -> Floats:
@@ -65,3 +66,11 @@ class Estimate:
 
     def as_start(self) -> Peak:
         return Peak(self.layout, self.restart, self.log_likelihood)
+
+
+def maximize(
+    likelihood: Likelihood, runner: Runner, layout: Layout, start: Floats, **options: Any
+) -> Estimate | None:
+    """Newton's method, with the core's `options`."""
+    found = likelihood.refit(runner, layout, start, **options)
+    return None if found is None else Estimate(layout, **found)

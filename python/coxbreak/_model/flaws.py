@@ -51,7 +51,7 @@ def fit_warnings(
             "ratio, which bounds it on one side. For a finite estimate, use longer segments or "
             "merge rare levels."
         )
-        if len(estimate.lasting) > 1:
+        if len(estimate.always_infinite) > 1:
             text += " If a factor's reference level has no events, choose another."
         found.append(InfiniteCoefficientWarning(text))
     if not estimate.converged:

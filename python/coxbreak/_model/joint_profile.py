@@ -11,8 +11,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from coxbreak._model.climber import Climber
-from coxbreak._model.coarse import plausible_cuts
+from coxbreak._model.coarse import proposals
+from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Peak
 from coxbreak._model.profile import Profile
 
@@ -31,20 +31,21 @@ class Section(NamedTuple):
 
 
 def sections_of(
-    climber: Climber, at: Peak, block: int, depths: Sequence[float], held: Sequence[Profile]
+    ascent: CoordinateSearch, at: Peak, block: int, depths: Sequence[float], held: Sequence[Profile]
 ) -> list[list[Section]]:
     """For each of the `held` profiles of a block's cuts in the fit `at`: that one, and then those
     with the other cuts elsewhere that come within its depth of the highest.
     """
-    starts, several = [], len(at.layout.blocks[block].cuts) > 1
-    if several and block in climber.estimated and not climber.sample.earlier_release:
-        starts = plausible_cuts(climber, climber.tamed(at), block, max(depths) + _GRID_ERROR)
-    return [_sections(climber, starts, *own) for own in zip(held, depths, strict=True)]
+    starts, count = [], len(at.layout.blocks[block].cuts)
+    if count > 1 and block in ascent.estimated and not ascent.sample.earlier_release:
+        starts = proposals(ascent, at, block, count, max(depths) + _GRID_ERROR, peaks=False)
+    return [_sections(ascent, starts, *own) for own in zip(held, depths, strict=True)]
 
 
-def _sections(climber: Climber, starts: list[Peak], held: Profile, depth: float) -> list[Section]:
+def _sections(
+    ascent: CoordinateSearch, starts: list[Peak], held: Profile, depth: float
+) -> list[Section]:
     own, cut = held.peak(), held.cut
-    assert own is not None
     found, tried = [Section(held, own)], {held.layout.without(cut)}
     covered = [held.runs(depth)]
     for start in starts:
@@ -54,10 +55,8 @@ def _sections(climber: Climber, starts: list[Peak], held: Profile, depth: float)
         if len(tried) > _MOST_PROFILES:
             break
         tried.add(others)
-        candidates = climber.rules[cut.block].candidates(start.layout, cut)
-        theta, floor = climber.tamed(start).theta, highest(found) - depth
-        profile = climber.sample.profile(climber.runner, start.layout, theta, cut, candidates)
-        if peak := profile.peak(floor):
+        profile = ascent.scan(start, cut)
+        if peak := profile.peak_above(highest(found) - depth):
             found.append(Section(profile, peak))
             covered.append(profile.runs(depth - (highest(found) - peak.log_likelihood)))
     return found

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coxbreak._core import Runner
+from coxbreak._core import Likelihood, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.ranges import Range, plain_columns
 from coxbreak._data.schema import Schema
-from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
-from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.estimates import Covariances, Estimate, maximize
 from coxbreak._model.flaws import refuse_aliased
-from coxbreak._model.layout import CutId, Layout
-from coxbreak._model.profile import Profile
+from coxbreak._model.layout import Layout
 from coxbreak._model.split import Split
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
@@ -57,34 +55,6 @@ class Shares(NamedTuple):
     first: float
     last: float
     span: float | None = None
-
-
-class GridSetup(NamedTuple):
-    """The core's `coarse::Setup` explains each field."""
-
-    layout: Layout
-    block: int
-    cuts: list[int]
-    earliest_next: list[int]
-    anchors: list[list[float]]
-    zero_first: bool
-    zero_last: bool
-
-
-class Paths(NamedTuple):
-    """The core's `coarse::Paths` explains each field."""
-
-    cuts: int
-    most: int
-    radius: int
-
-
-class Proposal(NamedTuple):
-    """A set of cuts, each segment's approximate β, and a `value` that ranks it among others."""
-
-    cuts: list[int]
-    betas: list[list[float]]
-    value: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,7 +162,7 @@ class Model(ABC):
         """A `rough` fit may skip the last sweep, which would only sharpen the covariance.
         The parameter `held` stays at its start.
         """
-        found = self.maximize(runner, layout, start, rough=rough, held=held)
+        found = maximize(self.likelihood, runner, layout, start, rough=rough, held=held)
         assert found is not None
         return found
 
@@ -213,29 +183,16 @@ class Model(ABC):
         self, runner: Runner, layout: Layout, start: Floats, floor: float
     ) -> Estimate | None:
         """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
-        return self.maximize(runner, layout, start, floor=floor, rough=True)
+        return maximize(self.likelihood, runner, layout, start, floor=floor, rough=True)
 
-    @abstractmethod
     def resolution(self, log_likelihood: float) -> float:
         """Log-likelihoods near this one that differ by less are tied."""
+        return self.likelihood.resolution(log_likelihood)
 
+    @property
     @abstractmethod
-    def maximize(
-        self, runner: Runner, layout: Layout, start: Floats, **options: Any
-    ) -> Estimate | None:
-        """Newton's method, with the core's `options`."""
-
-    @abstractmethod
-    def profile(
-        self, runner: Runner, layout: Layout, theta: Floats, cut: CutId, candidates: range
-    ) -> Profile:
-        """The profile of one cut. `theta` is a guess at the parameters."""
-
-    @abstractmethod
-    def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
-    ) -> list[Proposal]:
-        """Sets of cuts from a dynamic programme on a grid, best first."""
+    def likelihood(self) -> Likelihood:
+        """The core's, which fits, scans and proposes cuts."""
 
     @abstractmethod
     def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
@@ -285,14 +242,6 @@ def described(
         "follow_up": FollowUp(float(followed.starts.min()), float(followed.ends.max())),
         "followed": followed,
     }
-
-
-def require_candidates(candidates: range) -> None:
-    if not candidates:
-        raise DataError(
-            "No time is admissible for this changepoint: the segments beside it hold too few "
-            "events. Lower min_segment."
-        )
 
 
 def shares_of(parts: Floats) -> Shares:

@@ -7,24 +7,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._core import Grid, RiskSets, Runner
+from coxbreak._core import Likelihood, RiskSets, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.layout import Layout
 from coxbreak._model.model import (
-    GridSetup,
     Model,
-    Paths,
-    Proposal,
     Shares,
     Spreads,
     described,
-    require_candidates,
     shares_of,
 )
-from coxbreak._model.scan import AnchoredScan
 from coxbreak._model.smooth import expanded_fits
 from coxbreak._model.split import Split
 from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
@@ -97,19 +92,9 @@ class Sample(Model):
     def split(self, runner: Runner, layout: Layout) -> Split:
         return Split(self.risk_sets, layout)
 
-    def resolution(self, log_likelihood: float) -> float:
-        return self.risk_sets.resolution(log_likelihood)
-
-    def maximize(
-        self, runner: Runner, layout: Layout, start: Floats, **options: Any
-    ) -> Estimate | None:
-        return self.split(runner, layout).maximize(runner, start, **options)
-
-    def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
-    ) -> list[Proposal]:
-        grid = Grid(runner, self.risk_sets, setup, theta)
-        return [Proposal(**found) for found in grid.propose(wanted)]
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.risk_sets.likelihood()
 
     def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
         starts = [layout.carried(near.restart, near.layout) for layout in layouts]
@@ -133,28 +118,6 @@ class Sample(Model):
             )
 
         return draw
-
-    def profile(
-        self,
-        runner: Runner,
-        layout: Layout,
-        theta: Floats,
-        cut: CutId,
-        candidates: range,
-        *,
-        keep_coefficients: bool = False,
-    ) -> AnchoredScan:
-        require_candidates(candidates)
-        return AnchoredScan(
-            self.risk_sets,
-            runner,
-            layout,
-            theta,
-            cut=cut,
-            candidates=candidates,
-            rows=self.n,
-            keep_coefficients=keep_coefficients,
-        )
 
     def information(self, runner: Runner, layout: Layout, theta: Floats, edges: Cuts) -> Floats:
         """A matrix of the columns' information for each stretch between the cuts `edges`."""

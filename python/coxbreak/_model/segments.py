@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId, Layout
-from coxbreak._types import Cuts
+from coxbreak._types import Codes, Cuts
 from coxbreak._wording import ROUNDINGS, counted, rounded
 
 # The usual trimming of a sup-likelihood-ratio test, and strucchange's default for least squares.
@@ -77,6 +78,16 @@ class SegmentRule:
             first = max(first, 1 + int(clock.times.searchsorted(earliest)))
         return first
 
+    @cached_property
+    def successors(self) -> Codes:
+        """`earliest_after` each of 0 and all cuts."""
+        clock, before = self.clock, self.clock.events_before
+        first = before.searchsorted(before[:-1] + np.uint32(self.min_events))
+        if self.min_duration:
+            earliest = clock.times[:-1] + self.min_duration - clock.tie_tolerance
+            first[1:] = np.maximum(first[1:], 1 + clock.times.searchsorted(earliest))
+        return first.astype(np.uint32)
+
     def admits(self, cuts: Cuts) -> bool:
         return all(
             cut in self.between(start, self.clock.end) for start, cut in pairwise((0, *cuts))
@@ -98,11 +109,11 @@ class SegmentRule:
 
     def require_room(self, count: int) -> None:
         room, clock = len(self.earliest_cuts(count)), self.clock
-        lasting = f", inner ones must last {self.min_duration:g}," if self.min_duration else ","
+        duration = f", inner ones must last {self.min_duration:g}," if self.min_duration else ","
         if room < count:
             raise DataError(
                 f"Too few {clock.counted}s for {counted(count, 'changepoint')}: {count + 1} "
-                f"segments need at least {counted(self.min_events, clock.counted)} each{lasting} "
+                f"segments need at least {counted(self.min_events, clock.counted)} each{duration} "
                 f"and the data have {counted(clock.n_events, clock.counted)} at "
                 f"{counted(len(clock.event_times), 'distinct time')}. At most "
                 f"{counted(room, 'changepoint')} would fit; ask for fewer, or lower "

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from coxbreak._core import RiskSets, Runner
-from coxbreak._model.estimates import Covariances, Estimate
+from coxbreak._model.estimates import Covariances, Estimate, maximize
 from coxbreak._model.layout import Layout
 from coxbreak._types import Cuts, Floats
 
@@ -30,8 +30,7 @@ class Split(NamedTuple):
         return range(own.start + shift, own.stop + shift)
 
     def maximize(self, runner: Runner, start: Floats, **options: Any) -> Estimate | None:
-        found = self.risk_sets.refit(runner, self.layout, start, **options)
-        return None if found is None else Estimate(self.layout, **found)
+        return maximize(self.risk_sets.likelihood(), runner, self.layout, start, **options)
 
     def binned(self, runner: Runner, theta: Floats, edges: Cuts) -> Binned:
         return Binned(**self.risk_sets.binned(runner, self.layout, theta, edges))

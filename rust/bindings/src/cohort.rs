@@ -1,19 +1,21 @@
 //! A sorted cohort and the sweeps over it.
 
+use std::sync::Arc;
+
 use coxbreak_core::cohort::{Cohort, Input, Spread};
-use coxbreak_core::control::Control;
-use coxbreak_core::error::Result;
-use coxbreak_core::likelihood::Likelihood;
-use coxbreak_core::{hazard, increments, newton, process, refit, resample, sandwich, sums};
+use coxbreak_core::estimators::{hazard, increments, process, resample, sandwich};
+use coxbreak_core::fit::likelihood::Likelihood;
+use coxbreak_core::runtime::control::Control;
+use coxbreak_core::runtime::error::Result;
+use coxbreak_core::sums;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Matrix, Vector, shaped};
 use crate::columns::Term;
 use crate::layout::Layout;
-use crate::results::{
-    Binned, Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
-};
+use crate::model::Model;
+use crate::results::{Binned, Jumps, LinearizedJumps, Process, Rows, Sandwich, Spreads, Timeline};
 use crate::runner::Runner;
 
 /// Any object with these attributes.
@@ -84,7 +86,7 @@ impl Columns<'_> {
 }
 
 #[pyclass(frozen, module = "coxbreak._core")]
-pub struct RiskSets(pub Cohort);
+pub struct RiskSets(pub Arc<Cohort>);
 
 #[pymethods]
 impl RiskSets {
@@ -98,7 +100,7 @@ impl RiskSets {
         timefix: bool,
         spreads: Option<KnownSpreads>,
     ) -> PyResult<Self> {
-        let build = |input: Input, control: &Control| Cohort::new(input, control);
+        let build = |input: Input, control: &Control| Cohort::new(input, control).map(Arc::new);
         rows.build(runner, Rules { varying, efron, timefix }, spreads, build).map(Self)
     }
 
@@ -110,28 +112,12 @@ impl RiskSets {
         Spreads::new(py, self.0.spreads())
     }
 
-    fn resolution(&self, log_likelihood: f64) -> f64 {
-        self.0.resolution(log_likelihood)
+    fn likelihood(&self) -> Model {
+        Model(self.0.clone())
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Rows<'py> {
         Rows::new(py, py.detach(|| self.0.export()))
-    }
-
-    #[pyo3(signature = (runner, layout, start, *, floor=f64::MIN, rough=false, held=None))]
-    fn refit<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        start: In<'py>,
-        floor: f64,
-        rough: bool,
-        held: Option<usize>,
-    ) -> PyResult<Option<Refitted<'py>>> {
-        let (py, start, layout) = (start.py(), start.slice(), layout.checked()?);
-        let options = newton::Options { floor, rough, held };
-        let fit = runner.run(py, |c| refit::refit(&self.0, &layout, start, options, c))?;
-        fit.map(|fit| Refitted::new(py, fit)).transpose()
     }
 
     fn resample<'py>(

@@ -1,7 +1,7 @@
 //! The likelihood of a curve, to second order.
 
-use coxbreak_core::newton::Options;
-use coxbreak_core::{expansion, refit};
+use coxbreak_core::fit::newton::Options;
+use coxbreak_core::fit::{expansion, refit};
 use pyo3::prelude::*;
 
 use crate::arrays::In;

@@ -1,6 +1,7 @@
 //! Functions that need no cohort.
 
-use coxbreak_core::{conditional, normal, passage, rescale};
+use coxbreak_core::cohort::rescale;
+use coxbreak_core::laws::{conditional, normal, passage};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 

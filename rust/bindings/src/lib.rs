@@ -9,9 +9,10 @@ mod columns;
 mod expansion;
 mod functions;
 mod layout;
+mod model;
 mod results;
 mod runner;
-mod search;
+mod scan;
 mod since;
 
 #[pymodule]
@@ -21,13 +22,12 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<cohort::RiskSets>()?;
     module.add_class::<expansion::Expansion>()?;
     module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
-    module.add_class::<search::Scan>()?;
-    module.add_class::<search::Grid>()?;
+    module.add_class::<scan::Scan>()?;
+    module.add_class::<model::Model>()?;
     module.add_class::<since::ExposedSets>()?;
     module.add_function(wrap_pyfunction!(functions::rescale_time, module)?)?;
     module.add_function(wrap_pyfunction!(functions::passage_factor, module)?)?;
     module.add_function(wrap_pyfunction!(functions::mixture_interval, module)?)?;
     module.add_function(wrap_pyfunction!(breakpoints::breakpoints, module)?)?;
-    module.add_function(wrap_pyfunction!(since::peak_paths, module)?)?;
     Ok(())
 }

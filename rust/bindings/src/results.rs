@@ -1,8 +1,8 @@
 //! What calls give back. Each becomes a dict with these keys.
 
 use coxbreak_core::cohort::{self, Cohort, Spread};
-use coxbreak_core::hazard::Baseline;
-use coxbreak_core::refit::{Refit, Status};
+use coxbreak_core::estimators::hazard::Baseline;
+use coxbreak_core::fit::refit::{Refit, Status};
 use coxbreak_core::scan;
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;

@@ -3,9 +3,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
-use coxbreak_core::control::{self, Control};
-use coxbreak_core::error::{Error, Result};
-use pyo3::exceptions::{PyFloatingPointError, PyKeyboardInterrupt, PyRuntimeError};
+use coxbreak_core::runtime::control::{self, Control};
+use coxbreak_core::runtime::error::{Error, Result};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(coxbreak._errors, DataError);
@@ -14,7 +14,6 @@ pyo3::import_exception!(coxbreak._errors, DataError);
 pub fn raised(error: Error) -> PyErr {
     match error {
         Error::Invalid(reason) => DataError::new_err(reason),
-        Error::Imprecise => PyFloatingPointError::new_err(error.to_string()),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
     }
 }

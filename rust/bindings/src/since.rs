@@ -1,20 +1,19 @@
 //! A cohort with a time of exposure, and the sweeps on its second clock.
 
+use std::sync::Arc;
+
 use coxbreak_core::cohort::Input;
-use coxbreak_core::control::Control;
-use coxbreak_core::error::ensure;
-use coxbreak_core::likelihood::Likelihood;
-use coxbreak_core::since::{Anchor, CandidateStep, ExposedCohort, SecondClock};
-use coxbreak_core::{coarse, newton, refit};
-use numpy::{IntoPyArray, PyArray1};
+use coxbreak_core::runtime::control::Control;
+use coxbreak_core::since::{ExposedCohort, SecondClock};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Matrix, Vector, shaped};
-use crate::cohort::{Columns, KnownSpreads, Rules};
-use crate::layout::{CutId, Layout};
-use crate::results::{Refitted, Rows, Spreads, Timeline};
+use crate::arrays::{In, Vector};
+use crate::cohort::{Columns, KnownSpreads, RiskSets, Rules};
+use crate::layout::Layout;
+use crate::model::Model;
+use crate::results::{Rows, Spreads, Timeline};
 use crate::runner::{Runner, raised};
-use crate::search::Paths;
 
 #[derive(IntoPyObject)]
 struct Events<'py> {
@@ -22,52 +21,16 @@ struct Events<'py> {
     weights: Vector<'py>,
 }
 
-#[derive(IntoPyObject)]
-struct System<'py> {
-    log_likelihood: f64,
-    score: Vector<'py>,
-    /// The lower triangle.
-    information: Matrix<'py>,
-}
-
-/// A row for each candidate; all NaN where the sums were imprecise.
-#[derive(IntoPyObject)]
-struct Steps<'py> {
-    thetas: Matrix<'py>,
-    variances: Matrix<'py>,
-    log_likelihoods: Vector<'py>,
-    errors: Vector<'py>,
-    lasting_errors: Vector<'py>,
-}
-
 /// Any object with these attributes.
 #[derive(FromPyObject)]
-struct Starts<'py> {
-    layout: Layout,
-    cut: CutId,
-    places: In<'py, u32>,
-    starts: In<'py>,
-    curvature: In<'py>,
-}
-
-#[derive(IntoPyObject)]
-pub struct Path {
-    value: f64,
-    points: Vec<usize>,
-}
-
-/// The coarse programme, on a square matrix of the values of segments.
-#[pyfunction]
-pub fn peak_paths(values: In, wanted: Paths) -> PyResult<Vec<Path>> {
-    let (size, wanted) = (values.slice().len().isqrt(), coarse::Paths::from(wanted));
-    let usable = values.shape() == [size, size] && wanted.cuts > 0;
-    ensure(usable, "The programme needs a square matrix and a cut.").map_err(raised)?;
-    let paths = coarse::peak_paths(values.slice(), size, wanted);
-    Ok(paths.into_iter().map(|(value, points)| Path { value, points }).collect())
+struct Clock<'py> {
+    limits: In<'py>,
+    events_before: In<'py, u32>,
+    weights_before: In<'py>,
 }
 
 #[pyclass(frozen, module = "coxbreak._core")]
-pub struct ExposedSets(ExposedCohort);
+pub struct ExposedSets(Arc<ExposedCohort>);
 
 #[pymethods]
 impl ExposedSets {
@@ -82,7 +45,9 @@ impl ExposedSets {
         spreads: Option<KnownSpreads>,
     ) -> PyResult<Self> {
         let exposure = exposure.slice();
-        let build = |input: Input, control: &Control| ExposedCohort::new(input, exposure, control);
+        let build = |input: Input, control: &Control| {
+            ExposedCohort::new(input, exposure, control).map(Arc::new)
+        };
         rows.build(runner, Rules { varying: 1, efron, timefix }, spreads, build).map(Self)
     }
 
@@ -92,10 +57,6 @@ impl ExposedSets {
 
     fn spreads<'py>(&self, py: Python<'py>) -> Spreads<'py> {
         Spreads::new(py, &self.0.spreads)
-    }
-
-    fn resolution(&self, log_likelihood: f64) -> f64 {
-        self.0.cohort.resolution(log_likelihood)
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Rows<'py> {
@@ -111,80 +72,21 @@ impl ExposedSets {
         Events { since: events.since.into_pyarray(py), weights: events.weights.into_pyarray(py) }
     }
 
-    #[getter]
-    fn band_cost(&self) -> usize {
-        self.0.band_cost()
+    fn likelihood(&self, clock: Clock) -> PyResult<Model> {
+        Ok(Model(Arc::new(self.on(clock)?)))
     }
 
-    #[pyo3(signature = (runner, limits, layout, start, *, floor=f64::MIN, rough=false, held=None))]
-    #[expect(clippy::too_many_arguments, reason = "the last three are keywords")]
-    fn refit<'py>(
-        &self,
-        runner: &Runner,
-        limits: In,
-        layout: Layout,
-        start: In<'py>,
-        floor: f64,
-        rough: bool,
-        held: Option<usize>,
-    ) -> PyResult<Option<Refitted<'py>>> {
-        let (py, start, layout) = (start.py(), start.slice(), layout.checked()?);
-        let (model, options) = (self.model(&limits), newton::Options { floor, rough, held });
-        let fit = runner.run(py, |c| refit::refit(&model, &layout, start, options, c))?;
-        fit.map(|fit| Refitted::new(py, fit)).transpose()
-    }
-
-    fn system<'py>(
-        &self,
-        runner: &Runner,
-        limits: In,
-        layout: Layout,
-        theta: In<'py>,
-    ) -> PyResult<System<'py>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let model = self.model(&limits);
-        let system = runner.run(py, |control| {
-            layout.check(theta, model.spreads().len())?;
-            model.evaluate(&layout, theta, control)
-        })?;
-        Ok(System {
-            log_likelihood: system.log_likelihood,
-            score: system.score.into_pyarray(py),
-            information: shaped(py, system.information, &[theta.len(); 2])?,
-        })
-    }
-
-    fn steps<'py>(&self, runner: &Runner, limits: In, starts: Starts<'py>) -> PyResult<Steps<'py>> {
-        let (py, layout, model) =
-            (starts.starts.py(), starts.layout.checked()?, self.model(&limits));
-        let anchor = Anchor {
-            layout: &layout,
-            cut: starts.cut.into(),
-            places: starts.places.slice(),
-            starts: starts.starts.slice(),
-            curvature: starts.curvature.slice(),
-        };
-        let steps = runner.run(py, |control| model.steps(&anchor, control))?;
-        let vector = |get: fn(&CandidateStep) -> f64| {
-            PyArray1::from_iter(py, steps.iter().map(|step| step.as_ref().map_or(f64::NAN, get)))
-        };
-        let unknown = vec![f64::NAN; layout.dimension()];
-        let matrix = |get: fn(&CandidateStep) -> &Vec<f64>| {
-            let rows = steps.iter().flat_map(|step| step.as_ref().map_or(&unknown, get));
-            shaped(py, rows.copied().collect(), &[steps.len(), unknown.len()])
-        };
-        Ok(Steps {
-            thetas: matrix(|step| &step.theta)?,
-            variances: matrix(|step| &step.variances)?,
-            log_likelihoods: vector(|step| step.log_likelihood),
-            errors: vector(|step| step.error),
-            lasting_errors: vector(|step| step.lasting_error),
-        })
+    fn split(&self, runner: &Runner, clock: Clock, layout: Layout) -> PyResult<RiskSets> {
+        let (py, clock, layout) = (clock.limits.py(), self.on(clock)?, layout.checked()?);
+        Ok(RiskSets(Arc::new(runner.run(py, |control| clock.split(&layout, control))?.0)))
     }
 }
 
 impl ExposedSets {
-    fn model<'a>(&'a self, limits: &'a In) -> SecondClock<'a> {
-        SecondClock { data: &self.0, limits: limits.slice() }
+    fn on(&self, Clock { limits, events_before, weights_before }: Clock) -> PyResult<SecondClock> {
+        let (limits, events, weights) =
+            (limits.slice(), events_before.slice(), weights_before.slice());
+        SecondClock::new(self.0.clone(), limits.to_vec(), events.to_vec(), weights.to_vec())
+            .map_err(raised)
     }
 }

@@ -4,8 +4,7 @@
 
 use std::ops::Range;
 
-use crate::error::{Result, ensure};
-use crate::risk::Span;
+use crate::runtime::error::{Result, ensure};
 
 /// Neighbouring columns whose coefficients change at the same cuts.
 #[derive(Clone)]
@@ -36,6 +35,12 @@ pub struct Piece {
     width: usize,
 }
 
+/// A range of event times, and the coefficient of each column during it.
+pub struct Span {
+    pub coefficients: Vec<f64>,
+    pub times: Range<usize>,
+}
+
 /// Cut number `index` of a block.
 #[derive(Clone, Copy)]
 pub struct CutId {
@@ -62,7 +67,7 @@ pub struct MovingCut {
 pub struct Layout {
     blocks: Vec<Block>,
     /// The number of event times.
-    end: usize,
+    pub end: usize,
     /// Each block's first parameter.
     offsets: Vec<usize>,
     /// The column of each parameter.

@@ -1,7 +1,7 @@
 //! Helpers for the unit tests.
 
-use crate::control::{Control, run};
-use crate::error::Result;
+use crate::runtime::control::{Control, run};
+use crate::runtime::error::Result;
 
 pub fn serially<R: Send>(work: impl FnOnce(&Control) -> Result<R> + Send) -> R {
     run(1, &|| false, work).unwrap()

@@ -97,6 +97,16 @@ class SecondClock(Clock):
             return self.ranked.steps(start, stop, shares)
         return (super().steps(start, stop, shares) - 1 / self.events(start, stop)).clip(min=0)
 
+    def whole_runs(self, runs: list[int], among: range) -> list[int]:
+        """The two ends of a gap between events stand for all of it, so either brings it in."""
+        if self.spacing != "instants":
+            return runs
+        events = self.events_before[among.start : among.stop]
+        inside = np.searchsorted(runs, among, "right") % 2 == 1
+        edges = np.diff(np.isin(events, events[inside]), prepend=False, append=False)
+        whole: list[int] = (among.start + np.flatnonzero(edges)).tolist()
+        return whole
+
     @cached_property
     def limits(self) -> Floats:
         """Someone is past cut c once their time since exposure exceeds `limits[c]`."""

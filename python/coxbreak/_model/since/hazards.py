@@ -9,7 +9,6 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.since.sample import SinceSample
-from coxbreak._model.since.split import passed as times_passed
 from coxbreak._types import Codes, Floats
 
 # Survival has long been 0 at such a cumulative hazard, and a sum of them is still finite.
@@ -59,9 +58,7 @@ class SinceHazards:
         log_jumps = self.log_jumps[self.starts[stratum] : self.starts[stratum + 1]]
         first, reached = own.searchsorted(start), own.searchsorted(passed)
         times, limits = self.sample.ordinary.times[own], self.sample.clock.limits
-        edges: list[Any] = [
-            times_passed(times, exposure, limits[cut]) for cut in layout.bounds(0)[:-1]
-        ]
+        edges: list[Any] = [_passed(times, exposure, limits[cut]) for cut in layout.bounds(0)[:-1]]
         betas = np.append(0.0, layout.betas(self.estimate.theta, 0))
         jumps = np.exp(log_jumps - log_jumps.max())
         for beta, (lower, upper) in zip(betas, pairwise((0, *edges, len(own))), strict=True):
@@ -72,6 +69,15 @@ class SinceHazards:
                 )
             total += np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
         return total
+
+
+def _passed(times: Floats, exposure: Floats, limit: float) -> Any:
+    """For each exposure, the number of `times` at which time − exposure is at most `limit`."""
+    count = times.searchsorted(exposure + limit, "right")
+    # The sum may round to the other side of a time than the difference, which is what counts.
+    count -= (count > 0) & (times[count - 1] - exposure > limit)
+    count += (count < len(times)) & (times[count.clip(max=len(times) - 1)] - exposure <= limit)
+    return count
 
 
 def _range_sums(values: Floats, starts: Any, stops: Any) -> Floats:

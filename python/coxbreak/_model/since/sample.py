@@ -2,37 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from coxbreak._core import ExposedSets, Runner
+from coxbreak._core import ExposedSets, Likelihood, Runner
 from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
-from coxbreak._model.layout import CutId, Layout
+from coxbreak._model.layout import Block, Layout
 from coxbreak._model.model import (
     FollowUp,
-    GridSetup,
     Model,
-    Paths,
-    Proposal,
     Shares,
     Spreads,
     described,
-    require_candidates,
     shares_of,
 )
-from coxbreak._model.profile import Profile
 from coxbreak._model.sample import Rows
-from coxbreak._model.since import grid
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
-from coxbreak._model.since.scan import TableScan
-from coxbreak._model.since.split import ExposedRows
 from coxbreak._model.split import Split
 from coxbreak._terms.indicators import ColumnValues
 from coxbreak._types import Codes, Cuts, Floats
@@ -113,15 +105,13 @@ class SinceSample(Model):
     def same_time(self) -> str:
         return "exposed" if self.clock.onset < 0 else "unexposed"
 
-    def rows(self) -> ExposedRows:
-        rows, exposure = Rows.of(self.sets.export(), self.spreads), self.sets.exposure()
-        return ExposedRows(rows, exposure, self.ordinary.times, self.spreads, self.efron)
-
     def standardized_columns(self) -> list[ColumnValues]:
         return Rows.of(self.sets.export(), self.spreads).columns
 
     def split(self, runner: Runner, layout: Layout) -> Split:
-        return self.rows().split(runner, layout, self.clock.limits)
+        """The core's `split` explains the columns."""
+        blocks = (Block(range(1), no_effect="after"), Block(range(1, 1 + layout.dimension)))
+        return Split(self.sets.split(runner, self.clock, layout), Layout(blocks, self.ordinary.end))
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where those who were exposed at the median time pass each cut."""
@@ -140,36 +130,9 @@ class SinceSample(Model):
                 "in time, compare the periods with the last one by no_effect='after'."
             )
 
-    def resolution(self, log_likelihood: float) -> float:
-        return self.sets.resolution(log_likelihood)
-
-    def maximize(
-        self, runner: Runner, layout: Layout, start: Floats, **options: Any
-    ) -> Estimate | None:
-        try:
-            found = self.sets.refit(runner, self.clock.limits, layout, start, **options)
-        except FloatingPointError:
-            split = self.split(runner, layout)
-            found = split.risk_sets.refit(runner, split.layout, start, **options)
-        return None if found is None else Estimate(layout, **found)
-
-    def profile(
-        self, runner: Runner, layout: Layout, theta: Floats, cut: CutId, candidates: range
-    ) -> Profile:
-        require_candidates(candidates)
-        return TableScan(self, runner, layout, theta, cut=cut, candidates=candidates)
-
-    def proposals(
-        self, runner: Runner, setup: GridSetup, theta: Floats, wanted: Paths
-    ) -> list[Proposal]:
-        def score(layout: Layout, theta: Floats) -> Floats:
-            return self.sets.system(runner, self.clock.limits, layout, theta)["score"]
-
-        propose = partial(grid.proposals, score, self.clock, setup, wanted)
-        try:
-            return propose(theta)
-        except FloatingPointError:  # any coefficients give a start
-            return propose(np.zeros_like(theta))
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.sets.likelihood(self.clock)
 
     def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
         """Each curve starts from the last, which leaves it a step or two."""
@@ -186,13 +149,7 @@ class SinceSample(Model):
         )
 
     def parameter_information(self, runner: Runner, layout: Layout, theta: Floats) -> Floats:
-        try:
-            lower = self.sets.system(runner, self.clock.limits, layout, theta)["information"]
-        except FloatingPointError:
-            split = self.split(runner, layout)
-            (whole,) = split.binned(runner, theta, split.layout.bounds(0)).information
-            own: Floats = whole[np.ix_(*[split.layout.columns] * 2)]
-            return own
+        lower = self.likelihood.information(runner, layout, theta)
         return np.tril(lower) + np.tril(lower, -1).T
 
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:

@@ -1,8 +1,8 @@
 //! One column of the series, indexed so that the line through any segment takes O(log n).
 
 use super::line::Line;
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 /// Points under each leaf of the tree: summing so few afresh costs no more than a join.
 const LEAF: usize = 16;

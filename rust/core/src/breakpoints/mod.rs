@@ -12,8 +12,8 @@ mod step;
 #[cfg(test)]
 mod tests;
 
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 pub use rules::Constraints;
 use rules::Rules;
 use series::Series;

@@ -1,6 +1,6 @@
 //! Where breaks may fall.
 
-use crate::error::{Error, Result, ensure};
+use crate::runtime::error::{Error, Result, ensure};
 
 /// What makes a segmentation of `n` points admissible.
 #[derive(Clone, Copy, Debug)]
@@ -34,12 +34,12 @@ impl Constraints<'_> {
 
 /// The candidate positions `first..=last` of one break. Both ends are allowed positions.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Block {
+pub struct Window {
     pub first: usize,
     pub last: usize,
 }
 
-impl Block {
+impl Window {
     pub fn at(position: usize) -> Self {
         Self { first: position, last: position }
     }
@@ -58,7 +58,7 @@ pub struct Rules<'a> {
     constraints: Constraints<'a>,
     len: usize,
     /// For each break, its earliest and latest position in any admissible segmentation.
-    pub windows: Vec<Block>,
+    pub windows: Vec<Window>,
 }
 
 impl<'a> Rules<'a> {
@@ -78,27 +78,27 @@ impl<'a> Rules<'a> {
         self.constraints.counts.map_or(position, |counts| (counts[position] - counts[0]) as usize)
     }
 
-    /// Splits a block of several positions in two.
-    pub fn halve(&self, block: Block) -> [Block; 2] {
-        let last = self.allowed_until(block.middle()).unwrap_or(block.first);
-        let first = self.allowed_from(block.middle() + 1).unwrap_or(block.last);
-        [Block { last, ..block }, Block { first, ..block }]
+    /// Splits a window of several positions in two.
+    pub fn halve(&self, window: Window) -> [Window; 2] {
+        let last = self.allowed_until(window.middle()).unwrap_or(window.first);
+        let first = self.allowed_from(window.middle() + 1).unwrap_or(window.last);
+        [Window { last, ..window }, Window { first, ..window }]
     }
 
-    /// An admissible segmentation near the middles of `blocks`, one in each break's window.
-    pub fn admissible_near(&self, blocks: &[Block]) -> Vec<usize> {
-        let place = |previous: &mut usize, block: &Block| {
-            *previous = self.allowed_from(block.middle())?.max(self.earliest_after(*previous)?);
+    /// An admissible segmentation near the middles of `windows`, one in each break's window.
+    pub fn admissible_near(&self, windows: &[Window]) -> Vec<usize> {
+        let place = |previous: &mut usize, window: &Window| {
+            *previous = self.allowed_from(window.middle())?.max(self.earliest_after(*previous)?);
             Some(*previous)
         };
-        blocks.iter().scan(0, place).collect()
+        windows.iter().scan(0, place).collect()
     }
 
-    fn find_windows(&self, n_breaks: usize) -> Option<Vec<Block>> {
+    fn find_windows(&self, n_breaks: usize) -> Option<Vec<Window>> {
         if self.count(self.len) / self.min_size() <= n_breaks {
             return None;
         }
-        let mut windows = vec![Block::at(0); n_breaks];
+        let mut windows = vec![Window::at(0); n_breaks];
         let (mut first, mut last) = (0, self.len);
         for k in 0..n_breaks {
             (first, last) = (self.earliest_after(first)?, self.latest_before(last)?);

@@ -1,34 +1,34 @@
-//! Branch and bound over blocks of candidate positions.
+//! Branch and bound over windows of candidate positions.
 //!
-//! Each round runs the programme over blocks, backwards and forwards, which bounds from below every
-//! segmentation that passes through a block. Blocks that cannot match the best known segmentation
+//! Each round runs the programme over windows, backwards and forwards, which bounds from below every
+//! segmentation that passes through a window. Windows that cannot match the best known segmentation
 //! are dropped and the rest are split. The search ends when the path with the least bound consists
 //! of single positions: its bound is then its cost, and nothing costs less.
 
-use super::rules::{Block, Rules};
+use super::rules::{Rules, Window};
 use super::series::Series;
 use super::step::{Direction, Step};
-use crate::control::Control;
-use crate::error::{Error, Result};
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Result};
 
-/// The first round has at least this many blocks in the length of a mean segment.
-const FIRST_BLOCKS_PER_SEGMENT: usize = 8;
-/// Blocks are split while their bound is within this share of the way up to the ceiling.
+/// The first round has at least this many windows in the length of a mean segment.
+const FIRST_WINDOWS_PER_SEGMENT: usize = 8;
+/// Windows are split while their bound is within this share of the way up to the ceiling.
 const PROMISING_SHARE: f64 = 0.9;
 /// Well under a millisecond of work between checks for Ctrl-C.
 const CANDIDATES_PER_CHECK: usize = 1 << 14;
 
-/// A block, with lower bounds on the cost of the segments on either side of a break in it.
+/// A window, with lower bounds on the cost of the segments on either side of a break in it.
 #[derive(Clone, Copy)]
 struct Candidate {
-    block: Block,
+    window: Window,
     before: f64,
     after: f64,
 }
 
 impl Candidate {
-    fn new(block: Block) -> Self {
-        Self { block, before: 0.0, after: 0.0 }
+    fn new(window: Window) -> Self {
+        Self { window, before: 0.0, after: 0.0 }
     }
 
     fn bound(&self) -> f64 {
@@ -56,7 +56,7 @@ struct Search<'a> {
     control: &'a Control<'a>,
     /// The candidates for position 0, for each break in turn, and for position n.
     layers: Vec<Vec<Candidate>>,
-    /// A block whose bound exceeds this holds no break of a best segmentation.
+    /// A window whose bound exceeds this holds no break of a best segmentation.
     ceiling: f64,
 }
 
@@ -75,8 +75,8 @@ pub fn best_breaks<'a>(
         search.sweep(Direction::Backwards)?;
         let tied = series.tied_with(search.least_bound()?);
         let path = search.earliest_path(tied)?;
-        if path.iter().all(|block| block.is_single()) {
-            return Ok(path.iter().map(|block| block.first).collect());
+        if path.iter().all(|window| window.is_single()) {
+            return Ok(path.iter().map(|window| window.first).collect());
         }
         let known = series.rss(&rules.admissible_near(&path));
         search.ceiling = search.ceiling.min(series.surely_above(known));
@@ -87,15 +87,15 @@ pub fn best_breaks<'a>(
 
 impl<'a> Search<'a> {
     fn new(series: &'a Series, rules: &'a Rules, control: &'a Control<'a>) -> Result<Self> {
-        let length = series.len() / (FIRST_BLOCKS_PER_SEGMENT * (rules.windows.len() + 1));
-        let mut layers = vec![vec![Candidate::new(Block::at(0))]];
+        let length = series.len() / (FIRST_WINDOWS_PER_SEGMENT * (rules.windows.len() + 1));
+        let mut layers = vec![vec![Candidate::new(Window::at(0))]];
         for &window in &rules.windows {
             control.check()?;
             let mut layer = Vec::new();
             split(rules, Candidate::new(window), length, &mut layer);
             layers.push(layer);
         }
-        layers.push(vec![Candidate::new(Block::at(series.len()))]);
+        layers.push(vec![Candidate::new(Window::at(series.len()))]);
         Ok(Self { series, rules, control, layers, ceiling: f64::MAX })
     }
 
@@ -103,7 +103,7 @@ impl<'a> Search<'a> {
         Step { series: self.series, rules: self.rules, control: self.control, direction }
     }
 
-    /// Renews the bounds on one side of every block, and drops those that are then too high.
+    /// Renews the bounds on one side of every window, and drops those that are then too high.
     fn sweep(&mut self, direction: Direction) -> Result<()> {
         let (step, last) = (self.step(direction), self.layers.len() - 1);
         for k in 0..last {
@@ -111,8 +111,8 @@ impl<'a> Search<'a> {
                 Direction::Forwards => (k, k + 1),
                 Direction::Backwards => (last - k, last - k - 1),
             };
-            let sources = self.layers[from].iter().map(|c| (c.block, c.behind(direction)));
-            let costs = step.costs(sources, self.layers[to].iter().map(|c| c.block))?;
+            let sources = self.layers[from].iter().map(|c| (c.window, c.behind(direction)));
+            let costs = step.costs(sources, self.layers[to].iter().map(|c| c.window))?;
             let layer = &mut self.layers[to];
             for (candidate, cost) in layer.iter_mut().zip(costs) {
                 candidate.set_behind(direction, cost);
@@ -126,29 +126,29 @@ impl<'a> Search<'a> {
         self.layers[0].first().map(|origin| origin.after).ok_or_else(lost)
     }
 
-    /// The earliest path of blocks, one for each break, whose bound is within `budget`.
-    fn earliest_path(&self, budget: f64) -> Result<Vec<Block>> {
+    /// The earliest path of windows, one for each break, whose bound is within `budget`.
+    fn earliest_path(&self, budget: f64) -> Result<Vec<Window>> {
         let step = self.step(Direction::Forwards);
-        let mut reached = (Block::at(0), 0.0);
+        let mut reached = (Window::at(0), 0.0);
         let mut path = Vec::new();
         for layer in &self.layers[1..self.layers.len() - 1] {
-            let costs = step.costs([reached].into_iter(), layer.iter().map(|c| c.block))?;
+            let costs = step.costs([reached].into_iter(), layer.iter().map(|c| c.window))?;
             let totals = || costs.iter().zip(layer).map(|(cost, c)| cost + c.after);
             // Summed in this order, even the best total can round to just above the budget.
             let budget = budget.max(totals().fold(f64::MAX, f64::min));
             let chosen = totals().position(|total| total <= budget).ok_or_else(lost)?;
-            reached = (layer[chosen].block, costs[chosen]);
+            reached = (layer[chosen].window, costs[chosen]);
             path.push(reached.0);
         }
         Ok(path)
     }
 
-    /// Splits the blocks, except those off `path` that tie with it or with the block before them.
+    /// Splits the windows, except those off `path` that tie with it or with the window before them.
     ///
-    /// The earlier block wins a tie, so those matter only once the tie is gone. Leaving them whole
+    /// The earlier window wins a tie, so those matter only once the tie is gone. Leaving them whole
     /// keeps the search fast where a break has nothing to gain, as on a flat stretch.
-    /// Blocks just under the ceiling wait too, since they are dropped as soon as it falls.
-    fn refine(&mut self, path: &[Block], tied: f64) -> Result<()> {
+    /// Windows just under the ceiling wait too, since they are dropped as soon as it falls.
+    fn refine(&mut self, path: &[Window], tied: f64) -> Result<()> {
         let promising = tied + PROMISING_SHARE * (self.ceiling - tied);
         for (layer, &on_path) in self.layers[1..].iter_mut().zip(path) {
             let mut finer = Vec::with_capacity(2 * layer.len());
@@ -157,12 +157,12 @@ impl<'a> Search<'a> {
                 if i % CANDIDATES_PER_CHECK == 0 {
                     self.control.check()?;
                 }
-                let (block, bound) = (candidate.block, candidate.bound());
+                let (window, bound) = (candidate.window, candidate.bound());
                 let ties = bound <= tied || self.series.are_tied(bound, previous);
-                if (ties || bound > promising) && block != on_path {
+                if (ties || bound > promising) && window != on_path {
                     finer.push(candidate);
                 } else {
-                    split(self.rules, candidate, (block.last - block.first) / 2, &mut finer);
+                    split(self.rules, candidate, (window.last - window.first) / 2, &mut finer);
                 }
                 previous = bound;
             }
@@ -174,11 +174,11 @@ impl<'a> Search<'a> {
 
 /// Halves `candidate` until no part's ends are over `length` apart. The parts inherit its bounds.
 fn split(rules: &Rules, candidate: Candidate, length: usize, parts: &mut Vec<Candidate>) {
-    if candidate.block.last - candidate.block.first <= length {
+    if candidate.window.last - candidate.window.first <= length {
         return parts.push(candidate);
     }
-    for block in rules.halve(candidate.block) {
-        split(rules, Candidate { block, ..candidate }, length, parts);
+    for window in rules.halve(candidate.window) {
+        split(rules, Candidate { window, ..candidate }, length, parts);
     }
 }
 

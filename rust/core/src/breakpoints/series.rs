@@ -1,8 +1,8 @@
 //! The checked series: its columns, the cost of a segmentation, and what counts as a tie.
 
 use super::column::{Column, power_of_two};
-use crate::control::Control;
-use crate::error::{Error, Result, ensure};
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Result, ensure};
 
 /// A task's rows stay in the cache.
 const ROWS_PER_TASK: usize = 1 << 15;

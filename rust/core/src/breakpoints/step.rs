@@ -1,18 +1,18 @@
-//! One step of the dynamic programme: from the blocks of one break to those of its neighbour.
+//! One step of the dynamic programme: from the windows of one break to those of its neighbour.
 //!
-//! A pair of blocks is charged the RSS of the points strictly between them. That bounds from below
+//! A pair of windows is charged the RSS of the points strictly between them. That bounds from below
 //! the RSS of any segment from one to the other, and equals it when both are single positions.
 
 use multiversion::multiversion;
 
 use super::column::Column;
 use super::line::Line;
-use super::rules::{Block, Rules};
+use super::rules::{Rules, Window};
 use super::series::Series;
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
-/// Pairs are taken in tiles of this many blocks a side. A tile fits the first-level cache, and
+/// Pairs are taken in tiles of this many windows a side. A tile fits the first-level cache, and
 /// bounds both the run of joins over which rounding adds up and the time between checks.
 const TILE: usize = 256;
 
@@ -23,7 +23,7 @@ pub enum Direction {
     Backwards,
 }
 
-/// A block as one end of a segment, measured in the direction of travel.
+/// A window as one end of a segment, measured in the direction of travel.
 #[derive(Clone, Copy)]
 struct End {
     /// The position that makes the segment shortest, which decides its cost.
@@ -48,17 +48,17 @@ pub struct Step<'a> {
 }
 
 impl Step<'_> {
-    /// For each block of `to`, the least cost of a block of `from` plus the segment between them.
+    /// For each window of `to`, the least cost of a window of `from` plus the segment between them.
     ///
-    /// Both are in increasing order. A block that no admissible segment reaches costs infinity.
+    /// Both are in increasing order. A window that no admissible segment reaches costs infinity.
     pub fn costs(
         &self,
-        from: impl Iterator<Item = (Block, f64)>,
-        to: impl Iterator<Item = Block>,
+        from: impl Iterator<Item = (Window, f64)>,
+        to: impl Iterator<Item = Window>,
     ) -> Result<Vec<f64>> {
-        let source = |(block, cost)| Source { end: self.ends(block).0, cost };
+        let source = |(window, cost)| Source { end: self.ends(window).0, cost };
         let sources = self.ordered(from.map(source).collect());
-        let targets = self.ordered(to.map(|block| self.ends(block).1).collect());
+        let targets = self.ordered(to.map(|window| self.ends(window).1).collect());
         let mut costs = vec![f64::INFINITY; targets.len()];
         let tasks = targets.chunks(TILE).zip(costs.chunks_mut(TILE)).collect();
         self.control.map(tasks, |(targets, costs)| self.relax(&sources, targets, costs))?;
@@ -72,15 +72,15 @@ impl Step<'_> {
         items
     }
 
-    /// `block` as the start of a segment and as the stop of one.
-    fn ends(&self, block: Block) -> (End, End) {
+    /// `window` as the start of a segment and as the stop of one.
+    fn ends(&self, window: Window) -> (End, End) {
         let (len, count) = (self.series.len(), |position| self.rules.count(position));
         let mirrored = |position| (len - position, count(len) - count(position));
         let (near, far) = match self.direction {
             Direction::Forwards => {
-                ((block.first, count(block.first)), (block.last, count(block.last)))
+                ((window.first, count(window.first)), (window.last, count(window.last)))
             }
-            Direction::Backwards => (mirrored(block.last), mirrored(block.first)),
+            Direction::Backwards => (mirrored(window.last), mirrored(window.first)),
         };
         (End { position: far.0, count: near.1 }, End { position: near.0, count: far.1 })
     }
@@ -108,7 +108,7 @@ impl Step<'_> {
             self.relax_across_pivot(before, targets, costs)?;
         }
         if targets.len() == 1 {
-            // These blocks overlap the target, so no point is surely between them.
+            // These windows overlap the target, so no point is surely between them.
             costs[0] = among.iter().fold(costs[0], |least, s| least.min(s.cost));
         } else if !among.is_empty() {
             let half = targets.len() / 2;

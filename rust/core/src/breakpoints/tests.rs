@@ -2,8 +2,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::line::Line;
 use super::*;
-use crate::control::run;
-use crate::error::Error;
+use crate::runtime::control::run;
+use crate::runtime::error::Error;
 
 /// A linear congruential generator.
 struct Random(u64);
@@ -101,7 +101,7 @@ fn equals_the_plain_programme() {
 }
 
 #[test]
-fn equals_the_plain_programme_where_blocks_fill_several_tiles() {
+fn equals_the_plain_programme_where_windows_fill_several_tiles() {
     for (seed, min_size) in [(1, 3), (2, 40), (3, 100)] {
         let (y, rules) = (Random(seed).noise(700), Constraints::min_size(min_size));
         let found = indices(&y, 3, min_size);

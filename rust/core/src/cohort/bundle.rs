@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Column, Spread};
-use crate::memory;
+use crate::runtime::memory;
 
 /// The table of two such bundles, with two sums in a cell, takes 20 kB of the fastest cache.
 const MOST_COMBINATIONS: usize = 36;

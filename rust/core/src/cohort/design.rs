@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering;
 use super::sparse::Sparse;
 use super::spread::Shift;
 use super::{Column, Spread};
-use crate::control::Control;
-use crate::error::Result;
-use crate::memory;
-use crate::risk::lanes::{LANES, MOST_KNOWN};
+use crate::kernels::lanes::{LANES, MOST_KNOWN};
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 /// About a millisecond of copying.
 const CELLS_PER_TASK: usize = 1 << 18;

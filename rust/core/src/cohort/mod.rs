@@ -5,7 +5,7 @@ mod column;
 pub(crate) mod design;
 mod export;
 pub(crate) mod order;
-pub(crate) mod outliers;
+pub mod rescale;
 pub(crate) mod sort;
 pub(crate) mod sparse;
 mod spread;
@@ -17,13 +17,12 @@ pub use column::Column;
 pub use export::Rows;
 pub use spread::Spread;
 
-use crate::control::Control;
-use crate::error::{Error, Result, ensure};
-use crate::linear::dot;
-use crate::memory;
+use crate::kernels::linear::dot;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Error, Result, ensure};
+use crate::runtime::memory;
 use design::Design;
 use order::SweepOrder;
-use outliers::Outliers;
 use timeline::{Exit, Timeline};
 
 /// The columns of a table, in any row order.
@@ -55,7 +54,6 @@ pub struct Cohort {
     pub(crate) efron: bool,
     pub(crate) design: Design,
     pub(crate) order: SweepOrder,
-    pub(crate) outliers: Outliers,
     pub(crate) weights: Option<Vec<f64>>,
     pub(crate) clusters: Option<Vec<u32>>,
     /// Shrinks tolerances on the log-likelihood when the weights shrink it.
@@ -91,8 +89,7 @@ impl Cohort {
         let order = SweepOrder::new(&exits, &sizes, entered.as_deref());
         let rows: Vec<u32> = exits.into_iter().map(|exit| exit.row).collect();
         let mean = |weights: &[f64]| weights.iter().sum::<f64>() / weights.len() as f64;
-        let cohort = Self {
-            outliers: Outliers::default(),
+        Ok(Self {
             events_before: count_events(&order, times.len()),
             design: Design::new(input.columns, input.spreads, &rows, control)?,
             weights: input.weights.map(|weights| gather(weights, &rows)),
@@ -103,8 +100,7 @@ impl Cohort {
             times,
             tolerance,
             order,
-        };
-        Ok(Self { outliers: Outliers::find(&cohort), ..cohort })
+        })
     }
 
     pub fn rows(&self) -> usize {

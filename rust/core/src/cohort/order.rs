@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::timeline::Exit;
-use crate::memory;
+use crate::runtime::memory;
 
 /// A sweep is cut into about this many parts, whatever the number of threads: enough to
 /// keep a workstation busy, while the sums that parts hand on stay cheap.

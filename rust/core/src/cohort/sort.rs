@@ -1,7 +1,7 @@
 //! Sorting times together with their row numbers.
 
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 /// Slices this short sort within a few milliseconds, and within the cache.
 const BUCKET: usize = 2048;
@@ -48,7 +48,7 @@ pub fn sorted(
     for bucket in 0..buckets.count {
         next[bucket + 1] += next[bucket];
     }
-    let mut stamps = crate::memory::filled(times.len(), Stamp::default());
+    let mut stamps = crate::runtime::memory::filled(times.len(), Stamp::default());
     for (row, &home) in homes.iter().enumerate() {
         stamps[next[home as usize]] = stamp(row);
         next[home as usize] += 1;

@@ -3,8 +3,8 @@
 use super::bundle::{Bundle, Entry};
 use super::spread::Shift;
 use super::{Column, Spread};
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 /// One array with an item for each row, in sweep order.
 pub enum Store {

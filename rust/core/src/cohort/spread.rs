@@ -1,6 +1,6 @@
 //! Each column's centre and scale.
 
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// Medians of this many rows are near enough, since they only set scales.
 const SAMPLE: usize = 255;
@@ -25,7 +25,7 @@ pub struct Spread {
 }
 
 impl Spread {
-    pub(super) fn new(column: &[f64], order: &[u32]) -> Result<Self> {
+    pub(crate) fn new(column: &[f64], order: &[u32]) -> Result<Self> {
         let rows = order.iter().step_by(order.len() / SAMPLE + 1);
         let mut sample: Vec<f64> = rows.map(|&row| column[row as usize]).collect();
         let centre = median(&mut sample).unwrap_or(0.0);

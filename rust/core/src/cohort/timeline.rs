@@ -1,9 +1,9 @@
 //! Ties, and the distinct event times.
 
 use super::sort::{Stamp, sorted};
-use crate::control::Control;
-use crate::error::Result;
-use crate::memory;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 /// R's `timefix` tolerance: the root of the machine epsilon.
 const TIE_TOLERANCE: f64 = 1.490_116_119_384_765_6e-8;

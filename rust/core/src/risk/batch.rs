@@ -2,18 +2,18 @@
 
 use std::ops::Range;
 
-use super::elementary::exp;
-use super::lanes::{LANES, Lane, Shape, element, elements_mut, total};
 use super::moments::Moments;
 use super::sparse::{Backlog, add_squares};
 use super::step::{Step, Visitor};
-use super::{Kernel, dispatch};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
 use crate::cohort::sparse::{Entries, Sparse};
-use crate::control::Control;
-use crate::error::Result;
-use crate::memory::prefetch;
+use crate::kernels::elementary::exp;
+use crate::kernels::lanes::{LANES, Lane, Shape, element, elements_mut, total};
+use crate::kernels::{Kernel, dispatch};
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::runtime::memory::prefetch;
 
 /// Enough moves for long vector loops, few enough to stay in the fastest cache.
 pub const MOVES: usize = 96;

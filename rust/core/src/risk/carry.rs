@@ -1,12 +1,12 @@
 //! What one part of a large stratum hands on to its later parts, so that all can run at once.
 
-use super::Span;
 use super::batch::Batch;
 use super::moments::Moments;
 use crate::cohort::Cohort;
 use crate::cohort::order::Part;
-use crate::control::Control;
-use crate::error::Result;
+use crate::layout::Span;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 pub struct Carry<'a> {
     pub cohort: &'a Cohort,

@@ -3,38 +3,28 @@
 
 pub(crate) mod batch;
 mod carry;
-pub(crate) mod elementary;
-pub(crate) mod lanes;
 pub(crate) mod moments;
 pub(crate) mod sparse;
-mod squares;
 pub(crate) mod step;
 pub(crate) mod tables;
 #[cfg(test)]
 mod tests;
 mod tiers;
+pub(crate) mod ties;
 mod walk;
 
 use std::ops::Range;
 
-use multiversion::multiversion;
-use multiversion::target::target_cfg_f;
-
 use crate::cohort::Cohort;
 use crate::cohort::order::Part;
-use crate::control::Control;
-use crate::error::{Result, ensure};
+use crate::kernels::dispatch;
+use crate::layout::Span;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Result, ensure};
 use carry::Carry;
-use lanes::{LANES, Shape, Width};
 use moments::Moments;
 use step::Visitor;
 use walk::Walk;
-
-/// A range of event times, and the coefficient of each column during it.
-pub struct Span {
-    pub coefficients: Vec<f64>,
-    pub times: Range<usize>,
-}
 
 /// Sweeps each span, and returns for each its visitors in sweep order.
 ///
@@ -104,44 +94,4 @@ fn carry(
         sums
     };
     Ok(tasks.iter().map(received).collect())
-}
-
-/// A loop that is compiled once for each instruction set and, if hot, each small width.
-pub(crate) trait Kernel {
-    const HOT: bool;
-    type Output;
-
-    fn run<S: Shape>(self, shape: S) -> Self::Output;
-}
-
-#[inline(never)]
-pub(crate) fn dispatch<K: Kernel>(kernel: K, width: usize) -> K::Output {
-    if !fuses() {
-        return kernel.run(Width::<0, false>(width));
-    }
-    if const { !K::HOT } {
-        return compiled(kernel, Width::<0, true>(width));
-    }
-    match width.div_ceil(LANES) {
-        1 => compiled(kernel, Width::<1, true>(width)),
-        2 => compiled(kernel, Width::<2, true>(width)),
-        3 => compiled(kernel, Width::<3, true>(width)),
-        _ => compiled(kernel, Width::<0, true>(width)),
-    }
-}
-
-/// Whether this processor multiplies and adds in one instruction. The choice is made at run time,
-/// so one wheel serves old and new processors.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn fuses() -> bool {
-    target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"))
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn compiled<K: Kernel, S: Shape>(kernel: K, shape: S) -> K::Output {
-    if target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64")) {
-        kernel.run(shape)
-    } else {
-        unreachable!("only called where `fuses` holds")
-    }
 }

@@ -1,6 +1,6 @@
 //! The sums over a set of rows that every result is built from.
 
-use super::lanes::{Lane, Plain, Shape, Width, element, total};
+use crate::kernels::lanes::{Lane, Plain, Shape, Width, element, total};
 
 /// Σr, Σrx and Σrxxᵀ for risks r: the paper's S⁽⁰⁾, S⁽¹⁾ and S⁽²⁾, without its 1/n.
 #[derive(Clone)]

@@ -4,11 +4,11 @@ use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
 use super::batch::MOVES;
-use super::lanes::{LANES, Lane, Plain, Shape, Width, elements_mut};
 use super::moments::Moments;
 use super::tables;
 use crate::cohort::bundle::Entry;
 use crate::cohort::sparse::{Entries, Sparse};
+use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width, elements_mut};
 
 /// Enough rows to outweigh the summing over tables, few enough to stay in the second cache.
 const MOST_WAITING: usize = 8192;

@@ -1,10 +1,11 @@
-//! What a sweep shows its visitor at one event time, and the rule for tied events.
+//! What a sweep shows its visitor at one event time.
 
 use super::batch::Batch;
-use super::lanes::{Lane, Plain, Shape, Width};
 use super::moments::Moments;
+use super::ties::TieSums;
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
+use crate::kernels::lanes::{Lane, Plain, Shape, Width};
 
 /// The events of one stratum at one time, and their risk set.
 pub struct Step<'a> {
@@ -46,20 +47,6 @@ pub trait Visitor: Send + Sized {
     fn catch_up(&mut self, _cohort: &Cohort, _sums: &mut Moments) {}
 }
 
-/// Efron's rule as sums over its d stages, each weighted by the events' mean weight.
-///
-/// At stage k a share g = 1 − k/d of the tied events is still at risk, so the risk set's total is
-/// 1/a = rest + g × tied. Field `ggaa` holds Σg²a², and so on; `a` and `g` hold Σa and Σga.
-#[derive(Default)]
-pub struct Stages {
-    pub log_total: f64,
-    pub a: f64,
-    pub g: f64,
-    pub aa: f64,
-    pub gaa: f64,
-    pub ggaa: f64,
-}
-
 impl<'a> Step<'a> {
     #[inline(always)]
     pub fn new(
@@ -82,29 +69,15 @@ impl<'a> Step<'a> {
     }
 
     #[inline(always)]
-    pub fn stages(&self) -> Stages {
+    pub fn stages(&self) -> TieSums {
         let (count, tied) = self.tied.map_or((1, 0.0), |t| (self.group.events().len(), t.total));
-        let (rest, weight) = (self.at_risk.total - tied, self.weight / count as f64);
-        let mut sums = Stages::default();
-        for stage in 1..=count {
-            let g = stage as f64 / count as f64;
-            let total = rest + g * tied;
-            let (a, ga) = (total.recip(), g / total);
-            sums.log_total += weight * total.ln();
-            sums.a += weight * a;
-            sums.g += weight * ga;
-            sums.aa += weight * a * a;
-            sums.gaa += weight * ga * a;
-            sums.ggaa += weight * ga * ga;
-        }
-        sums
+        TieSums::new(self.weight, count, self.at_risk.total, tied)
     }
 
-    /// The first moment of column `j` over the rest of the risk set, and over the tied events.
+    /// `whole` × the risk set's first moment of column `j`, less `tied` × the tied events'.
     #[inline(always)]
-    pub fn firsts(&self, j: usize) -> (f64, f64) {
-        let tied = self.tied.map_or(0.0, |tied| tied.first(j));
-        (self.at_risk.first(j) - tied, tied)
+    pub fn first(&self, j: usize, whole: f64, tied: f64) -> f64 {
+        whole * self.at_risk.first(j) - self.tied.map_or(0.0, |own| tied * own.first(j))
     }
 
     /// The weighted sum of column `j` over the events.
@@ -115,35 +88,29 @@ impl<'a> Step<'a> {
 
     /// What [`Step::observed`] is expected to be.
     #[inline(always)]
-    pub fn expected(&self, stages: &Stages, j: usize) -> f64 {
-        let (rest, tied) = self.firsts(j);
-        stages.a * rest + stages.g * tied
+    pub fn expected(&self, stages: &TieSums, j: usize) -> f64 {
+        self.first(j, stages.a, stages.ua)
     }
 
     /// Adds every element of [`Step::information`] to `triangle`.
-    pub fn add_information(&self, stages: &Stages, triangle: &mut [Lane]) {
+    pub fn add_information(&self, stages: &TieSums, triangle: &mut [Lane]) {
         let (shape, whole): (Plain, _) = (Width(self.cohort.width()), self.at_risk);
         for i in 0..shape.width() {
-            let (line, (rest_i, tied_i)) = (shape.line(i), self.firsts(i));
-            let of_rest = stages.aa * rest_i + stages.gaa * tied_i;
-            let of_tied = stages.gaa * rest_i + stages.ggaa * tied_i;
-            let row = &mut triangle[line.clone()];
-            Plain::add_multiple(stages.a, &whole.seconds[line.clone()], row);
-            Plain::add_multiple(-of_rest, &whole.firsts, row);
+            let row = &mut triangle[shape.line(i)];
+            Plain::add_multiple(stages.a, &whole.seconds[shape.line(i)], row);
+            Plain::add_multiple(-self.first(i, stages.aa, stages.uaa), &whole.firsts, row);
             if let Some(tied) = self.tied {
-                Plain::add_multiple(stages.g - stages.a, &tied.seconds[line], row);
-                Plain::add_multiple(of_rest - of_tied, &tied.firsts, row);
+                Plain::add_multiple(-stages.ua, &tied.seconds[shape.line(i)], row);
+                Plain::add_multiple(self.first(i, stages.uaa, stages.uuaa), &tied.firsts, row);
             }
         }
     }
 
     /// This step's part of element (`i`, `j`) of the information.
-    pub fn information(&self, stages: &Stages, i: usize, j: usize) -> f64 {
+    pub fn information(&self, stages: &TieSums, i: usize, j: usize) -> f64 {
         let tied = self.tied.map_or(0.0, |tied| tied.second(i, j));
-        let second = stages.a * (self.at_risk.second(i, j) - tied) + stages.g * tied;
-        let ((rest_i, tied_i), (rest_j, tied_j)) = (self.firsts(i), self.firsts(j));
-        second
-            - rest_i * (stages.aa * rest_j + stages.gaa * tied_j)
-            - tied_i * (stages.gaa * rest_j + stages.ggaa * tied_j)
+        let (of_whole, of_tied) =
+            (self.first(i, stages.aa, stages.uaa), self.first(i, stages.uaa, stages.uuaa));
+        stages.a * self.at_risk.second(i, j) - stages.ua * tied - self.first(j, of_whole, of_tied)
     }
 }

@@ -5,9 +5,9 @@
 
 use multiversion::multiversion;
 
-use super::lanes::{Lane, Plain, Shape, Width};
 use crate::cohort::bundle::Bundle;
 use crate::cohort::sparse::{Sparse, Store};
+use crate::kernels::lanes::{Lane, Plain, Shape, Width};
 
 /// In processor cycles: a row's addition to a table, clearing and summing over one of its cells, and
 /// the addition of a pair of terms straight to one triangle.

@@ -2,10 +2,13 @@
 
 use super::moments::Moments;
 use super::step::{Step, Visitor};
-use super::{Span, sparse, tables};
+use super::{sparse, tables};
 use crate::cohort::{Cohort, Column, Input};
-use crate::control::run;
-use crate::likelihood::Likelihood;
+use crate::fit::likelihood::Likelihood;
+use crate::kernels::lanes::Width;
+use crate::kernels::{Kernel, dispatch};
+use crate::layout::Span;
+use crate::runtime::control::run;
 use crate::sums::{Request, sum};
 use crate::testing::{Random, serially};
 
@@ -215,11 +218,7 @@ fn processors_without_fused_arithmetic_agree() {
         serially(|control| {
             let (part, carried) = (&cohort.order.parts[0], Moments::new(5));
             let walk = super::Walk::new(&cohort, &span, part, carried, &mut visitor, control);
-            if fused {
-                super::dispatch(walk, 5)
-            } else {
-                super::Kernel::run(walk, super::Width::<0, false>(5))
-            }
+            if fused { dispatch(walk, 5) } else { Kernel::run(walk, Width::<0, false>(5)) }
         });
         visitor.0
     };

@@ -7,9 +7,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::lanes::{Lane, Plain, Shape, Width, elements_mut};
 use super::moments::Moments;
 use crate::cohort::Cohort;
+use crate::kernels::lanes::{Lane, Plain, Shape, Width, elements_mut};
 
 /// Log risks in one pool differ by less than this, so a row that leaves costs under four digits.
 const SPAN: f64 = 8.0;

@@ -3,15 +3,16 @@
 use std::ops::Range;
 
 use super::batch::{Batch, MOVES};
-use super::lanes::Shape;
 use super::moments::Moments;
 use super::step::{Step, Visitor};
 use super::tiers::Tiers;
-use super::{Kernel, Span};
 use crate::cohort::Cohort;
 use crate::cohort::order::{Part, Stratum};
-use crate::control::Control;
-use crate::error::Result;
+use crate::kernels::Kernel;
+use crate::kernels::lanes::Shape;
+use crate::layout::Span;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 /// Running sums are trusted within this range, and until they fall to this share of their peak.
 /// Their squares then stay finite, and eleven digits are left.

@@ -9,17 +9,18 @@ pub struct Estimate {
     /// A bound on the error of `value`; 0 once that is within rounding.
     pub error: f32,
     /// Roughly the relative error of the standard errors that the candidate is given.
-    pub blur: f32,
+    pub fit_error: f32,
 }
 
 impl Estimate {
-    pub const UNKNOWN: Self = Self { value: f64::MIN, error: f32::INFINITY, blur: f32::INFINITY };
+    pub const UNKNOWN: Self =
+        Self { value: f64::MIN, error: f32::INFINITY, fit_error: f32::INFINITY };
 
     /// An estimate that overflowed on the way counts as unknown.
     #[inline(always)]
-    pub fn new(value: f64, error: f64, blur: f64) -> Self {
+    pub fn new(value: f64, error: f64, fit_error: f64) -> Self {
         if value.is_finite() && error >= 0.0 {
-            Self { value, error: error as f32, blur: blur as f32 }
+            Self { value, error: error as f32, fit_error: fit_error as f32 }
         } else {
             Self::UNKNOWN
         }
@@ -31,21 +32,21 @@ impl Estimate {
     #[inline(always)]
     pub fn improve(&mut self, new: Self) -> bool {
         let exact = self.error == 0.0 || new.error == 0.0;
-        let better = (new.error, new.blur) <= (self.error, self.blur);
-        let sharper = if exact { better } else { new.blur <= self.blur };
+        let better = (new.error, new.fit_error) <= (self.error, self.fit_error);
+        let sharper = if exact { better } else { new.fit_error <= self.fit_error };
         if better {
             (self.value, self.error) = (new.value, new.error);
         }
         if sharper {
-            self.blur = new.blur;
+            self.fit_error = new.fit_error;
         }
         sharper
     }
 
-    /// Whether the value means something: a short side's crude bound comes with a blur of 1 or more.
+    /// Whether the value means something. A crude bound comes with a `fit_error` of 1 or more.
     #[inline(always)]
     pub fn is_bounded(self) -> bool {
-        self.error.is_finite() && (self.blur < 1.0 || f64::from(self.error) < CRUDE)
+        self.error.is_finite() && (self.fit_error < 1.0 || f64::from(self.error) < CRUDE)
     }
 
     pub fn upper(self) -> f64 {

@@ -1,6 +1,6 @@
 //! The full fits that a scan holds for some of its candidates.
 
-use crate::memory;
+use crate::runtime::memory;
 
 pub const NONE: u32 = u32::MAX;
 
@@ -12,6 +12,18 @@ pub struct CandidateFit<'a> {
     /// The size of the Newton step that gave it, and the part of that outside the two moving βs.
     pub stretch: f64,
     pub other_stretch: f64,
+}
+
+impl CandidateFit<'_> {
+    /// The `fit_error` of taking either fit for a candidate between the two: a fifth of the most
+    /// standard errors by which one of these `parameters` differs. A mixture of the two is then
+    /// wider than the truth by less than its square.
+    pub fn apart(self, other: Self, parameters: impl Iterator<Item = usize>) -> f64 {
+        let apart = |i: usize| {
+            (self.theta[i] - other.theta[i]).abs() / self.variance[i].min(other.variance[i]).sqrt()
+        };
+        0.2 * parameters.map(apart).fold(0.0, f64::max)
+    }
 }
 
 pub struct CandidateFits {

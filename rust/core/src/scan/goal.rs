@@ -51,7 +51,7 @@ impl Goal {
                     // Grows more slowly than the weight falls.
                     let slack = 1.0 + (least_drop / 3.0).max(0.0).powi(3);
                     error <= tolerance * slack * self.design_effect
-                        && f64::from(estimate.blur).powi(2) <= 2.0 * tolerance * slack * slack
+                        && f64::from(estimate.fit_error).powi(2) <= 2.0 * tolerance * slack * slack
                 }
             })
     }

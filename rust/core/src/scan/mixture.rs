@@ -21,12 +21,12 @@ impl Scan {
     pub fn mixture(&self, design_effect: f64) -> Mixture {
         let mut mixture = Mixture::default();
         let Some(top) = self.best().map(|best| best.log_likelihood) else { return mixture };
-        let drop = |at: usize| (top - self.estimates[at].value) / design_effect;
+        let drop = |at: usize| (top - self.table.estimates[at].value) / design_effect;
         let weight = |at: usize| if drop(at) < LIGHTEST { (-drop(at)).exp() } else { 0.0 };
-        let places = self.fits.places();
+        let places = self.table.fits.places();
         let mut weights = vec![0.0; places.len()];
         let mut next = 0;
-        for at in 0..self.estimates.len() {
+        for at in 0..self.table.estimates.len() {
             next += usize::from(next + 1 < places.len() && places[next] < at);
             let (left, weight) = (next.saturating_sub(1), weight(at));
             if weight > 0.0 {
@@ -39,9 +39,9 @@ impl Scan {
         let total: f64 = weights.iter().sum();
         let mut fits = Vec::new();
         for (weight, at) in weights.into_iter().zip(places).filter(|(weight, _)| *weight > 0.0) {
-            mixture.cuts.push((self.cuts.start + at) as u32);
+            mixture.cuts.push((self.table.cuts.start + at) as u32);
             mixture.weights.push(weight / total);
-            fits.extend(self.fits.get(at));
+            fits.extend(self.table.fits.get(at));
         }
         for parameter in 0..self.layout.dimension() {
             mixture.means.extend(fits.iter().map(|fit| fit.theta[parameter]));

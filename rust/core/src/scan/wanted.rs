@@ -12,7 +12,7 @@ const MANY_CANDIDATES: usize = 8192;
 const NEIGHBOUR_SHARE: usize = 16;
 /// An estimate's true error is seldom more than this share of its bound.
 const LIKELY_ERROR: f64 = 0.1;
-/// An estimate with no more error than this, and ten times it as blur, meets the usual goals.
+/// An estimate with no more error than this, and a `fit_error` of ten times it, meets the usual goals.
 const FINE: f32 = 0.01;
 
 pub struct Wanted<'a> {
@@ -43,18 +43,18 @@ impl Scan {
     }
 
     /// Whether `focus`, among many candidates, has had an anchor and still has no bound.
-    pub(super) fn is_stubborn(&self, focus: usize) -> bool {
+    pub(super) fn stays_unbounded(&self, focus: usize) -> bool {
         let unbounded = self.estimate(focus).error.is_infinite();
-        self.cuts.len() >= MANY_CANDIDATES && unbounded && self.attempts.contains_key(&focus)
+        self.table.cuts.len() >= MANY_CANDIDATES && unbounded && self.attempts.contains_key(&focus)
     }
 
     /// The `open` cuts that compete with `focus`, the most promising of them, as far as they form a
     /// chain of neighbours. Those beyond a gap need other parameters, and so another anchor.
     pub(super) fn rivals(&self, open: &[u32], focus: usize) -> Vec<u32> {
-        if self.cuts.len() < MANY_CANDIDATES {
+        if self.table.cuts.len() < MANY_CANDIDATES {
             return open.to_vec();
         }
-        let (radius, level) = (self.cuts.len() / NEIGHBOUR_SHARE, self.likely_maximum(focus));
+        let (radius, level) = (self.table.cuts.len() / NEIGHBOUR_SHARE, self.likely_maximum(focus));
         let competes =
             |&cut: &u32| cut as usize == focus || self.estimate(cut as usize).upper() >= level;
         let all: Vec<u32> = open.iter().copied().filter(competes).collect();
@@ -64,16 +64,16 @@ impl Scan {
 
     /// `open`, and the rough estimates nearby that may have weight.
     pub(super) fn with_neighbours<'a>(&self, focus: usize, open: &'a [u32]) -> Wanted<'a> {
-        if self.cuts.len() < MANY_CANDIDATES {
+        if self.table.cuts.len() < MANY_CANDIDATES {
             return Wanted::exactly(focus, open);
         }
-        let (radius, level) = (self.cuts.len() / NEIGHBOUR_SHARE, self.likely_maximum(focus));
-        let start = (open[0] as usize).saturating_sub(radius).max(self.cuts.start);
-        let end = self.cuts.end.min(open[open.len() - 1] as usize + radius + 1);
+        let (radius, level) = (self.table.cuts.len() / NEIGHBOUR_SHARE, self.likely_maximum(focus));
+        let start = (open[0] as usize).saturating_sub(radius).max(self.table.cuts.start);
+        let end = self.table.cuts.end.min(open[open.len() - 1] as usize + radius + 1);
         let mut rest = open.iter().peekable();
         let wanted = |cut: &u32| {
             let estimate = self.estimate(*cut as usize);
-            let rough = estimate.error > FINE || estimate.blur > 10.0 * FINE;
+            let rough = estimate.error > FINE || estimate.fit_error > 10.0 * FINE;
             rest.next_if_eq(&cut).is_some() || (rough && estimate.upper() > level - WEIGHTLESS)
         };
         Wanted { focus, open, widened: (start as u32..end as u32).filter(wanted).collect() }

@@ -2,8 +2,8 @@
 
 use crate::cohort::sort::sorted;
 use crate::cohort::timeline::Exit;
-use crate::control::Control;
-use crate::error::Result;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
 /// The sums of more bunches than this do not fit in the processor's cache.
 const CACHED: usize = 1 << 13;

@@ -9,15 +9,17 @@ use std::ops::Range;
 use super::SecondClock;
 use super::periods::{PeriodSums, constant_links};
 use super::walk::{Step, Sweep, Visitor};
-use crate::control::Control;
-use crate::error::{Result, ensure};
-use crate::layout::{CutId, Layout};
-use crate::linear::{Factor, dot};
-use crate::risk::lanes::{LANES, Lane, Shape};
-use crate::system::{ROUNDING, System, excess};
+use crate::fit::likelihood::Likelihood;
+use crate::fit::system::{ROUNDING, System, excess};
+use crate::kernels::lanes::{LANES, Lane, Shape};
+use crate::kernels::linear::{Factor, dot};
+use crate::layout::{CutId, Layout, Link};
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::scan::NEGLIGIBLE;
 
 /// The constant terms' information, given the βs, is taken to differ from the anchor's by less
-/// than this share. That is an estimate, which the tests compare with a refit at each candidate.
+/// than this share. That is an estimate, which the scan's table checks.
 const CURVATURE_DRIFT: f64 = 0.5;
 /// Candidates are shared among at most so many sweeps, each of which must first add up the rows.
 const MOST_SWEEPS: usize = 16;
@@ -30,9 +32,9 @@ pub struct Anchor<'a> {
     pub layout: &'a Layout,
     pub cut: CutId,
     /// The ascending candidates, and the parameters of each in turn. Their constant terms agree.
-    pub places: &'a [u32],
+    pub places: &'a [usize],
     pub starts: &'a [f64],
-    /// The constant terms' information after adjusting for the βs, at any nearby fit; row-major.
+    /// The constant terms' information after adjusting for the βs, at any nearby fit; by [`pairs`].
     pub curvature: &'a [f64],
 }
 
@@ -41,29 +43,30 @@ pub struct CandidateStep {
     pub theta: Vec<f64>,
     pub variances: Vec<f64>,
     pub log_likelihood: f64,
-    /// A bound on its error, and the part of that which only other constant terms would remove.
+    pub gain: f64,
+    /// A bound on its error, and the part of that which only another anchor would remove.
     pub error: f64,
-    pub lasting_error: f64,
+    pub anchor_error: f64,
+    /// The most by which the step changes a difference of log risks: through the βs, and through
+    /// the constant terms.
+    pub own_stretch: f64,
+    pub shared_stretch: f64,
 }
 
-impl SecondClock<'_> {
+impl SecondClock {
     /// A step for each of the anchor's candidates, except where the sums are imprecise.
-    pub fn steps(&self, anchor: &Anchor, control: &Control) -> Result<Vec<Option<CandidateStep>>> {
-        let (data, Anchor { layout, places, starts, .. }) = (self.data, *anchor);
+    pub(super) fn steps(
+        &self,
+        anchor: &Anchor,
+        control: &Control,
+    ) -> Result<Vec<Option<CandidateStep>>> {
+        let (data, Anchor { layout, places, starts, .. }) = (&*self.data, *anchor);
         let (n, width) = (layout.dimension(), data.cohort.width());
-        let between = layout.moving(anchor.cut)?.times;
-        let inside =
-            |&place: &u32| between.start < place as usize && (place as usize) < between.end;
-        let known = places.iter().all(inside) && between.end <= self.limits.len();
-        ensure(known && !places.is_empty() && places.is_sorted_by(|a, b| a < b), "Unknown cuts.")?;
-        ensure(starts.len() == places.len() * n, "Each candidate needs a start.")?;
-        ensure(anchor.curvature.len() == (width - 1).pow(2), "The curvature is misshapen.")?;
-        starts.chunks(n).try_for_each(|start| layout.check(start, width))?;
         let risks = &data.risks(&layout.pieces()[0].coefficients(&starts[..n]), control)?;
         let (fixed, moving) = (self.limits_of(layout)?, anchor.cut.index + 1);
         let start = |at: usize| &starts[at * n..][..n];
         let by_sweep = control.map(self.sweeps(places.len()), |own: Range<usize>| {
-            let tried = places[own.clone()].iter().map(|&place| self.limits[place as usize]);
+            let tried = places[own.clone()].iter().map(|&place| self.limits[place]);
             let mut limits = fixed.clone();
             limits.splice(moving..=moving, tried);
             let sums = own.clone().map(|at| PeriodSums::new(layout, start(at), width)).collect();
@@ -84,7 +87,7 @@ impl SecondClock<'_> {
                 let sides = [early.iter().sum(), late.iter().sum()];
                 let observed =
                     [&bands[..moving], &sides, &bands[moving + own.len() + 1..]].concat();
-                let system = sums.system(data, layout, start(at), &observed).ok();
+                let system = sums.system(data, layout, start(at), &observed);
                 Ok(system.map(|system| self.step(anchor, system, start(at))))
             };
             sums.iter().zip(own.clone()).enumerate().map(step).collect::<Result<Vec<_>>>()
@@ -94,7 +97,7 @@ impl SecondClock<'_> {
 
     /// Shares out `count` candidates, so that each sweep spends most of its time on them.
     fn sweeps(&self, count: usize) -> Vec<Range<usize>> {
-        let least = 2 * self.data.sweep_cost() / self.data.band_cost() + 1;
+        let least = 2 * self.data.candidates_per_sweep();
         let sweeps =
             (count / least.max(8)).clamp(1, MOST_SWEEPS).max(count.div_ceil(MOST_CANDIDATES));
         (0..sweeps).map(|k| count * k / sweeps..count * (k + 1) / sweeps).collect()
@@ -104,42 +107,87 @@ impl SecondClock<'_> {
     fn step(&self, anchor: &Anchor, mut system: System, start: &[f64]) -> CandidateStep {
         let (layout, n) = (anchor.layout, start.len());
         let constants = constant_links(layout);
-        let betas: Vec<usize> = (0..n).filter(|&i| layout.column_of(i) == 0).collect();
-        let of_betas = |values: &[f64]| betas.iter().map(|&i| values[i]).collect::<Vec<f64>>();
-        let row = |system: &System, i: usize| of_betas(&system.information[i * n..]);
-        let own: Vec<f64> = betas.iter().flat_map(|&i| row(&system, i)).collect();
-        let mut factor = Factor::new(betas.len());
-        factor.decompose(&own, &of_betas(&system.sizes), ROUNDING);
-        let own_gain = factor.solve(&mut of_betas(&system.score)) / 2.0;
-        for (a, link) in constants.iter().enumerate() {
-            let mut slopes = row(&system, link.parameter);
-            factor.solve(&mut slopes);
-            for (b, other) in constants[..=a].iter().enumerate() {
-                let explained = dot(&slopes, &row(&system, other.parameter));
-                system.information[link.parameter * n + other.parameter] =
-                    anchor.curvature[a * constants.len() + b] + explained;
-            }
-            system.sizes[link.parameter] = system.information[link.parameter * (n + 1)];
+        let betas = n - constants.len();
+        let (own_gain, explained) = explained(&system, betas);
+        for ((i, j), (own, explained)) in
+            pairs(betas..n).zip(anchor.curvature.iter().zip(explained))
+        {
+            system.information[i * n + j] = own + explained;
         }
+        (betas..n).for_each(|i| system.sizes[i] = system.information[i * n + i]);
         let (mut factor, mut step) = (Factor::new(n), vec![0.0; n]);
         let gain = system.solve(&mut factor, &mut step);
         factor.invert();
-        let spreads = &self.data.spreads;
-        let shared = constants.iter().map(|l| step[l.parameter].abs() * spreads[l.column].reach);
-        let shared: f64 = shared.sum();
+        let variances = factor.variances();
+        // An infinite coefficient keeps taking long steps. Once they gain nothing it is left out.
+        let least_gain = NEGLIGIBLE * self.resolution(system.log_likelihood) / n as f64;
+        let moved =
+            |i: usize| if step[i].powi(2) > least_gain * variances[i] { step[i] } else { 0.0 };
+        let reach = |link: &Link| moved(link.parameter).abs() * self.spreads()[link.column].reach;
+        let shared_stretch: f64 = constants.iter().map(reach).sum();
         // Unexposed time has a β of 0, which no step moves.
-        let (low, high) = of_betas(&step).iter().fold((0.0, 0.0), |(a, b), s| (s.min(a), s.max(b)));
+        let (low, high) = (0..betas).map(moved).fold((0.0, 0.0), |(a, b), s| (s.min(a), s.max(b)));
         let shared_gain = (gain - own_gain).max(0.0);
-        let bound =
-            |gain: f64, stretch| if stretch < 1.0 { gain * excess(stretch) } else { f64::INFINITY };
+        let bound = |gain: f64, stretch: f64| match stretch < 1.0 {
+            true => gain * excess(stretch) + CURVATURE_DRIFT * shared_gain,
+            false => f64::INFINITY,
+        };
         CandidateStep {
             theta: start.iter().zip(&step).map(|(start, step)| start + step).collect(),
-            variances: factor.variances(),
             log_likelihood: system.log_likelihood + gain,
-            error: bound(gain, shared + high - low) + CURVATURE_DRIFT * shared_gain,
-            lasting_error: bound(shared_gain, shared) + CURVATURE_DRIFT * shared_gain,
+            error: bound(gain, shared_stretch + high - low),
+            anchor_error: bound(shared_gain, shared_stretch),
+            own_stretch: high - low,
+            shared_stretch,
+            variances,
+            gain,
         }
     }
+
+    /// [`Anchor::curvature`] at `theta`.
+    pub(super) fn curvature(
+        &self,
+        layout: &Layout,
+        theta: &[f64],
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        let (constants, n) = (constant_links(layout), theta.len());
+        if constants.is_empty() {
+            return Ok(Vec::new());
+        }
+        let system = self.evaluate(layout, theta, control)?;
+        let (_, mut curvature) = explained(&system, n - constants.len());
+        for (cell, (i, j)) in curvature.iter_mut().zip(pairs(n - constants.len()..n)) {
+            let rounding = if i == j { ROUNDING * system.sizes[i] } else { 0.0 };
+            *cell = system.information[i * n + j] - *cell + rounding;
+        }
+        Ok(curvature)
+    }
+}
+
+/// The lower triangle of these parameters, row by row.
+fn pairs(parameters: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    parameters.clone().flat_map(move |i| (parameters.start..=i).map(move |j| (i, j)))
+}
+
+/// What the first so many parameters, the `betas`, gain on their own, and what they explain of the
+/// others' information, by [`pairs`].
+fn explained(system: &System, betas: usize) -> (f64, Vec<f64>) {
+    let n = system.score.len();
+    let row = |i: usize| &system.information[i * n..][..betas];
+    let mut factor = Factor::new(betas);
+    factor.decompose(
+        &(0..betas).flat_map(row).copied().collect::<Vec<f64>>(),
+        &system.sizes,
+        ROUNDING,
+    );
+    let (mut cells, mut slopes) = (Vec::new(), Vec::new());
+    for i in betas..n {
+        row(i).clone_into(&mut slopes);
+        factor.solve(&mut slopes);
+        cells.extend((betas..=i).map(|j| dot(&slopes, row(j))));
+    }
+    (factor.solve(&mut system.score[..betas].to_vec()) / 2.0, cells)
 }
 
 /// The visitor that gives each candidate its periods.
@@ -206,8 +254,8 @@ impl Visitor for Candidates {
             let (at_risk, tied) = (&self.at_risk.0, &self.tied.0);
             // One cut makes three periods, and a number that is known lets their loops unroll.
             match sums.ratios.len() {
-                3 => sums.add(shape, 3, step.ties, [at_risk, tied], step.peak),
-                periods => sums.add(shape, periods, step.ties, [at_risk, tied], step.peak),
+                3 => sums.add(shape, 3, step, [at_risk, tied]),
+                periods => sums.add(shape, periods, step, [at_risk, tied]),
             };
         }
     }

@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::periods::PeriodSums;
 use super::rows::Squares;
 use super::walk::{Step, Sweep, Visitor};
-use crate::error::Result;
-use crate::memory;
-use crate::risk::lanes::Shape;
+use crate::kernels::lanes::Shape;
+use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 /// A row's hazard is a difference of cumulative hazards. It is trusted while the row's risk × the
 /// largest of those stays below this many times its weight, which leaves eleven digits.
@@ -54,7 +54,7 @@ impl Hazards {
             let largest = self.sums.highest * jumps.iter().map(|jump| jump[0]).sum::<f64>();
             let (groups, mut tree) = (&cohort.order.groups[stratum.groups.clone()], None);
             for row in stratum.rows.clone() {
-                if sweep.risks[row] * largest < SAFE_EXPECTATION * cohort.weight(row) {
+                if sweep.risks.of_rows[row] * largest < SAFE_EXPECTATION * cohort.weight(row) {
                     continue;
                 }
                 if row % 256 == 0 {
@@ -88,13 +88,7 @@ impl Hazards {
 impl Visitor for Hazards {
     #[inline(always)]
     fn visit<S: Shape>(&mut self, shape: S, step: &Step) {
-        let jump = self.sums.add(
-            shape,
-            self.sums.ratios.len(),
-            step.ties,
-            [step.at_risk, step.tied],
-            step.peak,
-        );
+        let jump = self.sums.add(shape, self.sums.ratios.len(), step, [step.at_risk, step.tied]);
         let (whole, own) = self.sums.squared().split_at(shape.lanes());
         self.means.push(shape, whole.iter().copied(), jump.weights[0]);
         self.jumps.push([jump.stages.a, jump.stages.ua]);

@@ -10,16 +10,41 @@ use super::periods::{PeriodSums, constant_links};
 use super::rows::Squares;
 use super::walk::Sweep;
 use crate::cohort::Spread;
-use crate::control::Control;
-use crate::error::Result;
+use crate::fit::likelihood::Likelihood;
+use crate::fit::system::System;
 use crate::layout::Layout;
-use crate::likelihood::Likelihood;
-use crate::system::System;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
 
-impl Likelihood for SecondClock<'_> {
-    /// Fails as `Imprecise` where risks overflow, or a period's hazard ratio dwarfs another's.
+impl Likelihood for SecondClock {
     fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System> {
-        let (data, limits) = (self.data, &self.limits_of(layout)?);
+        match self.swept(layout, theta, control)? {
+            Some(system) => Ok(system),
+            None => {
+                let (cohort, layout) = self.split(layout, control)?;
+                cohort.evaluate(&layout, theta, control)
+            }
+        }
+    }
+
+    fn spreads(&self) -> &[Spread] {
+        &self.data.spreads
+    }
+
+    fn unit(&self) -> f64 {
+        self.data.cohort.unit()
+    }
+}
+
+impl SecondClock {
+    /// None where risks overflow, or a period's hazard ratio dwarfs another's.
+    pub(super) fn swept(
+        &self,
+        layout: &Layout,
+        theta: &[f64],
+        control: &Control,
+    ) -> Result<Option<System>> {
+        let (data, limits) = (&*self.data, &self.limits_of(layout)?);
         let width = data.cohort.width();
         let risks = &data.risks(&layout.pieces()[0].coefficients(theta), control)?;
         let mut sums = PeriodSums::new(layout, theta, width);
@@ -36,9 +61,9 @@ impl Likelihood for SecondClock<'_> {
             means.merge(&part.means);
             observed.iter_mut().zip(events).for_each(|(sum, weight)| *sum += weight);
         }
-        let mut system = sums.system(data, layout, theta, &observed)?;
+        let Some(mut system) = sums.system(data, layout, theta, &observed) else { return Ok(None) };
         let hazards = parts.iter().map(|(part, _)| (part.first_row, &part.of_rows[..]));
-        let seconds = data.expected_squares(risks, hazards, control)?;
+        let seconds = data.expected_squares(&risks.of_rows, hazards, control)?;
         let (links, weight) = (constant_links(layout), observed.iter().sum::<f64>());
         for (count, link) in links.iter().enumerate() {
             let (i, row) = (link.column, link.parameter);
@@ -49,14 +74,6 @@ impl Likelihood for SecondClock<'_> {
                     seconds.cell(i, other.column) - means.cell(i, other.column);
             }
         }
-        Ok(system)
-    }
-
-    fn spreads(&self) -> &[Spread] {
-        &self.data.spreads
-    }
-
-    fn unit(&self) -> f64 {
-        self.data.cohort.unit()
+        Ok(Some(system))
     }
 }

@@ -9,21 +9,26 @@
 mod bunches;
 mod candidates;
 mod hazards;
+mod interpolation;
 mod likelihood;
 mod periods;
 mod rows;
-mod ties;
+mod segments;
+mod split;
+mod stepper;
 mod walk;
 
 use std::ops::Range;
-
-pub use candidates::{Anchor, CandidateStep};
+use std::sync::Arc;
 
 use crate::cohort::{Cohort, Input, Spread};
-use crate::control::Control;
-use crate::error::{Result, ensure};
+use crate::fit::likelihood::Likelihood;
+use crate::grid::{self, Segments};
 use crate::layout::Layout;
-use crate::likelihood::Likelihood;
+use crate::model::Model;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Result, ensure};
+use crate::scan::{self, Stepper};
 use bunches::Bunches;
 
 const INDICATOR: Spread = Spread { centre: 0.0, scale: 1.0, typical: 1.0, range: 1.0, reach: 1.0 };
@@ -40,12 +45,14 @@ pub struct ExposedCohort {
 }
 
 /// A cohort, and the places on the second clock at which a cut can lie.
-#[derive(Clone, Copy)]
-pub struct SecondClock<'a> {
-    pub data: &'a ExposedCohort,
+pub struct SecondClock {
+    data: Arc<ExposedCohort>,
     /// A row is exposed once its time since exposure exceeds `limits[0]`, and past cut c once that
     /// exceeds `limits[c]`. They ascend, and allow for the tie tolerance already.
-    pub limits: &'a [f64],
+    limits: Vec<f64>,
+    /// The number of exposed events before each cut, and their weight.
+    events_before: Vec<u32>,
+    weights_before: Vec<f64>,
 }
 
 /// Each event's weight and its time since exposure, which is negative before the exposure.
@@ -100,24 +107,47 @@ impl ExposedCohort {
         events
     }
 
-    /// About the nanoseconds that each band adds to a sweep.
-    pub fn band_cost(&self) -> usize {
-        80 * self.cohort.order.groups.len() + 8 * self.bunches.count()
-    }
-
-    /// The same for a sweep without bands.
-    fn sweep_cost(&self) -> usize {
-        30 * self.bunches.of_rows.len() + 60 * self.bunches.count()
+    /// So many candidates take about as long as the sweep that serves them. This only chooses how
+    /// work is divided; the factors are nanoseconds, as measured on ten columns.
+    fn candidates_per_sweep(&self) -> usize {
+        let sweep = 30 * self.bunches.of_rows.len() + 60 * self.bunches.count();
+        sweep / (80 * self.cohort.order.groups.len() + 8 * self.bunches.count())
     }
 }
 
-impl SecondClock<'_> {
+impl SecondClock {
+    pub fn new(
+        data: Arc<ExposedCohort>,
+        limits: Vec<f64>,
+        events_before: Vec<u32>,
+        weights_before: Vec<f64>,
+    ) -> Result<Self> {
+        let alike = events_before.len() == limits.len() && weights_before.len() == limits.len();
+        ensure(alike && limits.is_sorted(), "The clock needs ascending limits, each with events.")?;
+        Ok(Self { data, limits, events_before, weights_before })
+    }
+
     /// The limit at which each piece of `layout` starts.
     fn limits_of(&self, layout: &Layout) -> Result<Vec<f64>> {
         let pieces = layout.pieces();
         let alone = layout.block(0)?.columns == (0..1);
         ensure(alone && layout.pieces_without(0).len() == 1, "Only the exposure has cuts.")?;
-        ensure(pieces[pieces.len() - 1].times.start < self.limits.len(), "A cut has no time.")?;
+        ensure(layout.end + 1 == self.limits.len(), "The layout does not fit the clock.")?;
         Ok(pieces.iter().map(|piece| self.limits[piece.times.start]).collect())
+    }
+}
+
+impl Model for SecondClock {
+    fn stepper(self: Arc<Self>, setup: &scan::Setup) -> Result<Box<dyn Stepper>> {
+        Ok(Box::new(stepper::BandStepper::new(self, setup)?))
+    }
+
+    fn segments<'a>(
+        &'a self,
+        setup: &'a grid::Setup,
+        theta: &'a [f64],
+        control: &Control,
+    ) -> Result<Box<dyn Segments + 'a>> {
+        Ok(Box::new(segments::PoissonSegments::new(self, setup, theta, control)?))
     }
 }

@@ -3,19 +3,19 @@
 //! Period 0 is unexposed time, and period k + 1 is piece k of the layout.
 
 use super::ExposedCohort;
-use super::ties::{Stages, Ties};
-use crate::error::{Error, Result};
+use super::walk::Step;
+use crate::fit::system::System;
+use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width, element};
+use crate::kernels::linear::dot;
 use crate::layout::{Layout, Link};
-use crate::linear::dot;
-use crate::risk::lanes::{LANES, Lane, Shape, element};
-use crate::system::System;
+use crate::risk::ties::{TieSums, Ties};
 
 /// A total risk must lie in this range, where its square is finite.
 const SAFE_TOTALS: std::ops::Range<f64> = 1e-100..1e100;
 /// It must also exceed this share of the largest sum that went into it, which leaves nine digits.
 const SAFE_SHARE: f64 = 1e-7;
 
-/// Everything but the constant terms' own block of the information.
+/// Everything but the constant terms' own part of the information.
 #[derive(Clone)]
 pub struct PeriodSums {
     /// Each period's hazard ratio, and the largest.
@@ -37,7 +37,7 @@ pub struct PeriodSums {
 
 /// The hazard of one step.
 pub struct Jump {
-    pub stages: Stages,
+    pub stages: TieSums,
     /// The weights of the two vectors of [`PeriodSums::squared`].
     pub weights: [f64; 2],
 }
@@ -67,20 +67,58 @@ impl PeriodSums {
         &mut self,
         shape: S,
         count: usize,
+        step: &Step,
+        [at_risk, tied]: [&[Lane]; 2],
+    ) -> Jump {
+        let (lanes, at_risk) = (shape.lanes(), &at_risk[..count * shape.lanes()]);
+        combine(shape, &self.ratios[..count], at_risk, &mut self.totals[..lanes]);
+        if self.totals[0].0[0] > SAFE_SHARE * step.peak * self.highest {
+            self.add_combined(shape, count, step.ties, [at_risk, tied])
+        } else {
+            self.add_without_empty(Width(shape.width()), step, [at_risk, tied])
+        }
+    }
+
+    /// An empty period holds only rounding error, which an infinite coefficient would magnify. So
+    /// one with less risk than any row is set to zero, and the others must be precise.
+    #[cold]
+    fn add_without_empty(
+        &mut self,
+        shape: Plain,
+        step: &Step,
+        [at_risk, tied]: [&[Lane]; 2],
+    ) -> Jump {
+        let (mut at_risk, mut highest) = (at_risk.to_vec(), 0.0_f64);
+        let discernible = step.least_risk > SAFE_SHARE * step.peak;
+        for (vector, ratio) in at_risk.chunks_mut(shape.lanes()).zip(&self.ratios) {
+            if discernible && vector[0].0[0] < step.least_risk / 2.0 {
+                vector.fill(Lane::default());
+            } else {
+                highest = highest.max(*ratio);
+            }
+        }
+        combine(shape, &self.ratios, &at_risk, &mut self.totals);
+        self.precise &= self.totals[0].0[0] > SAFE_SHARE * step.peak * highest;
+        self.add_combined(shape, self.ratios.len(), step.ties, [&at_risk, tied])
+    }
+
+    /// The rest of [`Self::add`], once the totals hold the risk set's vector.
+    #[inline(always)]
+    fn add_combined<S: Shape>(
+        &mut self,
+        shape: S,
+        count: usize,
         ties: &Ties,
         [at_risk, tied]: [&[Lane]; 2],
-        peak: f64,
     ) -> Jump {
         let lanes = shape.lanes();
-        let (ratios, at_risk) = (&self.ratios[..count], &at_risk[..count * lanes]);
         let (whole, own) = self.totals[..2 * lanes].split_at_mut(lanes);
-        combine(shape, ratios, at_risk, whole);
         if ties.several() {
-            combine(shape, ratios, tied, own);
+            combine(shape, &self.ratios[..count], tied, own);
         }
         let total = whole[0].0[0];
-        self.precise &= SAFE_TOTALS.contains(&total) && total > SAFE_SHARE * peak * self.highest;
-        let stages = ties.stages::<S>(total, own[0].0[0]);
+        self.precise &= SAFE_TOTALS.contains(&total);
+        let stages = ties.sums::<S>(total, own[0].0[0]);
         self.add_log_total(stages.log_total);
         self.expect(shape, count, stages.a, at_risk);
         if !ties.several() {
@@ -162,16 +200,16 @@ impl PeriodSums {
     }
 
     /// The system, but for the constant terms' own information and sizes. `observed` is each
-    /// period's weight of events.
+    /// period's weight of events. None if the sums were imprecise.
     pub fn system(
         &self,
         data: &ExposedCohort,
         layout: &Layout,
         theta: &[f64],
         observed: &[f64],
-    ) -> Result<System> {
+    ) -> Option<System> {
         if !self.precise {
-            return Err(Error::Imprecise);
+            return None;
         }
         let (n, count, lanes) = (theta.len(), self.ratios.len(), self.totals.len() / 2);
         let expected = |k: usize, column: usize| element(&self.expected[k * lanes..], column);
@@ -202,7 +240,7 @@ impl PeriodSums {
         }
         system.score.iter_mut().zip(&seen).for_each(|(score, seen)| *score += seen);
         system.log_likelihood = dot(&seen, theta) - self.log_total[0] + self.log_total[1];
-        Ok(system)
+        Some(system)
     }
 }
 

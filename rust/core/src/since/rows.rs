@@ -1,17 +1,23 @@
 //! The loops that take rows one at a time, in any order: their risks, and their squares.
 
 use super::ExposedCohort;
-use crate::control::Control;
-use crate::error::Result;
-use crate::memory;
-use crate::risk::elementary::exp;
-use crate::risk::lanes::{LANES, Lane, Plain, Shape, Width};
-use crate::risk::{Kernel, dispatch};
+use crate::kernels::elementary::exp;
+use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width};
+use crate::kernels::{Kernel, dispatch};
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 /// About a millisecond of work on ten columns.
 const ROWS_PER_TASK: usize = 1 << 16;
 /// Enough vectors for long loops, few enough to stay in the fastest cache.
 const BATCH: usize = 96;
+
+pub struct Risks {
+    /// Each row's weight × exp(its constant terms' predictor), and the least of those.
+    pub of_rows: Vec<f64>,
+    pub least: f64,
+}
 
 impl ExposedCohort {
     /// The lanes of a row's (1, x).
@@ -28,19 +34,19 @@ impl ExposedCohort {
         })
     }
 
-    /// Each row's weight × exp(its constant terms' predictor), from a coefficient for each column.
-    pub(super) fn risks(&self, coefficients: &[f64], control: &Control) -> Result<Vec<f64>> {
+    /// From a coefficient for each column.
+    pub(super) fn risks(&self, coefficients: &[f64], control: &Control) -> Result<Risks> {
         let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
         let mut padded: Vec<Lane> = coefficients.chunks(LANES).map(pad).collect();
         padded[0].0[0] = 0.0;
         let mut risks = memory::zeros(self.bunches.of_rows.len());
         let tasks = (0..).step_by(ROWS_PER_TASK).zip(risks.chunks_mut(ROWS_PER_TASK)).collect();
-        control.map(tasks, |(first, risks)| {
-            let task = Risks { data: self, coefficients: &padded, first, risks };
+        let least = control.map(tasks, |(first, risks): (usize, &mut [f64])| {
+            let task = RowRisks { data: self, coefficients: &padded, first, risks };
             dispatch(task, self.cohort.width());
-            Ok(())
+            Ok(risks.iter().copied().fold(f64::INFINITY, f64::min))
         })?;
-        Ok(risks)
+        Ok(Risks { of_rows: risks, least: least.into_iter().fold(f64::INFINITY, f64::min) })
     }
 
     /// Σ risk × hazard × xxᵀ. The `hazards` come in runs of rows, each with its first row.
@@ -63,14 +69,14 @@ impl ExposedCohort {
 }
 
 /// Fills in the `risks` of the rows from `first` on.
-struct Risks<'a> {
+struct RowRisks<'a> {
     data: &'a ExposedCohort,
     coefficients: &'a [Lane],
     first: usize,
     risks: &'a mut [f64],
 }
 
-impl Kernel for Risks<'_> {
+impl Kernel for RowRisks<'_> {
     const HOT: bool = true;
     type Output = ();
 

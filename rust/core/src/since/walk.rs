@@ -7,13 +7,14 @@
 use std::ops::Range;
 
 use super::ExposedCohort;
-use super::ties::Ties;
+use super::rows::Risks;
 use crate::cohort::order::Stratum;
-use crate::control::Control;
-use crate::error::Result;
-use crate::memory;
-use crate::risk::lanes::{LANES, Lane, Shape};
-use crate::risk::{Kernel, dispatch};
+use crate::kernels::lanes::{LANES, Lane, Shape};
+use crate::kernels::{Kernel, dispatch};
+use crate::risk::ties::Ties;
+use crate::runtime::control::Control;
+use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 /// The sums are taken afresh once rows that left have taken three digits with them.
 const STALE_SHARE: f64 = 1e-3;
@@ -31,6 +32,8 @@ pub struct Step<'a> {
     pub tied: &'a [Lane],
     /// The rounding error of each band's risk is a share of this.
     pub peak: f64,
+    /// Of any row in the cohort.
+    pub least_risk: f64,
     /// The bunch of every row, and the band of each of the stratum's bunches.
     pub bunches: &'a [u32],
     pub bands: &'a [u32],
@@ -52,8 +55,7 @@ pub trait Visitor {
 #[derive(Clone)]
 pub struct Sweep<'a> {
     pub data: &'a ExposedCohort,
-    /// Each row's weight × exp(its constant terms' predictor).
-    pub risks: &'a [f64],
+    pub risks: &'a Risks,
     pub limits: &'a [f64],
     pub strata: Range<usize>,
     pub control: &'a Control<'a>,
@@ -166,8 +168,9 @@ impl<V: Visitor> Walk<'_, V> {
             let (weight, stages) = self.count_events(shape, events.clone());
             ties.set(weight, stages);
             let (at_risk, tied, bands) = (&self.at_risk, &self.tied, &self.bands);
-            let bunches = &data.bunches.of_rows;
-            let step = Step { events, ties: &ties, at_risk, tied, peak, bunches, bands };
+            let (bunches, least_risk) = (&data.bunches.of_rows, self.sweep.risks.least);
+            let step =
+                Step { events, ties: &ties, at_risk, tied, peak, least_risk, bunches, bands };
             self.visitor.visit(shape, &step);
         }
         for row in stratum.rows.start..order.groups[stratum.groups.end - 1].end as usize {
@@ -233,7 +236,8 @@ impl<V: Visitor> Walk<'_, V> {
     #[inline(always)]
     fn add<S: Shape>(&mut self, shape: S, row: usize, sign: f64) {
         let (data, lanes) = (self.sweep.data, shape.lanes());
-        let (bunch, risk) = (data.bunches.of_rows[row] as usize, sign * self.sweep.risks[row]);
+        let (bunch, risk) =
+            (data.bunches.of_rows[row] as usize, sign * self.sweep.risks.of_rows[row]);
         let own = &mut self.bunch_sums[bunch * lanes..][..lanes];
         let band = &mut self.at_risk[self.bands[bunch] as usize * lanes..][..lanes];
         for (lane, values) in data.vector(shape, row).enumerate() {
@@ -264,7 +268,7 @@ impl<V: Visitor> Walk<'_, V> {
             if stages > 1 {
                 let tied = &mut self.tied[band * shape.lanes()..];
                 for (sum, values) in tied.iter_mut().zip(data.vector(shape, row)) {
-                    *sum = S::axpy(self.sweep.risks[row], values, *sum);
+                    *sum = S::axpy(self.sweep.risks.of_rows[row], values, *sum);
                 }
             }
         }

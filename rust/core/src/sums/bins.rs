@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use crate::cohort::Cohort;
-use crate::memory;
-use crate::risk::lanes::{LANES, Lane, Plain, Shape, Width, element, elements, elements_mut};
+use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width, element, elements, elements_mut};
+use crate::runtime::memory;
 
 /// A bin is one lane of scalars (log-likelihood, its rounding error, event weight, skew), then the
-/// score's negative, the squared means, the information, and each outlier's cumulative hazard.
+/// score's negative, the squared means, the information, and the hazard of each watched range.
 #[derive(Clone)]
 pub struct Bins {
     shape: Plain,
@@ -18,9 +18,9 @@ pub struct Bins {
 }
 
 impl Bins {
-    pub(super) fn new(cohort: &Cohort, count: usize) -> Self {
-        let (shape, outliers): (Plain, _) = (Width(cohort.width()), cohort.outliers.rows.len());
-        let stride = 1 + 2 * shape.lanes() + shape.triangle() + outliers.div_ceil(LANES);
+    pub(super) fn new(cohort: &Cohort, count: usize, watched: usize) -> Self {
+        let shape: Plain = Width(cohort.width());
+        let stride = 1 + 2 * shape.lanes() + shape.triangle() + watched.div_ceil(LANES);
         let lanes = memory::filled(count * stride, Lane::default());
         Self { shape, stride, lanes, detail: Vec::new() }
     }
@@ -74,11 +74,11 @@ pub(super) struct Open<'a> {
 }
 
 impl Open<'_> {
-    /// Adds `hazard` for each outlier that is at risk at any of `groups`.
+    /// Adds `hazard` for each `watched` range that holds any of `groups`.
     #[inline(always)]
-    pub fn add_hazard(&mut self, cohort: &Cohort, groups: Range<usize>, hazard: f64) {
-        for (sum, outlier) in self.hazards.iter_mut().zip(&cohort.outliers.rows) {
-            if outlier.groups.start.max(groups.start) < outlier.groups.end.min(groups.end) {
+    pub fn add_hazard(&mut self, watched: &[Range<usize>], groups: Range<usize>, hazard: f64) {
+        for (sum, own) in self.hazards.iter_mut().zip(watched) {
+            if own.start.max(groups.start) < own.end.min(groups.end) {
                 *sum += hazard;
             }
         }
@@ -133,9 +133,9 @@ impl<'a> Sums<'a> {
         element(&self.lanes[1 + self.shape.lanes()..], j)
     }
 
-    /// The cumulative baseline hazard while an outlier is at risk, or a little more.
-    pub fn hazard(self, outlier: usize) -> f64 {
-        element(&self.lanes[1 + 2 * self.shape.lanes() + self.shape.triangle()..], outlier)
+    /// The cumulative baseline hazard in one of the watched ranges, or a little more.
+    pub fn hazard(self, watched: usize) -> f64 {
+        element(&self.lanes[1 + 2 * self.shape.lanes() + self.shape.triangle()..], watched)
     }
 
     /// Row `i` of the information, up to its diagonal.

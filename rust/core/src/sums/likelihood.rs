@@ -8,13 +8,13 @@
 use std::ops::Range;
 
 use super::bins::Bins;
+use super::events::Events;
 use super::sparse::SparseSums;
-use super::stages::Stages;
 use super::{Detail, Request};
 use crate::cohort::Cohort;
 use crate::cohort::order::Group;
+use crate::kernels::lanes::{Plain, Shape, Width, elements_mut, total};
 use crate::risk::batch::Batch;
-use crate::risk::lanes::{Plain, Shape, Width, elements_mut, total};
 use crate::risk::moments::{Moments, cubes};
 use crate::risk::step::{Step, Visitor};
 
@@ -25,7 +25,7 @@ pub struct LikelihoodSums<'a> {
     last_used: usize,
     /// The time of each entry of `bins.detail`.
     pub times: Vec<u32>,
-    stages: Box<Stages>,
+    events: Box<Events>,
     sparse: SparseSums,
 }
 
@@ -34,12 +34,12 @@ impl<'a> LikelihoodSums<'a> {
     pub fn new(cohort: &Cohort, request: &'a Request, times: Range<usize>) -> Self {
         let first_bin = bin_of(&request.edges, times.start);
         let last_used = bin_of(&request.edges, times.end - 1);
-        let mut bins = Bins::new(cohort, last_used + 1 - first_bin);
+        let mut bins = Bins::new(cohort, last_used + 1 - first_bin, request.watched.len());
         let Detail { times: wanted, columns } = &request.detail;
         let detailed = times.end.min(wanted.end).saturating_sub(times.start.max(wanted.start));
         let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
         bins.detail.reserve(room * (1 + columns.len()));
-        let stages = Box::new(Stages::new(cohort.width()));
+        let events = Box::new(Events::new(cohort.width()));
         let sparse = SparseSums::new(cohort.design.sparse.as_ref().map_or(0, |_| cohort.width()));
         Self {
             request,
@@ -47,7 +47,7 @@ impl<'a> LikelihoodSums<'a> {
             first_bin,
             last_used,
             times: Vec::with_capacity(room),
-            stages,
+            events,
             sparse,
         }
     }
@@ -74,11 +74,11 @@ impl<'a> LikelihoodSums<'a> {
         if let Some(design) = batch.sparse::<S>() {
             self.sparse.waiting.turn_to(bin - self.first_bin, design, sums, &mut self.bins);
         }
-        let moves = self.stages.moves_of(stages.clone());
-        let hazard = self.stages.expose(batch, stages.clone(), moves.clone());
+        let moves = self.events.moves_of(stages.clone());
+        let hazard = self.events.expect(batch, stages.clone(), moves.clone());
         let mut bin = self.bins.open(shape, bin - self.first_bin);
-        bin.add_hazard(batch.cohort, batch.groups.clone(), hazard);
-        let (all, last, lanes) = (&mut self.stages, stages.end - 1, shape.lanes());
+        bin.add_hazard(&self.request.watched, batch.groups.clone(), hazard);
+        let (all, last, lanes) = (&mut self.events, stages.end - 1, shape.lanes());
         for lane in 0..lanes {
             bin.shortfall[lane] = S::axpy(hazard, sums.firsts[lane], bin.shortfall[lane]);
         }
@@ -88,16 +88,16 @@ impl<'a> LikelihoodSums<'a> {
             let values = &batch.values[moves.start * lanes..];
             let firsts = &all.firsts[stages.start * lanes..];
             S::add_multiple(hazard, &sums.seconds, bin.information);
-            shape.add_squares(values, &all.exposures[moves.clone()], bin.information);
-            shape.add_squares(firsts, &all.pulls[stages.clone()], bin.information);
+            shape.add_squares(values, &all.expected[moves.clone()], bin.information);
+            shape.add_squares(firsts, &all.square_weights[stages.clone()], bin.information);
             shape.add_squares(values, &batch.risks[moves.clone()], &mut sums.seconds);
             sums.firsts[..lanes].copy_from_slice(&all.firsts[last * lanes..][..lanes]);
             all.subtract_events(stages.clone());
-            shape.add_vectors(values, &all.exposures[moves.clone()], bin.shortfall);
+            shape.add_vectors(values, &all.expected[moves.clone()], bin.shortfall);
             sums.third += cubes(shape, values, &batch.risks[moves]);
         }
         // The last stage's mean and skew stand for all: neither needs to be exact.
-        let squares = -all.pulls[last] * stages.len() as f64;
+        let squares = -all.square_weights[last] * stages.len() as f64;
         for (sum, &after) in bin.squared_means.iter_mut().zip(&sums.firsts[..shape.lanes()]) {
             *sum = S::product(after.scaled(squares), after, *sum);
         }
@@ -108,7 +108,7 @@ impl<'a> LikelihoodSums<'a> {
 
     #[inline(always)]
     fn add_detail<S: Shape>(&mut self, shape: S, batch: &Batch) {
-        let (all, mut stage) = (&self.stages, 0);
+        let (all, mut stage) = (&self.events, 0);
         let groups = &batch.cohort.order.groups[batch.groups.clone()];
         let Detail { times, columns } = &self.request.detail;
         let wanted = |group: &Group| times.contains(&(group.time as usize));
@@ -153,7 +153,7 @@ impl Visitor for LikelihoodSums<'_> {
         bin.add_events(log_likelihood, step.weight, step.at_risk.skew(0.0));
         // Never 0, which would say that nobody was at risk.
         let hazard = (stages.a * (-step.offset).exp()).max(f64::MIN_POSITIVE);
-        bin.add_hazard(step.cohort, step.index..step.index + 1, hazard);
+        bin.add_hazard(&self.request.watched, step.index..step.index + 1, hazard);
         let detailed = self.request.detail.times.contains(&time);
         let mut observed = vec![0.0; shape.width()];
         for row in step.group.events() {
@@ -183,13 +183,13 @@ impl Visitor for LikelihoodSums<'_> {
         let groups = &batch.cohort.order.groups[batch.groups.clone()];
         let (Some(latest), Some(earliest)) = (groups.first(), groups.last()) else { return };
         let kept = batch.sparse::<S>().map_or(shape.width(), |_| self.sparse.prepare(batch));
-        self.stages.fill(shape, batch, &sums.firsts, kept);
+        self.events.fill(shape, batch, &sums.firsts, kept);
         let (mut rest, mut stage) = (groups, 0);
         while let Some(next) = rest.first() {
             let (bin, start) = (self.seek(next.time as usize), stage);
             let edge = self.request.edges[bin] as u32;
             if earliest.time >= edge {
-                (rest, stage) = (&[], self.stages.count);
+                (rest, stage) = (&[], self.events.count);
             }
             while let Some((group, later)) = rest.split_first().filter(|(g, _)| g.time >= edge) {
                 (rest, stage) = (later, stage + group.size());

@@ -1,9 +1,9 @@
 //! The log-likelihood, score and information, summed over bins of event times.
 
 mod bins;
+mod events;
 mod likelihood;
 mod sparse;
-mod stages;
 mod waiting;
 
 use std::ops::Range;
@@ -11,11 +11,12 @@ use std::ops::Range;
 pub use bins::{Bins, Sums};
 
 use crate::cohort::Cohort;
-use crate::control::Control;
-use crate::error::{Result, ensure};
 use crate::layout::Layout;
-use crate::memory;
-use crate::risk::{Span, sweep};
+use crate::layout::Span;
+use crate::risk::sweep;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Result, ensure};
+use crate::runtime::memory;
 use likelihood::LikelihoodSums;
 
 /// What to sum: bin b holds the event times `edges[b]..edges[b + 1]`.
@@ -23,6 +24,8 @@ pub struct Request {
     pub coefficients: Vec<f64>,
     pub edges: Vec<usize>,
     pub detail: Detail,
+    /// Ranges of the sweep's groups, over each of which the baseline hazard is summed too.
+    pub watched: Vec<Range<usize>>,
 }
 
 /// Times at which the log-likelihood and some columns' scores are also wanted singly.
@@ -35,7 +38,7 @@ pub struct Detail {
 impl Request {
     /// Asks for the bins alone.
     pub fn binned(coefficients: Vec<f64>, edges: Vec<usize>) -> Self {
-        Self { coefficients, edges, detail: Detail::default() }
+        Self { coefficients, edges, detail: Detail::default(), watched: Vec::new() }
     }
 }
 
@@ -54,7 +57,7 @@ pub fn sum(cohort: &Cohort, requests: &[Request], control: &Control) -> Result<V
 }
 
 fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins {
-    let mut all = Bins::new(cohort, request.edges.len() - 1);
+    let mut all = Bins::new(cohort, request.edges.len() - 1, request.watched.len());
     let each = 1 + request.detail.columns.len();
     all.detail = memory::zeros(request.detail.times.len() * each);
     for part in parts {
@@ -75,21 +78,35 @@ fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins
     all
 }
 
-/// The sums of the bins between `edges`, each event time under the coefficients of its span.
+/// The sums of the bins between `edges`, each event time under the coefficients of its span. The
+/// spans follow each other, and the detail of their times is for these `columns`, if there are any.
 pub fn sum_over(
     cohort: &Cohort,
     spans: Vec<Span>,
     edges: &[usize],
+    columns: Range<usize>,
     control: &Control,
 ) -> Result<Bins> {
     let request = |Span { coefficients, times }| {
-        let clamped = edges.iter().map(|&edge| edge.clamp(times.start, times.end));
-        Request::binned(coefficients, clamped.collect())
+        let clamped = edges.iter().map(|&edge| edge.clamp(times.start, times.end)).collect();
+        let times = if columns.is_empty() { 0..0 } else { times };
+        let detail = Detail { times, columns: columns.clone() };
+        Request { detail, ..Request::binned(coefficients, clamped) }
     };
     let requests: Vec<Request> = spans.into_iter().map(request).collect();
-    let mut all = Bins::new(cohort, edges.len().saturating_sub(1));
-    sum(cohort, &requests, control)?.iter().for_each(|bins| all.absorb(bins, 0));
+    let mut parts = sum(cohort, &requests, control)?;
+    let mut all = Bins::new(cohort, edges.len().saturating_sub(1), 0);
+    parts.iter().for_each(|bins| all.absorb(bins, 0));
+    all.detail = join_details(&mut parts);
     Ok(all)
+}
+
+/// Takes the details of consecutive `parts`, end to end.
+pub fn join_details(parts: &mut [Bins]) -> Vec<f64> {
+    let mut details = parts.iter_mut().map(|bins| std::mem::take(&mut bins.detail));
+    let mut joined = details.next().unwrap_or_default();
+    details.for_each(|detail| joined.extend(detail));
+    joined
 }
 
 /// The columns' score and information in consecutive bins: a vector, and a whole matrix, for each.
@@ -108,7 +125,7 @@ pub fn binned(
 ) -> Result<Binned> {
     let (count, p) = (edges.len().saturating_sub(1), cohort.width());
     layout.check(theta, p)?;
-    let bins = sum_over(cohort, layout.spans(theta), edges, control)?;
+    let bins = sum_over(cohort, layout.spans(theta), edges, 0..0, control)?;
     let cell = |at: usize| bins.bin(at / p / p).information(at / p % p, at % p);
     Ok(Binned {
         scores: (0..count * p).map(|at| bins.bin(at / p).score(at % p)).collect(),

@@ -1,17 +1,17 @@
 //! The score and information of a batch's stages, where rows are sparse.
 //!
 //! The first term of the information is a sum over rows, and can wait. The second,
-//! Σ pull × S⁽¹⁾S⁽¹⁾ᵀ, is dense, and there are two ways around a whole matrix for each stage.
+//! Σ −w S⁽¹⁾S⁽¹⁾ᵀ / S⁽⁰⁾², is dense, and there are two ways around a whole matrix for each stage.
 
 use std::ops::Range;
 
 use super::bins::Open;
-use super::stages::{Stages, absent};
+use super::events::{Events, absent};
 use super::waiting::Waiting;
 use crate::cohort::bundle::Entry;
 use crate::cohort::sparse::Sparse;
+use crate::kernels::lanes::{LANES, Lane, Shape, element, elements, elements_mut, total};
 use crate::risk::batch::{Batch, MOVES};
-use crate::risk::lanes::{LANES, Lane, Shape, element, elements, elements_mut, total};
 use crate::risk::moments::Moments;
 use crate::risk::tables;
 
@@ -26,10 +26,10 @@ const LARGEST_SHARE: f64 = 1.0 / 4096.0;
 pub struct SparseSums {
     calm: bool,
     /// Σ weight × the risk set's mean, over the stages.
-    expected: Vec<Lane>,
-    /// Σ pull × S⁽¹⁾, over the stages that a move is at risk for.
-    pulled: Vec<Lane>,
-    /// For each column, Σ x times the moves' exposures, risks and negative residuals, in one lane.
+    means: Vec<Lane>,
+    /// Σ −w S⁽¹⁾ / S⁽⁰⁾², over the stages that a move is at risk for.
+    weighted_firsts: Vec<Lane>,
+    /// For each column, Σ x times the moves' expected events, risks and negative residuals.
     gathered: Vec<[f64; LANES]>,
     pub waiting: Waiting,
 }
@@ -39,8 +39,8 @@ impl SparseSums {
         let zeros = vec![Lane::default(); width.div_ceil(LANES)];
         Self {
             calm: false,
-            expected: zeros.clone(),
-            pulled: zeros,
+            means: zeros.clone(),
+            weighted_firsts: zeros,
             gathered: vec![[0.0; LANES]; width],
             waiting: Waiting::default(),
         }
@@ -62,33 +62,33 @@ impl SparseSums {
         &mut self,
         shape: S,
         (design, batch): (&Sparse, &Batch),
-        (stages, own, hazard): (&mut Stages, Range<usize>, f64),
+        (stages, own, hazard): (&mut Events, Range<usize>, f64),
         sums: &mut Moments,
         bin: &mut Open,
     ) {
         let moves = stages.moves_of(own.clone());
         let (rows, risks) = (&batch.rows[moves.clone()], &batch.risks[moves.clone()]);
         let weights = &mut [[0.0; LANES]; MOVES][..rows.len()];
-        let exposures = &stages.exposures[moves.clone()];
-        for (all, (&exposure, &risk)) in weights.iter_mut().zip(exposures.iter().zip(risks)) {
-            *all = [exposure, risk, 0.0, 0.0];
+        let expected = &stages.expected[moves.clone()];
+        for (all, (&events, &risk)) in weights.iter_mut().zip(expected.iter().zip(risks)) {
+            *all = [events, risk, 0.0, 0.0];
         }
-        self.waiting.add_run(rows, exposures, risks, hazard);
+        self.waiting.add_run(rows, expected, risks, hazard);
         stages.subtract_events(own.clone());
-        weights.iter_mut().zip(&stages.exposures[moves.clone()]).for_each(|(all, e)| all[2] = *e);
+        weights.iter_mut().zip(&stages.expected[moves.clone()]).for_each(|(all, e)| all[2] = *e);
         tables::vectors(design, rows, weights, |column, sums| self.gathered[column] = sums);
         let (squares, cubes) = batch.sparse_powers(moves);
         self.waiting.square += squares;
         sums.third += cubes;
         let (left, right, factor) = if self.calm {
-            let expected = elements_mut(&mut self.expected).iter_mut().zip(elements(&sums.firsts));
-            for ((expected, &first), &[exposed, ..]) in expected.zip(&self.gathered) {
-                *expected = S::fma(hazard, first, exposed);
+            let means = elements_mut(&mut self.means).iter_mut().zip(elements(&sums.firsts));
+            for ((mean, &first), &[of_moves, ..]) in means.zip(&self.gathered) {
+                *mean = S::fma(hazard, first, of_moves);
             }
-            (&self.expected, &self.expected, -total(&stages.own[own]).recip())
+            (&self.means, &self.means, -total(&stages.own[own]).recip())
         } else {
-            self.add_pulls_of_moves(shape, batch, stages, own, bin.information);
-            (&sums.firsts, &self.pulled, 1.0)
+            self.add_squares_of_moves(shape, batch, stages, own, bin.information);
+            (&sums.firsts, &self.weighted_firsts, 1.0)
         };
         for i in 0..shape.width() {
             S::add_multiple(factor * element(left, i), right, &mut bin.information[shape.line(i)]);
@@ -100,20 +100,20 @@ impl SparseSums {
     }
 
     /// The exact way regroups the second term by row. Its left factor is S⁽¹⁾ before the moves,
-    /// plus each move's risk × x. This adds the moves' part, risk × x `pulled`ᵀ, which touches one
+    /// plus each move's risk × x. This adds the moves' part, risk × x `weighted_firsts`ᵀ, which touches one
     /// line of the matrix for each of a row's terms.
     #[inline(always)]
-    fn add_pulls_of_moves<S: Shape>(
+    fn add_squares_of_moves<S: Shape>(
         &mut self,
         shape: S,
         batch: &Batch,
-        stages: &Stages,
+        stages: &Events,
         own: Range<usize>,
         information: &mut [Lane],
     ) {
         let mut ties = stages.ties.iter().rev().skip_while(|tie| tie.end > own.end).peekable();
         let mut end = own.end;
-        self.pulled.fill(Lane::default());
+        self.weighted_firsts.fill(Lane::default());
         while end > own.start {
             let tie = ties.next_if(|tie| tie.end == end).cloned().unwrap_or(end - 1..end);
             let moves = stages.moves_of(tie.clone());
@@ -127,15 +127,21 @@ impl SparseSums {
                     let share = if events { 1.0 - lacking } else { lacking };
                     if share > 0.0 {
                         let firsts = &stages.firsts[k * shape.lanes()..];
-                        S::add_multiple(share * stages.pulls[k], firsts, &mut self.pulled);
+                        S::add_multiple(
+                            share * stages.square_weights[k],
+                            firsts,
+                            &mut self.weighted_firsts,
+                        );
                     }
                 }
                 for at in moves {
                     let entries = stages.entries.row(at).iter();
                     for &Entry { column, value } in entries.filter(|entry| entry.value != 0.0) {
                         let (line, factor) = (shape.line(column), batch.risks[at] * value);
-                        for (sum, &pulled) in information[line].iter_mut().zip(&self.pulled) {
-                            *sum = S::axpy(factor, pulled, *sum);
+                        for (sum, &weighted_firsts) in
+                            information[line].iter_mut().zip(&self.weighted_firsts)
+                        {
+                            *sum = S::axpy(factor, weighted_firsts, *sum);
                         }
                     }
                 }

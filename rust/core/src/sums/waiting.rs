@@ -2,7 +2,7 @@
 
 use super::bins::Bins;
 use crate::cohort::sparse::Sparse;
-use crate::risk::lanes::{Plain, Shape, Width};
+use crate::kernels::lanes::{Plain, Shape, Width};
 use crate::risk::moments::Moments;
 use crate::risk::sparse::Backlog;
 
@@ -10,7 +10,7 @@ use crate::risk::sparse::Backlog;
 #[derive(Default)]
 pub struct Waiting {
     bin: usize,
-    /// Each move has its exposure and its risk.
+    /// Each move has its expected events and its risk.
     backlog: Backlog<2>,
     /// The moves come in runs, each with its length and its hazard.
     runs: Vec<(usize, f64)>,
@@ -28,10 +28,10 @@ impl Waiting {
         }
     }
 
-    /// The `exposures` are those to the run's own stages, which have this `hazard`.
+    /// The `expected` events are those of the run's own stages, which have this `hazard`.
     #[inline(always)]
-    pub fn add_run(&mut self, rows: &[u32], exposures: &[f64], risks: &[f64], hazard: f64) {
-        let weights = exposures.iter().zip(risks).map(|(&exposure, &risk)| [exposure, risk]);
+    pub fn add_run(&mut self, rows: &[u32], expected: &[f64], risks: &[f64], hazard: f64) {
+        let weights = expected.iter().zip(risks).map(|(&events, &risk)| [events, risk]);
         self.backlog.extend(rows, weights);
         self.runs.push((rows.len(), hazard));
     }
@@ -43,7 +43,7 @@ impl Waiting {
         }
         let (mut moves, mut later) = (self.backlog.weights.iter_mut().rev(), 0.0);
         for (length, hazard) in self.runs.drain(..).rev() {
-            moves.by_ref().take(length).for_each(|[exposure, risk]| *exposure += *risk * later);
+            moves.by_ref().take(length).for_each(|[events, risk]| *events += *risk * later);
             later += hazard;
         }
         let shape: Plain = Width(design.width);

@@ -1,0 +1,131 @@
+//! Draws who fails when, from a fitted model, with the times of events and of censoring kept.
+//!
+//! A row's exit, with its time and status, is a *slot*. Going forwards in time, each event's slot
+//! goes to a subject at risk, drawn in proportion to risk: the law whose chances the partial
+//! likelihood multiplies. Whoever held the slot takes over the drawn subject's. So every risk set
+//! keeps its size, subjects keep their entry and stratum, and those who are not drawn keep their
+//! time of censoring. It needs no baseline hazard, which small strata could not supply.
+
+use crate::cohort::Cohort;
+use crate::cohort::order::Stratum;
+use crate::layout::Layout;
+use crate::layout::Span;
+use crate::runtime::control::Control;
+use crate::runtime::error::{Result, ensure};
+
+/// Risks stay within exp(± this), so that their sums are finite and positive.
+const LARGEST_PREDICTOR: f64 = 300.0;
+
+/// For each slot, in the sweep's order, the row that now holds it. Each event uses one of
+/// `uniforms`, which lie in [0, 1).
+pub fn resample(
+    cohort: &Cohort,
+    layout: &Layout,
+    theta: &[f64],
+    uniforms: &[f64],
+    control: &Control,
+) -> Result<Vec<u32>> {
+    layout.check(theta, cohort.width())?;
+    let events = cohort.events_before[cohort.times.len()] as usize;
+    ensure(uniforms.len() == events, "One random number an event is needed.")?;
+    let rows = cohort.order.strata.last().map_or(0, |stratum| stratum.rows.end) as u32;
+    let mut draw = Draw {
+        cohort,
+        spans: layout.spans(theta),
+        holders: (0..rows).collect(),
+        slots: (0..rows).collect(),
+        uniforms: uniforms.iter(),
+    };
+    for stratum in &cohort.order.strata {
+        draw.stratum(stratum, control)?;
+    }
+    Ok(draw.holders)
+}
+
+struct Draw<'a> {
+    cohort: &'a Cohort,
+    spans: Vec<Span>,
+    /// The subject in each slot, and the slot of each subject.
+    holders: Vec<u32>,
+    slots: Vec<u32>,
+    uniforms: std::slice::Iter<'a, f64>,
+}
+
+impl Draw<'_> {
+    fn stratum(&mut self, stratum: &Stratum, control: &Control) -> Result<()> {
+        let (order, first) = (&self.cohort.order, stratum.rows.start);
+        let (mut risks, mut span) = (SumTree::new(stratum.rows.len()), 0);
+        for index in stratum.groups.clone().rev() {
+            if index % 1024 == 0 {
+                control.check()?;
+            }
+            let (group, earlier) = (order.groups[index], span);
+            span = self.spans.partition_point(|span| span.times.end <= group.time as usize);
+            let risk = |row: usize| {
+                let predictor = self.cohort.predictor(row, &self.spans[span].coefficients);
+                predictor.clamp(-LARGEST_PREDICTOR, LARGEST_PREDICTOR).exp()
+            };
+            if index + 1 == stratum.groups.end {
+                let present = |&row: &usize| order.gone_at(stratum, row) > index;
+                (first..group.end as usize)
+                    .filter(present)
+                    .for_each(|r| risks.set(r - first, risk(r)));
+            } else {
+                for row in if span == earlier { 0..0 } else { stratum.rows.clone() } {
+                    if risks.get(row - first) > 0.0 {
+                        risks.set(row - first, risk(row));
+                    }
+                }
+                for &row in order.departures.iter().flat_map(|entries| entries.at(index + 1)) {
+                    risks.set(row as usize - first, risk(row as usize));
+                }
+            }
+            for slot in group.events() {
+                let drawn = first + risks.draw(self.uniforms.next().copied().unwrap_or(0.0));
+                let (displaced, vacated) = (self.holders[slot], self.slots[drawn]);
+                (self.holders[slot], self.slots[drawn]) = (drawn as u32, slot as u32);
+                (self.holders[vacated as usize], self.slots[displaced as usize]) =
+                    (displaced, vacated);
+                risks.set(drawn - first, 0.0);
+            }
+            for slot in order.first_row(stratum, index)..group.first_event as usize {
+                risks.set(self.holders[slot] as usize - first, 0.0);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Weights under a binary tree of their sums. Sums are taken afresh, so nothing cancels.
+struct SumTree(Vec<f64>);
+
+impl SumTree {
+    fn new(count: usize) -> Self {
+        Self(vec![0.0; 2 * count.next_power_of_two()])
+    }
+
+    fn get(&self, at: usize) -> f64 {
+        self.0[self.0.len() / 2 + at]
+    }
+
+    fn set(&mut self, at: usize, weight: f64) {
+        let mut node = self.0.len() / 2 + at;
+        self.0[node] = weight;
+        while node > 1 {
+            node /= 2;
+            self.0[node] = self.0[2 * node] + self.0[2 * node + 1];
+        }
+    }
+
+    /// The place at which the running sum passes `share` of the total; never one of weight 0.
+    fn draw(&self, share: f64) -> usize {
+        let (mut node, mut rest) = (1, share * self.0[1]);
+        while node < self.0.len() / 2 {
+            let (left, right) = (self.0[2 * node], self.0[2 * node + 1]);
+            let goes_right = rest >= left && right > 0.0;
+            rest -= if goes_right { left } else { 0.0 };
+            node = 2 * node + usize::from(goes_right);
+        }
+        node - self.0.len() / 2
+    }
+}

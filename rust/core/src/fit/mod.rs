@@ -1,0 +1,7 @@
+//! The maximum of a likelihood at given cuts.
+
+pub mod expansion;
+pub mod likelihood;
+pub mod newton;
+pub mod refit;
+pub mod system;

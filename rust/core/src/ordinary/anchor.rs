@@ -18,6 +18,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Result;
 use crate::scan::NEGLIGIBLE;
 use crate::scan::estimate::Estimate;
+use crate::scan::fits::PER_ERROR_APART;
 use crate::sums::Sums;
 
 /// Up to this many parameters, all nodes together take under a millisecond. Beyond it they are
@@ -244,7 +245,7 @@ impl Anchor<'_> {
         let (beyond, step) = scratch.split_at_mut(1 + 2 * q);
         self.advance(whole, first.cut..last.cut);
         let moving = || self.moving.parameters.iter().flatten().copied();
-        let apart = first.fit().apart(last.fit(), moving());
+        let apart = PER_ERROR_APART * first.fit().apart(last.fit(), moving());
         let ratios = moving().map(|i| first.variance[i] / last.variance[i]);
         let drift = ratios.fold(0.0, |drift, ratio| (ratio.max(ratio.recip()) - 1.0).max(drift));
         let events = |cut: usize| f64::from(self.cohort.events_before[cut]);

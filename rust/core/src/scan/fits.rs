@@ -3,6 +3,9 @@
 use crate::runtime::memory;
 
 pub const NONE: u32 = u32::MAX;
+/// A candidate between two fits has this `fit_error` for each standard error that they are apart.
+/// The usual goal then allows 1.6, at which two normal laws still blend into one hump.
+pub const PER_ERROR_APART: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 pub struct CandidateFit<'a> {
@@ -15,14 +18,12 @@ pub struct CandidateFit<'a> {
 }
 
 impl CandidateFit<'_> {
-    /// The `fit_error` of taking either fit for a candidate between the two: a fifth of the most
-    /// standard errors by which one of these `parameters` differs. A mixture of the two is then
-    /// wider than the truth by less than its square.
+    /// The most standard errors by which one of these `parameters` differs between two fits.
     pub fn apart(self, other: Self, parameters: impl Iterator<Item = usize>) -> f64 {
         let apart = |i: usize| {
             (self.theta[i] - other.theta[i]).abs() / self.variance[i].min(other.variance[i]).sqrt()
         };
-        0.2 * parameters.map(apart).fold(0.0, f64::max)
+        parameters.map(apart).fold(0.0, f64::max)
     }
 }
 

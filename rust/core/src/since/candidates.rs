@@ -21,6 +21,8 @@ use crate::scan::NEGLIGIBLE;
 /// The constant terms' information, given the βs, is taken to differ from the anchor's by less
 /// than this share. That is an estimate, which the scan's table checks.
 const CURVATURE_DRIFT: f64 = 0.5;
+/// A log hazard ratio of this size is infinite, to within the resolution.
+const FURTHEST: f64 = 30.0;
 /// Candidates are shared among at most so many sweeps, each of which must first add up the rows.
 const MOST_SWEEPS: usize = 16;
 /// A sweep of more candidates than this would go without a check for Ctrl-C for too long.
@@ -128,10 +130,7 @@ impl SecondClock {
         // Unexposed time has a β of 0, which no step moves.
         let (low, high) = (0..betas).map(moved).fold((0.0, 0.0), |(a, b), s| (s.min(a), s.max(b)));
         let shared_gain = (gain - own_gain).max(0.0);
-        let bound = |gain: f64, stretch: f64| match stretch < 1.0 {
-            true => gain * excess(stretch) + CURVATURE_DRIFT * shared_gain,
-            false => f64::INFINITY,
-        };
+        let bound = |gain: f64, stretch| gain * any_excess(stretch) + CURVATURE_DRIFT * shared_gain;
         CandidateStep {
             theta: start.iter().zip(&step).map(|(start, step)| start + step).collect(),
             log_likelihood: system.log_likelihood + gain,
@@ -163,6 +162,14 @@ impl SecondClock {
         }
         Ok(curvature)
     }
+}
+
+/// [`excess`], carried on beyond a stretch of 1, where an infinite β always lies.
+///
+/// The share 1/stretch of the score can gain at most twice its quadratic's prediction, which is
+/// `excess` at 1. The rest is allowed to keep its slope for as far as a β can go.
+fn any_excess(stretch: f64) -> f64 {
+    if stretch < 1.0 { excess(stretch) } else { 1.0 + 2.0 * FURTHEST * (1.0 - stretch.recip()) }
 }
 
 /// The lower triangle of these parameters, row by row.

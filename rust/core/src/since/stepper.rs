@@ -29,8 +29,11 @@ const MOST_STEPS: usize = 6;
 const LONGEST_STEP: f64 = 2.0;
 /// A node steps again at once while its βs leave it more error than this. No usual goal accepts it.
 const ROUGH: f64 = 0.05;
-/// A β beyond this may be on its way to infinity, and is no start for another candidate.
-pub const LARGEST_START: f64 = 8.0;
+/// Newton's method finds no way back from a β far beyond this, so a bad start returns to it.
+const LARGEST_START: f64 = 4.0;
+/// Towards infinity each step is 1, and divides the gain by e. Below this gain, a β that steps so
+/// is moved at once to where none is left.
+const SMALL_GAIN: f64 = 0.01;
 /// A node's variances are those at the start of its step, and nothing corrects them. So the step
 /// counts tenfold in its `fit_error`, and the usual goal leaves them within 3%.
 const VARIANCE_MARGIN: f64 = 10.0;
@@ -87,18 +90,19 @@ impl BandStepper {
         (0..count).map(place).chain([last]).collect()
     }
 
-    /// The βs from which `cut` starts: its own, or between those of the nodes around it.
+    /// The βs from which `cut` starts: its own, or between those of the settled nodes around it.
     fn start(&self, table: &Table, cut: usize, theta: &[f64]) -> Vec<f64> {
         let mut start = theta.to_vec();
-        let betas = |node: usize| Some(&table.fit(node)?.theta[..self.betas]);
-        let finite = |node: &usize| betas(*node).is_some_and(is_finite_start);
-        let next = self.nodes.partition_point(|&node| node < cut);
-        let early = self.nodes[..next].iter().copied().rfind(finite);
-        let late = self.nodes[next..].iter().copied().find(finite);
-        let (Some(early), Some(late)) = (early.or(late), late.or(early)) else { return start };
-        let share = cut.abs_diff(early) as f64 / (late - early).max(1) as f64;
-        let pairs = betas(early).into_iter().flatten().zip(betas(late).into_iter().flatten());
-        start.iter_mut().zip(pairs).for_each(|(start, (a, b))| *start = a + share * (b - a));
+        let usable = |&node: &usize| {
+            let fit = table.fit(node).filter(|fit| node == cut || fit.stretch < LONGEST_STEP)?;
+            Some((node, &fit.theta[..self.betas]))
+        };
+        let (before, after) = self.nodes.split_at(self.nodes.partition_point(|&node| node < cut));
+        let (early, late) = (before.iter().rev().find_map(usable), after.iter().find_map(usable));
+        if let (Some((first, early)), Some((last, late))) = (early.or(late), late.or(early)) {
+            let share = cut.abs_diff(first) as f64 / (last - first).max(1) as f64;
+            (0..self.betas).for_each(|i| start[i] = early[i] + share * (late[i] - early[i]));
+        }
         start
     }
 
@@ -111,34 +115,34 @@ impl BandStepper {
         step: &CandidateStep,
         start: &mut [f64],
     ) -> bool {
-        let CandidateStep { own_stretch, shared_stretch, log_likelihood, .. } = *step;
-        let resolution = self.clock.resolution(log_likelihood);
-        let estimate = match (step.gain < NEGLIGIBLE * resolution, step.error) {
-            (true, _) => Estimate::new(log_likelihood, 0.0, 0.0),
-            (_, f64::INFINITY) => Estimate::new(log_likelihood, f64::INFINITY, f64::INFINITY),
-            (_, error) => {
-                let error = if error < resolution / 4.0 { 0.0 } else { error };
-                Estimate::new(log_likelihood, error, shared_stretch + VARIANCE_MARGIN * own_stretch)
-            }
+        let CandidateStep { own_stretch, shared_stretch, log_likelihood, gain, error, .. } = *step;
+        let (resolution, stretch) =
+            (self.clock.resolution(log_likelihood), own_stretch + shared_stretch);
+        let estimate = if gain < NEGLIGIBLE * resolution {
+            Estimate::new(log_likelihood, 0.0, 0.0)
+        } else if stretch < LONGEST_STEP {
+            let error = if error < resolution / 4.0 { 0.0 } else { error };
+            Estimate::new(log_likelihood, error, shared_stretch + VARIANCE_MARGIN * own_stretch)
+        } else {
+            Estimate::UNKNOWN
         };
-        let share = (LONGEST_STEP / (own_stretch + shared_stretch)).min(1.0);
-        let theta: Vec<f64> =
-            start.iter().zip(&step.theta).map(|(a, b)| a + share * (b - a)).collect();
-        let (variance, stretch) = (&step.variances[..], own_stretch + shared_stretch);
-        table.record(
-            cut,
-            estimate,
-            CandidateFit { theta: &theta, variance, stretch, other_stretch: shared_stretch },
-        );
+        let towards_infinity = |step: f64| gain < SMALL_GAIN && (step.abs() - 1.0).abs() < 0.1;
+        let next = |(&from, &to): (&f64, &f64)| match to - from {
+            step if stretch >= LONGEST_STEP => {
+                from.clamp(-LARGEST_START, LARGEST_START) + step * LONGEST_STEP / stretch
+            }
+            step if towards_infinity(step) => {
+                from + step * (gain / (NEGLIGIBLE * resolution)).ln().max(1.0)
+            }
+            _ => to,
+        };
+        let theta = &start.iter().zip(&step.theta).map(next).collect::<Vec<f64>>();
+        let (variance, other_stretch) = (&step.variances[..], shared_stretch);
+        table.record(cut, estimate, CandidateFit { theta, variance, stretch, other_stretch });
         start[..self.betas].copy_from_slice(&theta[..self.betas]);
-        estimate.error > 0.0
-            && own_stretch > shared_stretch
-            && step.error > ROUGH.max(2.0 * step.anchor_error.min(1.0))
+        let own_error = f64::from(estimate.error) - 2.0 * step.anchor_error;
+        own_stretch > shared_stretch && (own_error > ROUGH || own_stretch > 0.9)
     }
-}
-
-fn is_finite_start(betas: &[f64]) -> bool {
-    betas.iter().all(|beta| beta.abs() < LARGEST_START)
 }
 
 impl Stepper for BandStepper {

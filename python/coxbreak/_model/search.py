@@ -17,12 +17,17 @@ from coxbreak._model.sample import Sample, ordinary
 from coxbreak._model.segments import least_squares_events
 from coxbreak._types import Cuts
 
-# The grid holds the other coefficients fixed, so it is laid again around the best, at most so often.
-_MOST_ROUNDS = 4
+# These were set on 500 simulated studies of 60 to 6,000 rows with two or three cuts, where refitting
+# and following up every proposal found a higher maximum in one.
 # No proposal counts whose approximate log-likelihood lies further below the first.
 _MARGIN = 4.0
-# So many proposals are refitted before the spread of their errors is trusted.
-_FEWEST_REFITS = 3
+# The approximation holds the other coefficients fixed, and is doubted by at least this over the
+# root of the events, however well its first refits agree.
+_DOUBT = 30.0
+# A proposal is at a peak already, so an ascent gains no more than this share of the doubt.
+_ASCENT_SHARE = 0.25
+# With more doubt than this the grid is laid again around the best, at most so often.
+_LITTLE_DOUBT, _MOST_ROUNDS = 0.5, 4
 
 
 class Search:
@@ -106,10 +111,10 @@ class Search:
         """The grid is laid around the peak of one cut fewer, and then around each better result."""
         ascent, cuts = self.ascent, [CutId(self.block, k) for k in range(count)]
         best = self.peak(count - 1)._replace(log_likelihood=-math.inf)
-        heights: dict[Layout, float] = {}
+        refits: dict[Layout, Peak] = {}
         for _ in range(_MOST_ROUNDS):
-            around, best = best, self._from_grid(best, cuts, heights)
-            if best.layout == around.layout:
+            around, (best, doubt) = best, self._from_grid(best, cuts, refits)
+            if best.layout == around.layout or doubt < _LITTLE_DOUBT:
                 break
         near = ascent.finite_start(best)
         for places in sorted(self._least_squares_starts(count)):
@@ -119,29 +124,28 @@ class Search:
                 best = ascent.better(best, ascent.ascend(rival.as_start(), cuts))
         return ascent.exhaust(best, *cuts) if count == 2 and ascent.exhaustive else best
 
-    def _from_grid(self, best: Peak, cuts: list[CutId], heights: dict[Layout, float]) -> Peak:
-        """The best of `best` and the ascents from the grid's proposals around it.
+    def _from_grid(self, best: Peak, cuts: list[CutId], refits: dict[Layout, Peak]) -> tuple[Peak, float]:
+        """The best of `best` and the ascents from the grid's proposals around it, and the doubt.
 
-        Each proposal is refitted, which shows how far its approximate value was off. The spread of
-        those errors decides how far below the best a proposal may lie and still be followed up.
-        `heights` keeps the log-likelihoods that are known.
+        A refit shows how far a proposal's approximate value was off. The spread of those errors
+        decides how many more are refitted, and how many of the refits are followed up.
         """
-        ascent, errors = self.ascent, list[float]()
+        ascent, errors, starts, top = self.ascent, list[float](), [], best.log_likelihood
+        doubt = least_doubt = _DOUBT / math.sqrt(self.sample.clock.n_events)
         for proposal in proposals(ascent, best, self.block, len(cuts), _MARGIN, peaks=True):
-            if len(errors) >= _FEWEST_REFITS and (
-                proposal.log_likelihood + max(errors) + _doubt(errors) < best.log_likelihood
-            ):
+            if len(errors) > 1 and proposal.log_likelihood + max(errors) + doubt < top:
                 break
-            if proposal.layout in heights:
-                errors.append(heights[proposal.layout] - proposal.log_likelihood)
-                continue
-            fit = ascent.refit(ascent.finite_start(proposal), rough=True)
-            errors.append(fit.log_likelihood - proposal.log_likelihood)
-            heights[fit.layout] = fit.log_likelihood
-            if fit.log_likelihood + _doubt(errors) > best.log_likelihood:
-                peak = ascent.ascend(fit.as_start(), cuts)
-                best, heights[peak.layout] = ascent.better(best, peak), peak.log_likelihood
-        return best
+            if proposal.layout not in refits:
+                refits[proposal.layout] = ascent.refit(ascent.finite_start(proposal), rough=True).as_start()
+                starts.append(refits[proposal.layout])
+            top = max(top, height := refits[proposal.layout].log_likelihood)
+            errors.append(height - proposal.log_likelihood)
+            doubt = least_doubt + max(errors) - min(errors)
+        for start in sorted(starts, key=lambda start: -start.log_likelihood):
+            if start.log_likelihood + _ASCENT_SHARE * doubt > best.log_likelihood:
+                best = ascent.better(best, ascent.ascend(start, cuts))
+        refits[best.layout] = best
+        return best, doubt
 
     def _least_squares_starts(self, count: int) -> set[Cuts]:
         """The least-squares cuts under this search's `min_segment`, and under their own default.
@@ -156,7 +160,3 @@ class Search:
             with suppress(DataError):
                 starts.add(self._least_squares.cuts(self.runner, count, min_events))
         return set(filter(self.rule.admits, starts))
-
-
-def _doubt(errors: list[float]) -> float:
-    return 2 * (max(errors) - min(errors))

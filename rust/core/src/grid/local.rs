@@ -67,31 +67,45 @@ fn best_apart(mut segments: Vec<(f64, [usize; 2])>) -> Vec<(f64, [usize; 2])> {
     chosen
 }
 
-/// Moves each cut among `bounds` in turn to the best place near by, until none moves.
+/// Moves each cut among `bounds` to the best place near by, and then each two neighbours together,
+/// as those of a shortest segment must. That is repeated until none moves.
 pub fn polish(judge: &mut Judge, bounds: &mut [usize], points: &[usize]) {
+    let last = bounds.len() - 1;
     for _ in 0..MOST_ROUNDS {
         let before = bounds.to_vec();
-        for k in 1..bounds.len() - 1 {
-            let (start, stop) = (bounds[k - 1], bounds[k + 1]);
+        for k in 1..last {
             let at = points.partition_point(|&point| point < bounds[k]);
-            let [low, high] = [at.saturating_sub(FIRST_REACH), at + FIRST_REACH];
-            let mut reach = (points[high.min(points.len() - 1)] - points[low]).div_ceil(2);
-            let mut value = |cut: usize| judge.value(start, cut) + judge.value(cut, stop);
-            let mut best = (value(bounds[k]), bounds[k]);
-            while reach > 0 {
-                let (centre, stride) = (best.1, reach.div_ceil(TRIALS));
-                let near =
-                    centre.saturating_sub(reach).max(start + 1)..stop.min(centre + reach + 1);
-                for cut in near.step_by(stride) {
-                    let own = value(cut);
-                    best = if own > best.0 { (own, cut) } else { best };
-                }
-                reach = if stride > 1 { reach / SHORT_SPACINGS } else { 0 };
-            }
-            bounds[k] = best.1;
+            let [low, high] =
+                [at.saturating_sub(FIRST_REACH), (points.len() - 1).min(at + FIRST_REACH)];
+            shift(judge, &mut bounds[k - 1..=k + 1], (points[high] - points[low]).div_ceil(2));
+        }
+        for k in 1..last - 1 {
+            let reach = (bounds[k + 1] - bounds[k]).min(TRIALS);
+            shift(judge, &mut bounds[k - 1..=k + 2], reach);
         }
         if bounds == before {
             return;
         }
     }
+}
+
+/// Moves the inner `bounds` together to their best place within `reach`.
+fn shift(judge: &mut Judge, bounds: &mut [usize], mut reach: usize) {
+    let (last, first) = (bounds.len() - 1, bounds[1]);
+    let width = bounds[last - 1] - first;
+    let mut value = |cut: usize| {
+        let inner = if width > 0 { judge.value(cut, cut + width) } else { 0.0 };
+        judge.value(bounds[0], cut) + inner + judge.value(cut + width, bounds[last])
+    };
+    let mut best = (value(first), first);
+    while reach > 0 {
+        let (centre, stride) = (best.1, reach.div_ceil(TRIALS));
+        let start = centre.saturating_sub(reach).max(bounds[0] + 1);
+        for cut in (start..(bounds[last] - width).min(centre + reach + 1)).step_by(stride) {
+            let own = value(cut);
+            best = if own > best.0 { (own, cut) } else { best };
+        }
+        reach = if stride > 1 { reach / SHORT_SPACINGS } else { 0 };
+    }
+    (bounds[1], bounds[last - 1]) = (best.1, best.1 + width);
 }

@@ -16,10 +16,11 @@ use crate::sums::sum_over;
 /// A step is cut back to change a typical log risk by at most this, beyond which the quadratic
 /// that values it is far too hopeful.
 const LONGEST_STEP: f64 = 1.5;
-/// A step of up to this length is valued to within about a tenth of its gain.
-const NEAR: f64 = 0.5;
-/// Each anchor costs a sweep. So many were enough for every small study that was tried.
-const MOST_ANCHORS: usize = 12;
+/// A step's gain is wrong by at most about gain × length / 3, and mostly by a third of that. An
+/// anchor is added where the product exceeds this.
+const TOLERANCE: f64 = 1.5;
+/// Each anchor costs a sweep. Small data, whose βs scatter widely, would ask for ever more.
+const MOST_ANCHORS: usize = 16;
 /// None is added once they hold so many numbers, which take about 130 MB.
 const MOST_CELLS: usize = 1 << 24;
 
@@ -47,6 +48,9 @@ struct Totals {
 struct Solver {
     factor: Factor,
     information: Vec<f64>,
+    /// Of the last step.
+    gain: f64,
+    length: f64,
 }
 
 impl<'a> QuadraticSegments<'a> {
@@ -61,29 +65,16 @@ impl<'a> QuadraticSegments<'a> {
         let zero = setup.outer_effects.contains(&false).then(|| vec![0.0; columns.len()]);
         let spans = setup.layout.spans(theta);
         let own = spans.iter().map(|span| span.coefficients[columns.clone()].to_vec());
-        let betas = zero.into_iter().chain(own).collect();
+        let mut betas: Vec<Vec<f64>> = zero.into_iter().chain(own).collect();
+        betas.dedup();
         let mut segments = Self { cohort, setup, theta, columns, anchors: Vec::new() };
-        segments.add_anchors(betas, control)?;
+        segments.anchors = control.map(betas, |beta| segments.totals(beta, control))?;
         Ok(segments)
     }
 
-    /// Adds those of `betas` that lie near no other, as far as there is room. Says whether any did.
-    fn add_anchors(&mut self, betas: Vec<Vec<f64>>, control: &Control) -> Result<bool> {
-        let cells = self.cohort.times.len() * (1 + self.columns.len());
-        let room = (MOST_CELLS / cells).clamp(2, MOST_ANCHORS).saturating_sub(self.anchors.len());
-        let mut new: Vec<Vec<f64>> = Vec::new();
-        for beta in betas {
-            let mut known = self.anchors.iter().map(|anchor| &anchor.beta).chain(&new);
-            let far =
-                |other: &Vec<f64>| self.length(beta.iter().zip(other).map(|(a, b)| a - b)) > NEAR;
-            if new.len() < room && known.all(far) {
-                new.push(beta);
-            }
-        }
-        let added = control.map(new, |beta| self.totals(beta, control))?;
-        let any = !added.is_empty();
-        self.anchors.extend(added);
-        Ok(any)
+    fn solver(&self) -> Solver {
+        let q = self.columns.len();
+        Solver { factor: Factor::new(q), information: vec![0.0; q * q], gain: 0.0, length: 0.0 }
     }
 
     /// By how much a `step` in the block's β changes a typical log risk.
@@ -134,10 +125,11 @@ impl<'a> QuadraticSegments<'a> {
         self.add_information(anchor, times.start, -1.0, &mut solver.information);
         (1..).zip(beta.iter_mut()).for_each(|(j, score)| *score = anchor.during(&times, j));
         solver.factor.decompose(&solver.information, &anchor.sizes, ROUNDING);
-        let gain = solver.factor.solve(beta) / 2.0;
-        let share = (LONGEST_STEP / self.length(beta.iter().copied())).min(1.0);
+        solver.gain = solver.factor.solve(beta) / 2.0;
+        solver.length = self.length(beta.iter().copied());
+        let share = (LONGEST_STEP / solver.length).min(1.0);
         beta.iter_mut().zip(&anchor.beta).for_each(|(beta, start)| *beta = start + share * *beta);
-        value + gain * share * (2.0 - share)
+        value + solver.gain * share * (2.0 - share)
     }
 }
 
@@ -152,8 +144,7 @@ impl Totals {
 
 impl Segments for QuadraticSegments<'_> {
     fn valuer(&self) -> Valuer<'_> {
-        let q = self.columns.len();
-        let mut solver = Solver { factor: Factor::new(q), information: vec![0.0; q * q] };
+        let mut solver = self.solver();
         Box::new(move |times, has_effect, beta| {
             if has_effect {
                 return self.value(times, &mut solver, beta);
@@ -164,14 +155,24 @@ impl Segments for QuadraticSegments<'_> {
     }
 
     fn sharpen(&mut self, segments: &[Range<usize>], control: &Control) -> Result<bool> {
-        let mut valuer = self.valuer();
-        let beta = |times: &Range<usize>| {
+        let cells = self.cohort.times.len() * (1 + self.columns.len());
+        let room = (MOST_CELLS / cells).min(MOST_ANCHORS).saturating_sub(self.anchors.len());
+        let (mut solver, mut new) = (self.solver(), Vec::<Vec<f64>>::new());
+        for times in segments {
             let mut beta = vec![0.0; self.columns.len()];
-            valuer(times.clone(), true, &mut beta);
-            beta
-        };
-        let betas = segments.iter().map(beta).collect();
-        drop(valuer);
-        self.add_anchors(betas, control)
+            self.value(times.clone(), &mut solver, &mut beta);
+            let distance =
+                |other: &Vec<f64>| self.length(beta.iter().zip(other).map(|(a, b)| a - b));
+            // The gain shrinks as the square of the distance to the nearest anchor.
+            let length = new.iter().map(distance).fold(solver.length, f64::min);
+            if new.len() < room && solver.gain * length.powi(3) > TOLERANCE * solver.length.powi(2)
+            {
+                new.push(beta);
+            }
+        }
+        let added = control.map(new, |beta| self.totals(beta, control))?;
+        let any = !added.is_empty();
+        self.anchors.extend(added);
+        Ok(any)
     }
 }

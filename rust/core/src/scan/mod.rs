@@ -219,19 +219,6 @@ impl Scan {
         let attempts = self.attempts.entry(focus).or_insert(0);
         *attempts = attempts.saturating_add(1);
         let (attempts, at) = (*attempts, focus - self.table.cuts.start);
-        if std::env::var("TR").is_ok() {
-            let e = self.estimate(focus);
-            eprintln!(
-                "focus {focus} of {:?} try {attempts} open {} v {:.3} e {:.3e} fe {:.2e} wid {} fit {:?}",
-                self.table.cuts,
-                wanted.open.len(),
-                e.value.max(-1e99),
-                e.error,
-                e.fit_error,
-                self.table.widening,
-                self.table.fit(focus).map(|f| (f.stretch, f.theta))
-            );
-        } //TRACE
         let guess = self.table.fits.nearest(at).filter(|fit| fit.stretch < LONGEST_STRETCH);
         let fresh = guess.filter(|_| attempts <= PLAIN_STEPS).map(|fit| match attempts {
             1 => self.stepper.anchor_near(fit),

@@ -1,6 +1,7 @@
 """The package's layers: imports point one way, and each layer minds its own business."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -86,3 +87,38 @@ def test_only_the_layout_computes_a_parameters_index(name):
             operands = {ast.unparse(side).rpartition(".")[2] for side in (node.left, node.right)}
             assert "parameter" not in operands, ast.unparse(node)
             assert not (operands & {"q", "n_varying"} and operands & {"segment", "position", "k"})
+
+
+def test_only_the_model_and_its_makers_name_a_clock_or_a_basis():
+    kinds = {"SinceSample", "SecondClock", "Steps", "Tabulated"}
+    makers = ("_model.since.", "_stored.", "_api.since", "_inference.choice")
+    makers += ("_model.layout", "_model.basis", "_model.smooth")
+    users = {
+        name.removeprefix("coxbreak.")
+        for name, tree in TREES.items()
+        if any(isinstance(node, ast.Name) and node.id in kinds for node in ast.walk(tree))
+    }
+    assert "_api.since" in users
+    assert [name for name in users if not name.startswith(makers)] == []
+
+
+CORE = Path(__file__).parent.parent / "rust" / "core" / "src"
+CORE_ORDER = [
+    *("runtime", "testing", "kernels", "laws", "breakpoints", "cohort", "layout", "risk", "sums"),
+    *("fit", "scan", "grid", "model", "ordinary", "since", "estimators"),
+]
+
+
+def test_the_cores_modules_form_layers():
+    """Its files reach other modules by `crate::` alone. Their tests may use any."""
+    pairs = set()
+    for path in CORE.rglob("*.rs"):
+        if path.stem not in ("lib", "tests"):
+            own = path.relative_to(CORE).with_suffix("").parts[0]
+            code = path.read_text(encoding="utf-8").split("#[cfg(test)]\nmod tests {")[0]
+            assert "crate::{" not in code and "super::super" not in code
+            is_top = path.parent == CORE or path.relative_to(CORE).parts[1:] == ("mod.rs",)
+            assert not (is_top and "super::" in code)
+            pairs |= {(own, other) for other in re.findall(r"crate::(\w+)", code)}
+    assert {own for own, _ in pairs} == set(CORE_ORDER)
+    assert [pair for pair in pairs if CORE_ORDER.index(pair[1]) > CORE_ORDER.index(pair[0])] == []

@@ -1,6 +1,7 @@
 """The package as a whole: its public names, its stub and its sdist."""
 
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -23,7 +24,8 @@ def run(*command, **options):
 def test_the_manual_lists_every_public_name():
     manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     members = [n for kind in (cb.ChangepointFit, cb.ScoreProcess) for n in dir(kind) if n[0] != "_"]
-    assert [name for name in [*cb.__all__, *members] if f"`{name}" not in manual] == []
+    listed = set(re.findall(r"`(\w+)[`(.]", manual))
+    assert [name for name in [*cb.__all__, *members] if name not in listed] == []
 
 
 def test_a_plain_fit_imports_nothing_heavy():

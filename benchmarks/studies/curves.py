@@ -14,7 +14,6 @@ from coxbreak._api.simulate import event_times
 from coxbreak._core import Runner
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.prediction import Subjects
 from coxbreak._model.standardized import differences
 from coxbreak._types import Floats
 from studies.designs import Design, Generator
@@ -186,8 +185,8 @@ def shortcut_errors(cohort: Cohort, table: pd.DataFrame) -> dict[str, float]:
     """How far the representative cuts leave the limits from those of all candidates, in widths."""
     analysis = fitted_of(cb.fit(table, **cohort.arguments)).analysis
     sample = analysis.sample
-    arms = tuple(Subjects.of(sample, table.assign(z=z)) for z in (0, 1))
-    hazards = partial(log_hazards, Subjects.of(sample, SUBJECTS), sample.clock.passed(TIMES))
+    arms = tuple(sample.subjects(table.assign(z=z)) for z in (0, 1))
+    hazards = partial(log_hazards, sample.subjects(SUBJECTS), sample.clock.passed(TIMES))
 
     def limits(intervals: CurveIntervals) -> Floats:
         survival = np.exp(-np.array(intervals.hazards(hazards)[1:]))

@@ -85,19 +85,6 @@ def test_members_without_meaning_say_so(fit, ask):
         ask(fit)
 
 
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda fit, rows: fit.test(n_resamples=99),
-        lambda fit, rows: fit.predict_survival_interval(rows, [10]),
-        lambda fit, rows: fit.contrast(rows, "age", (50, 60), [10]),
-    ],
-)
-def test_what_is_not_offered_is_refused(fit, table, ask):
-    with pytest.raises(cb.DataError, match="not offered for time since exposure"):
-        ask(fit, table.head())
-
-
 def test_predictions_agree_with_each_other(table):
     fit = fit_since(table, strata="centre", changepoints=[30])
     subjects, days = pd.DataFrame({"exposure": [None, 20], "centre": 1}), np.arange(101.0)

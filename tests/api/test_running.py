@@ -48,6 +48,25 @@ def test_no_bit_depends_on_the_number_of_threads(cohort, options):
     assert one.confidence_region() == three.confidence_region()
 
 
+@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
+@pytest.mark.parametrize("terms", ["empty levels", "a rare reference", "twin columns"])
+def test_nor_does_any_with_terms_that_have_little_information(terms):
+    rng, table = np.random.default_rng(0), cb.simulate(61_000, (0.5, 0.0), 0.4, seed=0)
+    levels, x = rng.integers(1, 25, len(table)), rng.normal(size=len(table))
+    if terms == "empty levels":
+        levels[np.flatnonzero(table["event"] == 0)[:60]] = 25 + np.arange(60) % 3
+    elif terms == "a rare reference":
+        levels[:12] = 0
+    twin = rng.normal(x, 0.01 if terms == "twin columns" else 10)
+    table = table.assign(level=levels, x=x, twin=twin)
+    one, three = (
+        cb.fit(table, "time", "event", varying="z", constant="C(level) + x + twin", n_jobs=n_jobs)
+        for n_jobs in (1, 3)
+    )
+    assert_frame_equal(one.summary, three.summary, check_exact=True)
+    assert one.confidence_region() == three.confidence_region()
+
+
 def endless(n_jobs):
     """One call into the core that would take hours: white noise defeats the pruning."""
     cb.breakpoints(np.random.default_rng(0).normal(size=2_000_000), 6, 3, n_jobs=n_jobs)

@@ -16,6 +16,7 @@ import coxbreak as cb
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.containers import open_table
 from coxbreak._data.origin import days_since
+from coxbreak._data.roles import Names
 from coxbreak._files.dates import as_dates
 from coxbreak._files.reader import FileTable
 
@@ -92,7 +93,7 @@ def cohort(end, origin, **options):
     table = {"end": end, "status": rows >= 0, "x": rows}
     if isinstance(origin, list | pd.Series):
         table, origin = table | {"start": origin}, "start"
-    return build_cohort(table, "end", "status", varying="x", origin=origin, **options)
+    return build_cohort(table, Names("end", "status", varying="x", origin=origin, **options))
 
 
 def refusal(end, origin):
@@ -205,11 +206,11 @@ def test_times_in_one_zone_are_elapsed_time(tmp_path):
     text = cb.read_table(path, date_format="%Y-%m-%d %H:%M:%S%z")
     for source in (table, table.astype(object), pl.from_pandas(table), pa.table(table), text):
         for origin in ("start", "2011-02-28T23:00Z"):
-            found = build_cohort(source, "end", "status", varying="x", origin=origin)
+            found = build_cohort(source, Names("end", "status", varying="x", origin=origin))
             assert found.duration.tolist() == [19, 31]
     for source in (pl.from_pandas(table), pa.table(table)):
         with pytest.raises(cb.DataError, match="time zones are mixed"):
-            build_cohort(source, "end", "status", varying="x", origin="2011-03-01")
+            build_cohort(source, Names("end", "status", varying="x", origin="2011-03-01"))
 
 
 def test_a_missing_date_drops_its_row_but_may_still_show_the_layout():
@@ -241,7 +242,7 @@ def test_a_third_date_may_be_missing_or_early():
 def test_date_format_also_reads_the_origin(tmp_path):
     (path := tmp_path / "a.csv").write_text("end,status,x\n02/03/11,1,1\n01/04/11,1,2\n")
     table = FileTable(path, date_format="%d/%m/%y")
-    found = build_cohort(table, "end", "status", varying="x", origin="01/03/11")
+    found = build_cohort(table, Names("end", "status", varying="x", origin="01/03/11"))
     assert found.duration.tolist() == [1, 31]
 
 
@@ -250,7 +251,7 @@ def test_dates_as_strata_have_one_label_in_every_container():
     table = {"time": [1, 2, 3, 4], "status": [1] * 4, "x": [1, 2, 3, 4]}
     for column in (days, pd.to_datetime(days), pl.Series(days), list(map(str, days))):
         schema = build_cohort(
-            table | {"d": column}, "time", "status", varying="x", strata="d"
+            table | {"d": column}, Names("time", "status", varying="x", strata="d")
         ).schema
         assert schema.strata_labels == ("d=2011-03-01", "d=2011-03-02")
         assert schema.encode({"x": 1, "d": pd.Timestamp(days[1])})[1].tolist() == [1]

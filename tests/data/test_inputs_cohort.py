@@ -15,6 +15,7 @@ import pytest
 from coxbreak import DataError
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.containers import open_table
+from coxbreak._data.roles import Names
 from coxbreak._files.numbers import as_times
 from coxbreak.datasets import load_veteran
 
@@ -25,7 +26,7 @@ def data():
 
 
 def cohort(data, **options):
-    return build_cohort(data, "time", "status", **{"varying": "karno"} | options)
+    return build_cohort(data, Names("time", "status", **{"varying": "karno"} | options))
 
 
 def assert_same(found, expected):
@@ -138,7 +139,8 @@ def test_numeric_tables_load_no_other_library():
     script = (
         "import sys, coxbreak\n"
         "from coxbreak._data.cohort import build_cohort\n"
-        "build_cohort(coxbreak.simulate(50, 1.0, seed=1), 'time', 'event', varying='z')\n"
+        "from coxbreak._data.roles import Names\n"
+        "build_cohort(coxbreak.simulate(50, 1.0, seed=1), Names('time', 'event', varying='z'))\n"
         "assert not {'formulaic', 'narwhals', 'pyreadstat', 'python_calamine'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

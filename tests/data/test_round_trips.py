@@ -15,6 +15,7 @@ import pytest
 from random_tables import SIZES, WITH_ARROW, WITHOUT_ARROW, draw
 
 from coxbreak._data.cohort import build_cohort
+from coxbreak._data.roles import Names
 
 TABLES = int(os.environ.get("COXBREAK_TABLES", 7))
 CARRIERS = WITHOUT_ARROW | (WITH_ARROW if importlib.util.find_spec("pyarrow") else {})
@@ -74,7 +75,7 @@ def test_every_carrier_gives_the_cohort_that_was_drawn(seed, tmp_path):
         if n == max(SIZES) and "csv" not in name and "parquet" not in name:
             continue  # only these are read in chunks
         table = carry(truth.columns, rng, tmp_path)
-        found = found_in(build_cohort(table, "time", "status", **roles, **truth.options))
+        found = found_in(build_cohort(table, Names("time", "status", **roles, **truth.options)))
         for key, values in expected.items():
             if (name, key) == ("xlsx", "numbers"):  # openpyxl writes 16 digits
                 np.testing.assert_allclose(found[key], values, rtol=1e-15)

@@ -9,6 +9,7 @@ from reference.inputs import R, assert_as_r
 
 import coxbreak as cb
 from coxbreak._data.cohort import build_cohort
+from coxbreak._data.roles import Names
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::coxbreak.CalibrationWarning")
 
@@ -211,7 +212,7 @@ def test_a_sheet_with_a_missing_mark_among_durations_or_dates(tmp_path):
     spans = [datetime.timedelta(hours=72), "NA", datetime.timedelta(hours=411)]
     dates = [datetime.date(2011, 3, 20), "NA", datetime.datetime(2011, 3, 21, 12)]
     path = sheet(tmp_path, span=spans, day=dates, event=[1, 1, 0], x=[1, 2, 3])
-    cohort = build_cohort(path, "span", "event", varying="x")
+    cohort = build_cohort(path, Names("span", "event", varying="x"))
     assert cohort.duration.tolist() == [3, 17.125]
     days = cb.read_table(path)["day"]
     assert days.dropna().tolist() == [pd.Timestamp("2011-03-20"), pd.Timestamp("2011-03-21 12:00")]

@@ -41,7 +41,8 @@ def test_tests_hold_their_size():
         rows.append([*change, *effect.drop("Davies' bound")])
     assert np.nanmax(rows) <= 0.07 + margin(0.07, samples)
     pooled, count = np.nanmean(rows, axis=0), samples * len(rows)
-    assert ((pooled >= 0.03 - margin(0.03, count)) & (pooled <= 0.07 + margin(0.07, count))).all()
+    assert pooled.min() >= 0.03 - margin(0.03, count)
+    assert pooled.max() <= 0.05 + margin(0.05, count) < 0.08
 
 
 @pytest.mark.parametrize(

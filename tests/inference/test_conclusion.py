@@ -18,6 +18,7 @@ from studies.since import Rollout
 import coxbreak as cb
 from coxbreak._cli import main
 from coxbreak._inference import distributions, rivals
+from coxbreak._model.basis import Steps
 from coxbreak._model.clock import Clock
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
@@ -151,7 +152,7 @@ def test_the_law_of_two_cuts_is_that_of_simulated_walks(terms, no_effect, counts
         maxima.append((gains.sum(axis=0) - forgone).max())
     ends, steps = (shares[first].min(), shares[second].max()), partial(clock.steps, 0, clock.end)
     tail = distributions.two_cut_tail(
-        np.quantile(maxima, 0.95), terms, *ends, 0.05, steps, no_effect=no_effect
+        np.quantile(maxima, 0.95), terms, *ends, 0.05, steps, sides=Steps(no_effect).outer_effects
     )
     assert 0.04 < tail < 0.05 * (1 + terms)
 

@@ -1,4 +1,4 @@
-"""Survival intervals, contrasts and bands: estimated cuts, hard cases and bad input."""
+"""Survival intervals and contrasts at estimated cuts, and in hard cases."""
 
 import pickle
 from dataclasses import replace
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import slow
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
@@ -18,9 +17,8 @@ from coxbreak._core import Runner
 from coxbreak._inference import curve_laws, mixtures
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.representatives import representatives
-from coxbreak._model import curves, standardized
+from coxbreak._model import standardized
 from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.prediction import Subjects
 from coxbreak._report import predictions
 
 pytestmark = [
@@ -77,9 +75,9 @@ def every_cut():
     return np.exp(-np.exp(limits[::-1, : len(TIMES)])).T, limits[:, len(TIMES) :].T
 
 
-@pytest.mark.parametrize(("most", "share"), [(None, 1e-4), (CurveIntervals.most, 0.02)])
-def test_limits_are_those_of_the_mixture_over_every_cut(every_cut, monkeypatch, most, share):
-    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, most=most))
+@pytest.mark.parametrize(("exact", "share"), [(True, 1e-4), (False, 0.02)])
+def test_limits_are_those_of_the_mixture_over_every_cut(every_cut, monkeypatch, exact, share):
+    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, exact=exact))
     result = fit(constant="trt", min_segment=35)
     survival = result.predict_survival_interval(VETERAN.head(1), TIMES)
     contrast = result.contrast(VETERAN, "karno", (50, 70), TIMES)
@@ -114,21 +112,11 @@ def test_a_cut_that_is_all_but_certain_needs_no_refits(estimated):
     sample, [(cut, mixture)] = analysis.sample, analysis.uncertainty.mixtures.items()
     weights = 1e-5 * mixture.weights + (1 - 1e-5) * (mixture.weights == mixture.weights.max())
     sharp = replace(analysis.uncertainty, mixtures={cut: replace(mixture, weights=weights)})
-    assert len(representatives(analysis.uncertainty, sample.clock, cut, most=8)) == 8
-    assert representatives(sharp, sample.clock, cut, most=8) == []
-    hazards = partial(log_hazards, Subjects.of(sample, VETERAN.head(2)), np.array([20, 60]))
+    assert 8 <= len(representatives(analysis.uncertainty, cut, exact=False)) < len(weights) / 4
+    assert representatives(sharp, cut, exact=False) == []
+    hazards = partial(log_hazards, sample.subjects(VETERAN.head(2)), np.array([20, 60]))
     intervals = partial(CurveIntervals, replace(analysis, uncertainty=sharp), Runner(1))
-    assert_allclose(intervals().hazards(hazards), intervals(None).hazards(hazards), rtol=1e-4)
-
-
-def test_a_sketch_of_many_rows_gives_the_limits_of_all(estimated, monkeypatch):
-    many = VETERAN.sample(21_000, replace=True, random_state=0)
-    sketched = estimated.contrast(many, "trt", (1, 2), TIMES)
-    monkeypatch.setattr(predictions, "_SKETCH_ROWS", len(many))
-    whole = estimated.contrast(many, "trt", (1, 2), TIMES)
-    assert_array_equal(sketched["estimate"], whole["estimate"])
-    errors = np.abs(sketched[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
-    assert 0 < errors.max(axis=None) < 0.002
+    assert_allclose(intervals().hazards(hazards), intervals(exact=True).hazards(hazards), rtol=1e-4)
 
 
 def test_answers_repeat_after_pickling_and_in_any_batches(monkeypatch):
@@ -147,63 +135,8 @@ def test_answers_repeat_after_pickling_and_in_any_batches(monkeypatch):
     assert_allclose(answers(result), expected, atol=1e-6)
 
 
-# Contrasts
-
-
-def slow_contrast(result, table, column, values, times):
-    def means(value):
-        rows = table.assign(**{column: value})
-        areas = [result.predict_restricted_mean(rows, time).mean() for time in times]
-        return np.column_stack([result.predict_survival_function(rows, times).mean(axis=1), areas])
-
-    return (means(values[1]) - means(values[0])).ravel()
-
-
-@pytest.mark.parametrize(
-    ("column", "values", "terms"),
-    [
-        ("celltype", ("large", "adeno"), {"varying": "celltype", "constant": "karno"}),
-        ("karno", (30, 85.5), {"varying": "log(karno)", "constant": "karno:trt + ns(age, 2)"}),
-        ("trt", (2, 1), {"varying": "C(trt)", "constant": "C(trt):age", "strata": "celltype"}),
-        ("celltype", ("large", "adeno"), {"strata": ["celltype", "trt"]}),
-    ],
-)
-def test_a_contrast_is_the_difference_of_mean_predictions(column, values, terms):
-    result, times = fit(changepoints=60, **terms), [200, 0, 0.5, 60, 999]
-    found = result.contrast(VETERAN.drop(columns=column), column, values, times)
-    assert found.columns.tolist() == ["time", "measure", "estimate", *LIMITS]
-    assert found["time"].tolist() == np.repeat(times, 2).tolist()
-    assert found["measure"][:2].tolist() == ["survival_difference", "restricted_mean_difference"]
-    expected = slow_contrast(result, VETERAN, column, values, times)
-    assert_allclose(found["estimate"], expected, atol=1e-7)
-
-
-@pytest.mark.parametrize("cache", [1024, 2**20], ids=["steep rows apart", "all together"])
-def test_interpolation_holds_where_risks_differ_a_millionfold(monkeypatch, cache):
-    monkeypatch.setattr(standardized, "_CELLS_IN_CACHE", cache)
-    table = cb.simulate(1500, (3.0, 1.0), 0.5, covariate="normal", seed=1)
-    table["arm"] = np.arange(len(table)) % 2
-    result = cb.fit(table, "time", "event", varying="z", constant="arm", changepoints=0.5)
-    contrast = partial(result.contrast, table[:300], "arm", (0, 1), [1e-4, 0.01, 0.5, 2.5])
-    found = contrast()
-    monkeypatch.setattr(standardized, "_POINTS", len(table))
-    exact = contrast()
-    assert not found.equals(exact)
-    assert_allclose(found[["estimate", *LIMITS]], exact[["estimate", *LIMITS]], atol=1e-8)
-
-
-def test_before_any_effect_can_have_begun_the_difference_is_exactly_0():
-    table = cb.simulate(600, (0.0, -1.5), 0.4, seed=0)
-    result = cb.fit(table, "time", "event", varying="z", no_effect="before")
-    cut = result.changepoints[0]
-    found = result.contrast(table, "z", (0, 1), [0.01, cut])[["estimate", *LIMITS]].to_numpy()
-    assert (found[:2] == 0).all() and (found[2:, :2] == 0).all()
-    # At the estimated cut the effect may have begun already.
-    assert (found[2:, 2] > 0).all()
-
-
 def test_a_given_cut_beside_an_estimated_one_stays_where_it_is(monkeypatch):
-    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, most=None))
+    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, exact=True))
     options = {"varying": ["karno", "age"], "min_segment": 55}
     result = fit(changepoints={"age": [30]}, **options)
     profile = result.profile(0)
@@ -217,15 +150,6 @@ def test_a_given_cut_beside_an_estimated_one_stays_where_it_is(monkeypatch):
     ends = np.vstack([ends, tables[weights.argmax()][LIMITS].T])
     found = result.contrast(VETERAN, "karno", (50, 70), 85)
     assert_allclose(found[LIMITS].T, [ends.min(axis=0), ends.max(axis=0)], rtol=1e-4)
-
-
-def test_with_no_other_column_any_table_will_do():
-    result = fit(varying="trt", changepoints=100)
-    expected = result.contrast(VETERAN, "trt", (1, 2), TIMES)
-    for table in ({}, {"trt": [np.nan, 1]}, VETERAN.iloc[3]):
-        pd.testing.assert_frame_equal(
-            result.contrast(table, "trt", np.array([1, 2]), TIMES), expected
-        )
 
 
 # Edges
@@ -307,104 +231,9 @@ def test_an_arm_without_events_has_the_limit_of_a_zero_count(vaccine, cuts, robu
     assert_allclose(1 - contrast[LIMITS].to_numpy(float), found[LIMITS].iloc[0, ::-1], atol=0.01)
 
 
-# Bands
-
-
-@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
-@pytest.mark.parametrize("options", [{}, {"n_changepoints": 2}, {"weights_col": "w"}])
-def test_an_arms_band_is_its_subjects_interval(options):
-    table = cb.simulate(120, (1.0, 0.0), 0.5, seed=3)
-    table = table.assign(time=np.ceil(table["time"] * 10), w=1 + np.arange(120) % 3 / 2)
-    result = cb.fit(table, "time", "event", varying="z", **options)
-    ax = result.plot_survival(Figure().add_subplot())
-    for z, band, line in zip((0, 1), ax.collections, ax.lines[1::2], strict=False):
-        times, corners = line.get_xdata(), band.get_paths()[0].vertices
-        expected = result.predict_survival_interval({"z": z}, times)
-        assert_allclose(line.get_ydata(), expected["survival"], atol=1e-9)
-        for time, *limits in expected[["time", *LIMITS]].to_numpy():
-            heights = corners[corners[:, 0] == time, 1]
-            assert np.abs(heights[:, None] - limits).min(axis=0).max() < 1e-6
-    assert len(ax.collections) == 2
-
-
-def test_a_mixed_groups_curve_has_the_variance_of_the_delta_method():
-    table = VETERAN.assign(entry=VETERAN["time"] * (np.arange(len(VETERAN)) % 3) / 4)
-    result = fit(table, constant="age", strata="trt", entry_col="entry", changepoints=90)
-    model = fitted_of(result)
-    group, estimate = curves.groups(model.baseline)[1], model.analysis.estimate
-
-    def at(theta, bumped=None):
-        moved = replace(estimate, theta=theta)
-        linearized = curves.Linearized.of(model.sample, Runner(1), moved)
-        if bumped is not None:
-            linearized.baseline.log_jumps[bumped] += 1e-6
-        return linearized, np.array([own[40] for own in group.log_hazard(linearized, None)[:2]])
-
-    linearized, (value, variance) = at(estimate.theta)
-    gradient = (
-        np.array([at(estimate.theta + step)[1][0] - value for step in 1e-6 * np.eye(3)]) / 1e-6
-    )
-    slopes = np.array(
-        [at(estimate.theta, j)[1][0] - value for j in range(len(linearized.variances))]
-    )
-    expected = (
-        slopes / 1e-6
-    ) ** 2 @ linearized.variances + gradient @ estimate.covariance @ gradient
-    assert variance == pytest.approx(expected, rel=1e-5)
-
-
-# Bad input
-
-
-@pytest.mark.parametrize(
-    ("arguments", "text"),
-    [
-        ((VETERAN, "Karno", (40, 80), 90), "does not use a column 'Karno'; did you mean 'karno'"),
-        ((VETERAN, "diagtime", (1, 2), 90), "name one of 'karno', 'celltype'"),
-        ((VETERAN, ["karno"], (1, 2), 90), "does not use a column"),
-        ((VETERAN, "karno", 40, 90), "values must be a pair"),
-        ((VETERAN, "karno", "ab", 90), "values must be a pair"),
-        ((VETERAN, "karno", {40, 80}, 90), "values must be a pair"),
-        ((VETERAN, "karno", (40, 60, 80), 90), "values must be a pair"),
-        ((VETERAN, "karno", (40, [80]), 90), "values must be a pair"),
-        ((VETERAN, "karno", (40, 40.0), 90), "two different values"),
-        ((VETERAN, "karno", (40, None), 90), "neither missing"),
-        ((VETERAN, "karno", (40, np.inf), 90), "cannot be set to inf"),
-        ((VETERAN, "karno", (40, "high"), 90), "'high'"),
-        ((VETERAN, "celltype", ("large", "tiny"), 90), "'tiny'.*use one of"),
-        ((VETERAN[["karno"]], "karno", (40, 80), 90), "no column 'celltype'"),
-        ((VETERAN[:0], "karno", (40, 80), 90), "has no rows"),
-        ((VETERAN.assign(celltype=None), "karno", (40, 80), 90), "No row is complete"),
-        ((5, "karno", (40, 80), 90), "must be a pandas"),
-    ],
-)
-def test_a_bad_contrast_says_what_would_work(arguments, text):
-    with pytest.raises(cb.DataError, match=text):
-        fit(constant="celltype", changepoints=90).contrast(*arguments)
-
-
 @pytest.mark.parametrize("times", [None, [], -1, [1, np.inf], np.nan, "soon"])
 def test_bad_times_are_refused(estimated, times):
     with pytest.raises(cb.DataError, match="times"):
         estimated.contrast(VETERAN, "karno", (40, 80), times)
     with pytest.raises(cb.DataError, match="times"):
         estimated.predict_survival_interval(VETERAN, times)
-
-
-def test_a_contrast_that_overflows_is_refused():
-    veteran = cb.datasets.load_veteran()
-    fit = cb.fit(veteran, "time", "status", varying="karno", constant="age", changepoints=[90])
-    with pytest.raises(cb.DataError, match="overflows"):
-        fit.contrast(veteran, "karno", (40, 1e300), 90)
-
-
-@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
-@pytest.mark.parametrize("strata", [None, "site"])
-def test_a_sketch_of_many_event_times_gives_the_limits_of_all(strata, monkeypatch):
-    table = cb.simulate(30_000, (0.5, 0.45), 0.4, seed=0).assign(site=np.arange(30_000) % 3)
-    fit = cb.fit(table, "time", "event", varying="z", strata=strata)
-    sketched = fit.contrast(table, "z", (0, 1), [0.1, 0.5, 2])
-    monkeypatch.setattr(predictions, "_SKETCH_ROWS", len(table))
-    whole = fit.contrast(table, "z", (0, 1), [0.1, 0.5, 2])
-    errors = np.abs(sketched[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
-    assert 0 < errors.to_numpy().max() < 0.005

@@ -22,13 +22,15 @@ def location_effect(fitted):
     return located.rule.design_effect
 
 
-def test_the_pace_of_a_brownian_motion_with_a_random_drift():
+def test_the_span_ratio_of_a_brownian_motion_with_a_random_drift():
     """Means of W(t) + √c Z t up to s < t have the correlation √((1/t + c) / (1/s + c))."""
     parts, drift = 4, 0.7
     contrasts = [np.where(np.arange(parts) < k, 1 / k, 0.0)[None] for k in range(1, parts + 1)]
     splits = Splits(Covariances(np.eye(parts), np.eye(parts) + drift), contrasts)
     assert splits.effects() == pytest.approx(1 + drift * np.arange(1, parts + 1))
-    assert splits.pace() == pytest.approx(np.log((1 + drift) / (1 / parts + drift)) / np.log(parts))
+    assert splits.span_ratio() == pytest.approx(
+        np.log((1 + drift) / (1 / parts + drift)) / np.log(parts)
+    )
 
 
 @pytest.mark.parametrize(("side", "beta"), [("before", (0, 0.4)), ("after", (0.4, 0))])

@@ -16,6 +16,7 @@ from scipy import stats
 import coxbreak as cb
 from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
+from coxbreak._model.sample import rows_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -25,9 +26,10 @@ VETERAN = cb.datasets.load_veteran()
 def drawn_rows(fit, count):
     """Samples of the fitted model, each as a table in the terms' own units."""
     fitted, rng = fitted_of(fit), np.random.default_rng(0)
-    draw, spreads = fitted.sample.resampler(fitted.analysis.estimate), fitted.sample.spreads
+    draw = fitted.sample.resampler(Runner(1), fitted.analysis.estimate, ())
+    spreads = fitted.sample.spreads
     for _ in range(count):
-        rows = draw(Runner(1), rng).rows()
+        rows = rows_in(draw(Runner(1), rng).risk_sets)
         z = (rows.columns[0] * spreads.scale[0] + spreads.centre[0]).round(9)
         yield rows, z
 
@@ -48,7 +50,7 @@ def test_samples_keep_the_design_and_follow_the_steps():
     table = table.assign(entry=table["time"] * rng.uniform(-1, 0.8, 1500), site=np.arange(1500) % 3)
     options = {"varying": "z", "entry_col": "entry", "strata": "site", "changepoints": 0.4}
     fit = cb.fit(table, "time", "event", **options)
-    own, estimates = fitted_of(fit).sample.rows(), []
+    own, estimates = rows_in(fitted_of(fit).sample.risk_sets), []
     for rows, z in drawn_rows(fit, 40):
         assert (rows.duration == own.duration).all() and (rows.event == own.event).all()
         assert sorted(zip(rows.columns[0], rows.strata, rows.entry, strict=True)) == sorted(
@@ -131,3 +133,59 @@ def test_a_seed_gives_the_same_draws_after_pickling(options):
     fits = (fit, once, pickle.loads(pickle.dumps(once)))
     for seed in range(3):
         assert len({own.test(n_resamples=49, seed=seed).p_value for own in fits}) == 1
+
+
+# The second clock
+
+
+def exposed(n, beta=(0.8,), cuts=(), seed=0):
+    table = cb.simulate(n, beta, cuts, exposure=(0, 1), seed=seed)
+    return table.assign(entry=table["time"] * (np.arange(n) % 3) / 4, site=np.arange(n) % 2)
+
+
+def fit_since(table, **options):
+    return cb.fit_since(table, "time", "event", exposure_col="exposure", **options)
+
+
+def test_on_the_second_clock_each_event_is_drawn_from_its_own_risk_set():
+    table = exposed(60)
+    fit = fit_since(table, entry_col="entry", strata="site", n_changepoints=0)
+    fitted, rng, ratio = fitted_of(fit), np.random.default_rng(0), fit.summary["exp(coef)"][0]
+    chances = []
+    for _, event in table[table["event"] == 1].iterrows():
+        at_risk = table.query("site == @event.site and entry < @event.time <= time")
+        risks = np.where(at_risk["exposure"] < event["time"], ratio, 0.0)
+        chances.append(risks.sum() / (risks.sum() + (risks == 0).sum()))
+    draw = fitted.sample.resampler(Runner(1), fitted.analysis.estimate, ())
+    samples = [draw(Runner(1), rng) for _ in range(1000)]
+    counts, variance = (
+        [own.clock.n_events for own in samples],
+        np.dot(chances, 1 - np.array(chances)),
+    )
+    assert abs(np.mean(counts) - sum(chances)) < 3 * np.sqrt(variance / 1000)
+    assert np.var(counts) == pytest.approx(variance, rel=0.15)
+    # Without an effect the likelihood depends on the sizes of the risk sets alone.
+    nulls = [
+        own.refit(Runner(1), own.layout(), np.zeros(1), held=0).log_likelihood
+        for own in (fitted.sample, *samples[:20])
+    ]
+    assert np.ptp(nulls) < 1e-9
+
+
+@pytest.mark.parametrize("options", [{}, {"changepoints": 0.3}, {"no_effect": "after"}])
+def test_on_the_second_clock_it_is_near_to_the_limit_law(options):
+    fit = fit_since(exposed(400, (0.3, 0.0), (0.3,)), **options)
+    limit, found = fit.test(), fit.test(n_resamples=199, seed=0)
+    assert found.statistic == limit.statistic
+    error = np.sqrt(limit.p_value * (1 - limit.p_value) / 199)
+    assert abs(found.p_value - limit.p_value) < 0.03 + 3 * error
+
+
+def test_resamples_that_leave_a_given_period_without_events_are_left_out():
+    table = exposed(80)
+    first = (table["time"] - table["exposure"])[table["event"] == 1].min()
+    p_value = fit_since(table, changepoints=first).test(n_resamples=99, seed=0).p_value
+    counts = [
+        count for count in range(20, 101) if np.isclose(p_value * count, round(p_value * count))
+    ]
+    assert counts and (p_value == 1 or counts[-1] < 100)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import coxbreak as cb
 from coxbreak._api.simulate import event_times
 from coxbreak._data.cohort import build_cohort
+from coxbreak._data.roles import Names
 from coxbreak._terms.indicators import Indicator
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning")
@@ -83,7 +84,7 @@ def test_codes_give_the_fit_of_their_indicators(design):
 )
 def test_only_indicators_are_kept_as_codes(term, coded):
     table = draw(200)
-    cohort = build_cohort(table, "time", "event", varying="z", constant=term)
+    cohort = build_cohort(table, Names("time", "event", varying="z", constant=term))
     assert {isinstance(column, Indicator) for column in cohort.columns[1:]} == {coded}
     assert np.array_equal(np.column_stack(cohort.columns), cohort.schema.encode(table)[0])
 

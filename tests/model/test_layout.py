@@ -8,30 +8,34 @@ from numpy.testing import assert_allclose
 import coxbreak as cb
 from coxbreak._core import Runner
 from coxbreak._data.cohort import build_cohort
+from coxbreak._data.roles import Names
+from coxbreak._model.basis import Steps, Tabulated
+from coxbreak._model.estimates import Peak
 from coxbreak._model.layout import Block, CutId, Layout
-from coxbreak._model.profile import Accuracy
+from coxbreak._model.profile import Accuracy, Profile
 from coxbreak._model.sample import Sample
 
 RUNNER = Runner(1)
 TERMS = {"varying": ["z", "w"], "constant": "x", "strata": "site", "entry_col": "entry"}
-CONSTANT = Block(range(2, 3))
+CONSTANT = (range(2, 3),)
+LINE = Tabulated(((1, -1), (1, 0), (1, 0.5)))
 
 # Each with, for every piece, the parameters that make up the coefficients of z, w and x.
 LAYOUTS = {
     "shared cuts": (
-        (Block(range(2), (150,)), CONSTANT),
+        ((range(2), (150,)), CONSTANT),
         [[{0: 1}, {1: 1}, {4: 1}], [{2: 1}, {3: 1}, {4: 1}]],
     ),
     "own cuts": (
-        (Block(range(1), (150,)), Block(range(1, 2), (70,)), CONSTANT),
+        ((range(1), (150,)), (range(1, 2), (70,)), CONSTANT),
         [[{0: 1}, {2: 1}, {4: 1}], [{0: 1}, {3: 1}, {4: 1}], [{1: 1}, {3: 1}, {4: 1}]],
     ),
     "no effect": (
-        (Block(range(1), (150,), "after"), Block(range(1, 2), (70,), "before"), CONSTANT),
+        ((range(1), (150,), Steps("after")), (range(1, 2), (70,), Steps("before")), CONSTANT),
         [[{0: 1}, {}, {2: 1}], [{0: 1}, {1: 1}, {2: 1}], [{}, {1: 1}, {2: 1}]],
     ),
     "a line": (
-        (Block(range(2), (70, 150), curve=((1, -1), (1, 0), (1, 0.5))), CONSTANT),
+        ((range(2), (70, 150), LINE), CONSTANT),
         [[{0: 1, 2: x}, {1: 1, 3: x}, {4: 1}] for x in (-1, 0, 0.5)],
     ),
 }
@@ -48,8 +52,12 @@ def table():
 
 @pytest.fixture(scope="module")
 def sample(table):
-    cohort = build_cohort(table, "time", "event", **TERMS)
+    cohort = build_cohort(table, Names("time", "event", **TERMS))
     return Sample.of(cohort, RUNNER, ties="efron", timefix=False, robust=False)
+
+
+def layout_of(name, sample):
+    return Layout(tuple(Block(own, sample.clock, *rest) for own, *rest in LAYOUTS[name][0]))
 
 
 def matrices(pieces):
@@ -59,7 +67,7 @@ def matrices(pieces):
 
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_fit_is_the_slow_twins(table, sample, name):
-    layout, maps = Layout(LAYOUTS[name][0], sample.clock.end), matrices(LAYOUTS[name][1])
+    layout, maps = layout_of(name, sample), matrices(LAYOUTS[name][1])
     fit = sample.refit(RUNNER, layout, np.zeros(layout.dimension))
     times = sample.clock.times_of(layout.piece_bounds[1:-1])
     expected = slow.refit(slow.Model(table, "time", "event", **TERMS), times, maps)
@@ -67,8 +75,7 @@ def test_the_fit_is_the_slow_twins(table, sample, name):
     assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-8)
     assert_allclose(fit.theta / scales, expected.coef, atol=1e-7)
     assert_allclose(fit.covariance / np.outer(scales, scales), expected.covariance, atol=1e-6)
-    assert_allclose([layout.in_piece(k) for k in range(len(maps))], maps)
-    assert_allclose(layout.coefficients(fit.theta), maps @ fit.theta)
+    assert_allclose(layout.maps, maps)
     betas = [layout.betas(fit.theta, block) for block in range(len(layout.blocks))]
     assert_allclose(layout.from_betas(betas), fit.theta)
 
@@ -78,11 +85,11 @@ def test_the_fit_is_the_slow_twins(table, sample, name):
     [("shared cuts", 0), *((n, b) for n in ("own cuts", "no effect") for b in (0, 1))],
 )
 def test_the_profile_is_one_refit_for_each_candidate(sample, name, block):
-    layout, cut = Layout(LAYOUTS[name][0], sample.clock.end), CutId(block, 0)
+    layout, cut = layout_of(name, sample), CutId(block, 0)
     over, zeros = range(20, sample.clock.end - 20), np.zeros(layout.dimension)
     refits = [sample.refit(RUNNER, layout.moved(cut, place), zeros) for place in over]
     exact = np.array([fit.log_likelihood for fit in refits])
-    profile = sample.profile(RUNNER, layout, zeros, cut, over)
+    profile = Profile(sample, RUNNER, Peak(layout, zeros, 0.0), cut, over)
     assert profile.peak().layout == refits[exact.argmax()].layout
     edges = np.flatnonzero(np.diff(exact >= exact.max() - 3, prepend=False, append=False))
     assert profile.runs(3.0) == (edges + over.start).tolist()

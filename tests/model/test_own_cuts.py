@@ -10,11 +10,11 @@ import reference
 import slow
 from numpy.testing import assert_allclose
 from scipy import stats
+from searches import assert_reaches_the_exhaustive_maximum
 from studies.designs import OwnCuts
 
 import coxbreak as cb
 from coxbreak._api.simulate import event_times
-from coxbreak._model import climber
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -95,13 +95,9 @@ def test_the_exhaustive_search_equals_one_refit_per_pair(seed):
     assert one_cut_each(table).log_likelihood == pytest.approx(best, abs=1e-6)
 
 
-def test_the_search_for_large_data_reaches_the_exhaustive_maximum(monkeypatch):
+def test_the_search_reaches_the_exhaustive_maximum(monkeypatch):
     studies = [small_study(seed) for seed in range(100)]
-    exhaustive = np.array([one_cut_each(study).log_likelihood for study in studies])
-    monkeypatch.setattr(climber, "EXHAUSTIVE_TIMES", 0)
-    found = np.array([one_cut_each(study).log_likelihood for study in studies])
-    assert (found <= exhaustive + 1e-6).all()
-    assert (found >= exhaustive - 1e-6).sum() >= 99
+    assert_reaches_the_exhaustive_maximum(one_cut_each, studies, monkeypatch)
 
 
 def test_a_profile_and_a_test_hold_the_other_terms_cuts_fixed():

@@ -1,11 +1,14 @@
 """The search for several changepoints against the exhaustive maximum."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import slow
+from searches import assert_reaches_the_exhaustive_maximum
 
 import coxbreak as cb
-from coxbreak._model import climber
+from coxbreak._api.simulate import event_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -32,13 +35,29 @@ def test_the_exhaustive_search_equals_one_refit_per_pair(seed):
     assert two_cuts(table, options).log_likelihood == pytest.approx(best, abs=1e-6)
 
 
-def test_the_search_for_large_data_reaches_the_exhaustive_maximum(monkeypatch):
+def test_the_search_reaches_the_exhaustive_maximum(monkeypatch):
     studies = [small_study(seed) for seed in range(100)]
-    exhaustive = np.array([two_cuts(*study).log_likelihood for study in studies])
-    monkeypatch.setattr(climber, "EXHAUSTIVE_TIMES", 0)
-    found = np.array([two_cuts(*study).log_likelihood for study in studies])
-    assert (found <= exhaustive + 1e-6).all()
-    assert (found >= exhaustive - 1e-6).sum() >= 99
+    assert_reaches_the_exhaustive_maximum(lambda study: two_cuts(*study), studies, monkeypatch)
+
+
+def weak_changes(seed):
+    """20,000 rows, with one varying column and ten constant ones."""
+    rng = np.random.default_rng(seed)
+    z, others = rng.integers(0, 2, 20_000), rng.normal(size=(20_000, 10))
+    predictors = np.outer(z, [0.2, 0.05, 0.2, 0.05]) + 0.1 * others.sum(axis=1, keepdims=True)
+    times = event_times(predictors, (0.2, 0.6, 1.2), rng.exponential(size=20_000))
+    table = {f"x{j}": column for j, column in enumerate(others.T)}
+    return table | {"time": times.clip(max=2), "event": times < 2, "z": z}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_more_columns_do_not_weaken_the_search(seed):
+    fit = partial(cb.fit, weak_changes(seed), "time", "event", varying="z")
+    names = [f"x{j}" for j in range(10)]
+    found = fit(constant=names, n_changepoints=3).log_likelihood
+    for fewer in (0, 8):
+        cuts = fit(constant=names[:fewer], n_changepoints=3).changepoints
+        assert found >= fit(constant=names, changepoints=cuts).log_likelihood - 1e-6
 
 
 def test_three_changepoints_in_a_large_cohort():
@@ -67,7 +86,6 @@ def test_cuts_that_only_just_fit():
 @pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning")
 @pytest.mark.parametrize("late", [0.0, 0.12])
 def test_auto_on_a_large_cohort_finds_what_the_counted_searches_do(late):
-    """It does not scan a clear cut again for a neighbour that is weak, unless it keeps that one."""
     table = cb.simulate(220_000, (1.0, 0.0, late), (0.3, 1.5), seed=0)
     fit = cb.fit(table, "time", "event", varying="z", n_changepoints="auto")
     assert len(fit.changepoints) == 1 + (late > 0)

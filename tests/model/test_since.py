@@ -14,7 +14,7 @@ from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
 from coxbreak._inference.bridges import bridge
 from coxbreak._model.layout import CutId
-from coxbreak._model.since import scan
+from coxbreak._model.profile import Accuracy
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -71,7 +71,7 @@ def test_risks_that_differ_hugely():
     assert_is_twin(table, [60], entry_col="entry")
 
 
-def test_an_infinite_coefficient_falls_back_on_split_rows():
+def test_an_infinite_coefficient():
     """Whoever is in the first hour after exposure at an event time has that event."""
     table = drawn(200, daily=False)
     victims = table.index[table["event"] == 1][:6]
@@ -94,29 +94,35 @@ def refits(fit):
     )
 
 
+def fresh_profile(fit):
+    ascent = fitted_of(fit).analysis.ascent(RUNNER)
+    return ascent.scan(ascent.start(fitted_of(fit).layout), CutId(0, 0))
+
+
 @pytest.mark.parametrize("exposure", ["bunched", "by age"])
-def test_the_steps_keep_within_their_bounds(exposure):
-    fit = fit_since(drawn(600, True, exposure))
-    (over, exact), analysis = refits(fit), fitted_of(fit).analysis
-    layout = analysis.estimate.layout
-    start = layout.from_columns(analysis.plain.theta)
-    knots = analysis.sample.profile(RUNNER, layout, start, CutId(0, 0), over)._knots
-    assert len(knots.values) == len(over)
-    assert np.isfinite(knots.errors).all()
-    assert (np.abs(knots.values - exact) <= knots.errors + 1e-8).all()
+@pytest.mark.parametrize(("n", "daily"), [(90, True), (600, True), (1200, False)])
+def test_the_scan_keeps_within_the_error_that_is_asked_for(n, daily, exposure):
+    fit = fit_since(drawn(n, daily, exposure))
+    (_, exact), profile, errors = refits(fit), fresh_profile(fit), []
+    for allowed in (1.0, 0.1, 1e-3, 1e-7):
+        errors.append(np.abs(profile.log_likelihoods(Accuracy(allowed, 0), 0.0) - exact).max())
+        assert errors[-1] <= allowed + 1e-8
+    assert errors[0] > 1e-3, "nothing was approximated"
 
 
 @pytest.mark.parametrize("beta", [(-0.7, 0.0), (-0.3,)])
 @pytest.mark.parametrize("exposure", ["spread out", "bunched"])
-def test_a_refined_grid_gives_the_answers_of_all_candidates(exposure, beta, monkeypatch):
+def test_interpolation_gives_the_answers_of_all_candidates(exposure, beta, monkeypatch):
     table = drawn(1200, False, exposure, beta, constants=1)
-    monkeypatch.setattr(scan, "_SWEEP_OF_ALL", np.inf)
-    whole = fit_since(table)
-    monkeypatch.setattr(scan, "_SWEEP_OF_ALL", 0)
     fit = fit_since(table)
-    over, exact = refits(fit)
+    (over, exact), profile = refits(fit), fresh_profile(fit)
     assert fit.changepoints[0] == fitted_of(fit).sample.clock.time_of(over[exact.argmax()])
-    assert fit.confidence_region() == whole.confidence_region()
+    edges = np.flatnonzero(np.diff(exact >= exact.max() - 3, prepend=False, append=False))
+    whole_runs = fitted_of(fit).sample.clock.whole_runs
+    assert profile.runs(3.0) == whole_runs((over.start + edges).tolist(), over)
+    assert len(profile.fits(1.0).cuts) < len(over), "nothing was interpolated"
+    monkeypatch.setattr("coxbreak._model.profile._EXACT_WEIGHTS", np.inf)
+    whole = fit_since(table)
     ends, errors = ["coef lower 95%", "coef upper 95%"], whole.summary[["se(coef)"]].to_numpy()
     assert (np.abs(fit.summary[ends] - whole.summary[ends]) < 0.03 * errors).all(axis=None)
 
@@ -150,7 +156,7 @@ def test_two_changepoints_reach_the_exhaustive_maximum():
     )
     fit = fit_since(table, n_changepoints=2)
     fitted = fitted_of(fit)
-    assert not fitted.analysis.climber(RUNNER).exhaustive
+    assert not fitted.analysis.ascent(RUNNER).exhaustive
     pairs = filter(
         fitted.analysis.rules[0].admits,
         itertools.combinations(fitted.analysis.rules[0].anywhere(), 2),

@@ -123,3 +123,6 @@ def test_survival_for_a_given_time_of_exposure(name, ties):
     subjects = pd.DataFrame({column: curves["exposure"], "age": 65, "male": 1, "centre": 0})
     found = fitted(name, ties, "given").predict_survival_function(subjects, curves["times"])
     assert_allclose(found.T, curves["survival"], rtol=1e-6)
+    limits = fitted(name, ties, "given").predict_survival_interval(subjects, curves["times"])
+    for end in ("lower", "upper"):
+        assert_allclose(limits[end], np.ravel(curves[end]), rtol=1e-6)

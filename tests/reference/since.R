@@ -164,13 +164,16 @@ curves <- function(options, table, cuts, ties) {
   fit <- cox(options, split_rows(options, table, cuts), ties)
   exposure <- c(NA, -4, 0, 12, 33)
   times <- c(0, 5, 12, 13, 22, 23, 40, 55, 70)
-  survival <- function(exposed) {
+  survival <- function(exposed, part = "surv") {
     subject <- data.frame(age = 65, male = 1, centre = 0, event = 0, entry = 0, count = 1)
     subject[c(options$duration_col, options$exposure_col)] <- c(70, exposed)
-    curve <- survfit(fit, newdata = split_rows(options, subject, cuts), id = unit, se.fit = FALSE)
-    c(1, curve$surv)[1 + findInterval(times, curve$time)]
+    curve <- survfit(fit, newdata = split_rows(options, subject, cuts), id = unit, conf.type = "log-log")
+    c(1, curve[[part]])[1 + findInterval(times, curve$time)]
   }
-  list(exposure = exposure, times = times, survival = t(vapply(exposure, survival, times)))
+  list(
+    exposure = exposure, times = times, survival = t(vapply(exposure, survival, times)),
+    lower = t(vapply(exposure, survival, times, "lower")), upper = t(vapply(exposure, survival, times, "upper"))
+  )
 }
 
 entry <- function(name) {

@@ -11,6 +11,7 @@ from reference.inputs import R, assert_as_r
 
 from coxbreak import DataError, fit
 from coxbreak._data.cohort import build_cohort
+from coxbreak._data.roles import Names
 from coxbreak.datasets import load_veteran
 
 FORMULAS = [
@@ -37,7 +38,9 @@ def data():
 
 
 def cohort(data, varying, constant=None, **options):
-    return build_cohort(data, "time", "status", varying=varying, constant=constant, **options)
+    return build_cohort(
+        data, Names("time", "status", varying=varying, constant=constant, **options)
+    )
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from coxbreak._api.fit import Terms
-from coxbreak._api.prepare import read_rules
+from coxbreak._api.prepare import read_request
 from coxbreak._data.cohort import build_cohort
 from coxbreak._errors import DataError, emit
 from coxbreak._inference import crossing
@@ -39,29 +39,17 @@ def crossing_test(
     `p_value` comes from the statistic's limit law. Davies' approximation, `davies_bound`, is an
     upper bound on it that grows loose with the number of events.
     """
-    rules = read_rules(ties, timefix, robust, n_jobs, progress)
-    cohort = build_cohort(
-        data,
-        duration_col,
-        event_col,
-        varying=varying,
-        constant=constant,
-        event_value=event_value,
-        entry_col=entry_col,
-        origin=origin,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-    )
+    request = read_request(locals())
+    cohort = build_cohort(data, request.names)
     if (count := len(cohort.schema.varying)) > 1:
         raise DataError(
             f"The crossing test takes one varying column, not {count}; test each alone."
         )
-    with rules.working(len(cohort.duration)) as runner:
-        sample = rules.sample(cohort, runner)
+    with request.working(len(cohort.duration)) as runner:
+        sample = request.sample(cohort, runner)
         warnings = robust_warnings(sample)
         plain_fit(sample, runner)  # refuses collinear terms
-        coefficients = null_coefficients(rules.constants(cohort, runner), runner)
+        coefficients = null_coefficients(request.constants(cohort, runner), runner)
         result = crossing.crossing_test(sample, runner, coefficients)
-    emit([*rules.warnings(cohort, sample), *warnings])
+    emit([*request.warnings(cohort, sample), *warnings])
     return result

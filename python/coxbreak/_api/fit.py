@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from coxbreak._api.prepare import read_rules, roles_of
+from coxbreak._api.prepare import read_request
 from coxbreak._api.result import ChangepointFit
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.options import read_options
@@ -99,37 +99,18 @@ def fit(
         no_effect=no_effect,
         conf_level=conf_level,
     )
-    rules = read_rules(ties, timefix, robust, n_jobs, progress)
-    cohort = build_cohort(
-        data,
-        duration_col,
-        event_col,
-        varying=varying,
-        constant=constant,
-        event_value=event_value,
-        entry_col=entry_col,
-        origin=origin,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-    )
-    with rules.working(len(cohort.duration)) as runner:
-        sample = rules.sample(cohort, runner)
+    request = read_request(locals())
+    cohort = build_cohort(data, request.names)
+    with request.working(len(cohort.duration)) as runner:
+        sample = request.sample(cohort, runner)
         analysis, found = analyse(sample, runner, options, pilot_start(cohort, sample, runner))
-    names = {
-        "duration_col": duration_col,
-        "event_col": event_col,
-        "entry_col": entry_col,
-        "weights_col": weights_col,
-        "cluster_col": cluster_col,
-    }
     misread = series_warnings(changepoints, cohort.schema)
-    warnings = (*rules.warnings(cohort, sample), *misread, *found)
+    warnings = (*request.warnings(cohort, sample), *misread, *found)
     emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
-        execution=rules.execution,
-        roles=roles_of(names, event_value, cohort.schema),
+        execution=request.execution,
+        roles=request.settings(cohort.schema),
         warnings=tuple(map(str, warnings)),
     )
     return ChangepointFit(fitted)

@@ -33,13 +33,14 @@ def _dump_fit(result: ChangepointFit) -> Content:
 
 
 def _restore_fit(content: Content) -> ChangepointFit:
+    restored = analysis.restore(content["analysis"])
     fitted = FittedModel(
-        analysis=analysis.restore(content["analysis"]),
+        analysis=restored,
         execution=Execution(**content["execution"]),
         roles=content["roles"],
         warnings=content["warnings"],
         periods=tuple(Period(**period) for period in content.get("periods", ())),
-        answers=analysis.restore_answers(content["answers"]),
+        answers=analysis.restore_answers(content["answers"], restored.sample.clock),
     )
     return ChangepointFit(fitted)
 
@@ -57,11 +58,12 @@ def _dump_process(result: ScoreProcess) -> Content:
 
 
 def _restore_process(content: Content) -> ScoreProcess:
+    sample = model.restore_sample(content["sample"])
     state = State(
         path=ScorePath(**content["path"]),
-        sample=model.restore_sample(content["sample"]),
+        sample=sample,
         execution=Execution(**content["execution"]),
-        plain=model.restore_estimate(content["plain"]),
+        plain=model.restore_estimate(content["plain"], sample.clock),
         coefficients=content["coefficients"],
         standardized=content["standardized"],
     )

@@ -1,5 +1,6 @@
 """The steps that every public analysis starts with."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from coxbreak._core import Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.options import TIES, one_of, read_flag
+from coxbreak._data.roles import Names
 from coxbreak._data.schema import Schema
 from coxbreak._data.ties import merged_time_warnings
 from coxbreak._errors import CoxbreakWarning, DataError
@@ -19,9 +21,10 @@ _BUILT_INS = (bool, int, float, bytes)
 
 
 @dataclass(frozen=True)
-class Rules:
-    """How a cohort becomes a sample, and how long work on it is run."""
+class Request:
+    """How a table becomes a sample, and how long work on it is run."""
 
+    names: Names
     ties: str
     timefix: bool
     robust: bool | None
@@ -47,21 +50,27 @@ class Rules:
         """The sample of the constant terms alone, if there are any."""
         return self.sample(cohort.constants_alone(), runner) if cohort.schema.constant else None
 
+    def settings(self, schema: Schema, **more_columns: Any) -> dict[str, Any]:
+        """Those that say how the table was read, as built-ins that can be stored."""
+        own = [(role, name) for role, name in self.names._asdict().items() if role.endswith("_col")]
+        columns, value = [*own[:2], *more_columns.items(), *own[2:]], plain(self.names.event_value)
+        return {role: None if name is None else str(name) for role, name in columns} | {
+            "event_value": value if value is None or type(value) in _BUILT_INS else str(value),
+            "origin": schema.origin,
+            "time_unit": schema.time_unit,
+        }
 
-def read_rules(ties: Any, timefix: Any, robust: Any, n_jobs: Any, progress: Any) -> Rules:
-    return Rules(
-        ties=one_of(ties, TIES, "ties"),
-        timefix=read_flag(timefix, "timefix"),
-        robust=None if robust is None else read_flag(robust, "robust"),
-        execution=Execution(n_jobs, None if progress is None else read_flag(progress, "progress")),
+
+def read_request(arguments: Mapping[str, Any]) -> Request:
+    """From all the `arguments` of a public function, as `locals()` has them."""
+    robust, progress = (
+        None if arguments[name] is None else read_flag(arguments[name], name)
+        for name in ("robust", "progress")
     )
-
-
-def roles_of(columns: dict[str, Any], event_value: Any, schema: Schema) -> dict[str, Any]:
-    """The settings that say how the table was read, as built-ins that can be stored."""
-    value = plain(event_value)
-    return {role: None if name is None else str(name) for role, name in columns.items()} | {
-        "event_value": value if value is None or type(value) in _BUILT_INS else str(value),
-        "origin": schema.origin,
-        "time_unit": schema.time_unit,
-    }
+    return Request(
+        names=Names(*map(arguments.get, Names._fields)),
+        ties=one_of(arguments["ties"], TIES, "ties"),
+        timefix=read_flag(arguments["timefix"], "timefix"),
+        robust=robust,
+        execution=Execution(arguments["n_jobs"], progress),
+    )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from coxbreak import _core
 from coxbreak._api.fit import Terms
-from coxbreak._api.prepare import read_rules
+from coxbreak._api.prepare import read_request
 from coxbreak._core import Runner
 from coxbreak._data.arrays import read_outcome
 from coxbreak._data.cohort import build_cohort
@@ -164,36 +164,24 @@ def score_process(
 
     The other arguments are those of `fit`.
     """
-    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    request = read_request(locals())
     standardized = read_flag(standardized, "standardized")
-    cohort = build_cohort(
-        data,
-        duration_col,
-        event_col,
-        varying=varying,
-        constant=constant,
-        event_value=event_value,
-        entry_col=entry_col,
-        origin=origin,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-    )
+    cohort = build_cohort(data, request.names)
     given = read_beta(beta, len(cohort.schema.varying))
-    with rules.working(len(cohort.duration)) as runner:
-        sample = rules.sample(cohort, runner)
+    with request.working(len(cohort.duration)) as runner:
+        sample = request.sample(cohort, runner)
         plain = plain_fit(sample, runner)
         theta = None if given is None else _with_beta(sample, plain, given)
         steps = standardized_steps if standardized else raw_steps
         path = steps(sample, runner, plain.theta if theta is None else theta).path(sample)
     rests_on_fit = theta is None or sample.width > sample.n_varying
     warnings = fit_warnings(sample, plain) if rests_on_fit else []
-    emit([*rules.warnings(cohort, sample), *robust_warnings(sample), *warnings])
+    emit([*request.warnings(cohort, sample), *robust_warnings(sample), *warnings])
     return ScoreProcess(
         State(
             path=path,
             sample=sample,
-            execution=rules.execution,
+            execution=request.execution,
             plain=plain,
             coefficients=theta,
             standardized=standardized,

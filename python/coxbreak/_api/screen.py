@@ -9,7 +9,7 @@ import pandas as pd
 
 from coxbreak._api.fit import Terms
 from coxbreak._api.parallel import map_jobs
-from coxbreak._api.prepare import Rules, read_rules
+from coxbreak._api.prepare import Request, read_request
 from coxbreak._core import Runner
 from coxbreak._data.containers import open_table
 from coxbreak._data.exposures import Background, exposure_names
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class _Shared:
     background: Background
-    rules: Rules
+    request: Request
     options: Options
     start: Floats
 
@@ -89,27 +89,16 @@ def screen(
     The other arguments are those of `fit`.
     """
     options = read_options(min_segment=min_segment, conf_level=conf_level)
-    rules = read_rules(ties, timefix, robust, n_jobs, progress)
+    request = read_request(locals())
     table = open_table(data)
-    roles = read_roles(
-        table,
-        duration_col,
-        event_col,
-        varying=None,
-        constant=constant,
-        entry_col=entry_col,
-        origin=origin,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-    )
+    roles = read_roles(table, request.names)
     names = exposure_names(table, roles, exposures)
     loaded = load(table, roles, others=names)
-    background = Background.of(loaded, roles, event_value)
-    rules.check(background.cohort)
-    with rules.working(background.n_rows) as runner:
-        start = null_coefficients(rules.constants(background.cohort, runner), runner)
-    shared = _Shared(background=background, rules=rules, options=options, start=start)
+    background = Background.of(loaded, roles)
+    request.check(background.cohort)
+    with request.working(background.n_rows) as runner:
+        start = null_coefficients(request.constants(background.cohort, runner), runner)
+    shared = _Shared(background=background, request=request, options=options, start=start)
     emit(background.cohort.warnings)
     jobs = (_fetch(loaded.table, name) for name in names)
     rows = map_jobs(
@@ -143,7 +132,7 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
     try:
         with _USING_PANDAS:
             cohort = shared.background.with_exposure(column)
-        sample = shared.rules.sample(cohort, runner)
+        sample = shared.request.sample(cohort, runner)
         start = shared.start if len(shared.start) == sample.width else None
         analysis, warnings = analyse(sample, runner, shared.options, start)
     except DataError as error:
@@ -157,7 +146,7 @@ def _analyse(shared: _Shared, column: Column | str) -> Row:
         *after,
         *(test.statistic, test.p_value),
     ]
-    texts = map(str, (*shared.rules.warnings(cohort, sample), *warnings))
+    texts = map(str, (*shared.request.warnings(cohort, sample), *warnings))
     return Row(figures, warning=" ".join(texts) or None)
 
 

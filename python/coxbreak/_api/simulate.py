@@ -156,7 +156,7 @@ def event_times(predictors: Floats, changepoints: Sequence[float] | Floats, left
     for predictor, width in zip(predictors.T, widths, strict=True):
         hazard = _hazard(predictor)
         time += np.minimum(left / hazard, width)
-        with np.errstate(over="ignore"):  # an infinite amount is spent all the same
+        with np.errstate(over="ignore"):  # an infinite amount is gathered all the same
             left = np.maximum(left - hazard * width, 0.0)
     return time
 
@@ -198,9 +198,9 @@ def _censored_share(hazards: Floats, cuts: Floats, scale: float, law: str) -> Fl
     widths = np.diff(np.minimum(edges, scale) if law == "uniform" else edges)
     rates = hazards if law == "uniform" else hazards + 1 / scale
     with np.errstate(over="ignore"):
-        spent = rates * widths
-        before = np.cumsum(np.column_stack([np.zeros(len(spent)), spent[:, :-1]]), axis=1)
-    share: Floats = (np.exp(-before) * -np.expm1(-spent) / rates).sum(axis=1) / scale
+        gathered = rates * widths
+        before = np.cumsum(np.column_stack([np.zeros(len(gathered)), gathered[:, :-1]]), axis=1)
+    share: Floats = (np.exp(-before) * -np.expm1(-gathered) / rates).sum(axis=1) / scale
     return share
 
 

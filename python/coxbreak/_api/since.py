@@ -7,7 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from coxbreak._api.fit import Count, Terms
-from coxbreak._api.prepare import read_rules, roles_of
+from coxbreak._api.prepare import read_request
 from coxbreak._api.result import ChangepointFit
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import one_of, read_options
@@ -82,52 +82,30 @@ def fit_since(
         no_effect=no_effect,
         conf_level=conf_level,
     )
-    rule, rules = (
-        one_of(same_time, SAME_TIMES, "same_time"),
-        read_rules(ties, timefix, robust, n_jobs, progress),
-    )
+    rule, request = one_of(same_time, SAME_TIMES, "same_time"), read_request(locals())
     table = open_table(data)
-    roles = read_roles(
-        table,
-        duration_col,
-        event_col,
-        varying=None,
-        constant=constant,
-        entry_col=entry_col,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-        origin=origin,
-    )
-    exposed = build_exposed_cohort(table, roles, exposure_col, event_value)
+    roles = read_roles(table, request.names)
+    exposed = build_exposed_cohort(table, roles, exposure_col)
     cohort = exposed.cohort
-    rules.check(cohort)
-    with rules.working(len(cohort.duration)) as runner:
+    request.check(cohort)
+    with request.working(len(cohort.duration)) as runner:
         sample = SinceSample.of(
             exposed,
             runner,
-            ties=rules.ties,
-            timefix=rules.timefix,
-            robust=rules.robust,
+            ties=request.ties,
+            timefix=request.timefix,
+            robust=request.robust,
             same_time=rule,
             given=options.changepoints if isinstance(options.changepoints, tuple) else (),
         )
         analysis, found = analyse(sample, runner, options)
-    names = {
-        "duration_col": duration_col,
-        "event_col": event_col,
-        "exposure_col": exposure_col,
-        "entry_col": entry_col,
-        "weights_col": weights_col,
-        "cluster_col": cluster_col,
-    }
     timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)
-    warnings = (*rules.warnings(cohort, sample), *timing, *found)
+    warnings = (*request.warnings(cohort, sample), *timing, *found)
     emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
-        execution=rules.execution,
-        roles=roles_of(names, event_value, cohort.schema) | {"same_time": rule},
+        execution=request.execution,
+        roles=request.settings(cohort.schema, exposure_col=exposure_col) | {"same_time": rule},
         warnings=tuple(map(str, warnings)),
         periods=periods(exposed, sample, analysis.estimate.layout, analysis.changepoints[0]),
     )

@@ -21,7 +21,7 @@ from coxbreak._data.outcome import (
     read_weights,
 )
 from coxbreak._data.ranges import hidden_ranges
-from coxbreak._data.roles import Roles, read_roles
+from coxbreak._data.roles import Names, Roles, read_roles
 from coxbreak._data.schema import Schema
 from coxbreak._data.warnings import (
     coding_warnings,
@@ -71,58 +71,30 @@ def _realigned(value: Any) -> Any:
     return native(value, value.dtype.type) if isinstance(value, np.ndarray) else value
 
 
-def build_cohort(
-    data: Any,
-    duration_col: Any,
-    event_col: Any,
-    *,
-    varying: Any,
-    constant: Any = None,
-    event_value: Any = None,
-    entry_col: Any = None,
-    strata: Any = None,
-    weights_col: Any = None,
-    cluster_col: Any = None,
-    origin: Any = None,
-) -> Cohort:
+def build_cohort(data: Any, names: Names) -> Cohort:
     """Check the used columns of `data`, drop incomplete rows, and encode the terms."""
     table = open_table(data)
-    roles = read_roles(
-        table,
-        duration_col,
-        event_col,
-        varying=varying,
-        constant=constant,
-        entry_col=entry_col,
-        strata=strata,
-        weights_col=weights_col,
-        cluster_col=cluster_col,
-        origin=origin,
-    )
+    roles = read_roles(table, names)
     if not roles.varying:
         raise DataError("varying has no terms; name at least one column whose effect may change.")
     loaded = load(table, roles)
-    return cohort_of(loaded.columns, roles, event_value, loaded.warnings)
+    return cohort_of(loaded.columns, roles, loaded.warnings)
 
 
 def cohort_of(
-    columns: dict[str, Column],
-    roles: Roles,
-    event_value: Any,
-    found: Iterable[CoxbreakWarning] = (),
+    columns: dict[str, Column], roles: Roles, found: Iterable[CoxbreakWarning] = ()
 ) -> Cohort:
     """The cohort in `columns` from `load`. `found` are the warnings from reading them."""
     n_rows = len(columns[roles.duration].values)
     rows, warnings = _usable_rows(columns, roles, n_rows)
     if rows is not None:
         columns = {name: column.take(rows) for name, column in columns.items()}
-    return _assemble(columns, roles, event_value, rows, n_rows, [*found, *warnings])
+    return _assemble(columns, roles, rows, n_rows, [*found, *warnings])
 
 
 def _assemble(
     columns: dict[str, Column],
     roles: Roles,
-    event_value: Any,
     rows: Positions | None,
     n_rows: int,
     warnings: list[CoxbreakWarning],
@@ -135,7 +107,7 @@ def _assemble(
     with _explained_by(warnings):
         duration = read_duration(exits, origin)
         entry = None if entries is None else read_entry(entries, exits, duration)
-    event, status_warnings = read_event(columns[roles.event], event_value)
+    event, status_warnings = read_event(columns[roles.event], roles.event_value)
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
     codes, strata = (
@@ -164,7 +136,7 @@ def _assemble(
         strata=strata,
         time_unit="days" if exits.kind == "timedelta" else None,
         origin=None if origin is None else origin.name,
-        statuses=() if event_value is None else count_statuses(columns[roles.event], event),
+        statuses=() if roles.event_value is None else count_statuses(columns[roles.event], event),
         recurrent=entry is not None and are_recurrent(duration, event, entry, clusters),
         hidden_ranges=hidden_ranges(design, columns),
     )

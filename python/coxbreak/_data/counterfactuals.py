@@ -35,36 +35,40 @@ def model_inputs(schema: Schema) -> list[str]:
 
 
 def counterfactuals(
-    schema: Schema, subjects: Any, column: Any, values: Any
+    schema: Schema, subjects: Any, column: Any, values: Any, exposure: str | None = None
 ) -> tuple[list[Table], list[CoxbreakWarning]]:
     """`subjects` twice, with `column` at each of the two `values`, and any warning about rows that
     lack another of the model's columns. They need not have `column` itself.
+
+    The column of an `exposure` may be missing, and so may one of its `values`: for never.
     """
-    used = model_inputs(schema)
+    used = [*([exposure] if exposure else []), *model_inputs(schema)]
     if (name := str(column)) not in used:
         close = nearest(name, used)
         advice = f"did you mean {close!r}?" if close else f"name one of {listed(used)}."
         raise DataError(f"The model does not use a column {shown(column)}; {advice}")
-    pair = [_value(name, value) for value in _pair(values)]
+    pair = [_value(name, value) for value in _pair(values, optional=name == exposure)]
     table = open_subjects(subjects)
     needed = [other for other in used if other != name]
     marked = marked_columns(coding.factor for coding in schema.design.codings)
     # With no other column in the model, any one tells how many subjects there are.
     read = needed or list(table.names[:1])
+    if exposure and schema.origin in table.names and schema.origin not in read:
+        read = [*read, schema.origin]  # from which dates of exposure count
     table = table.select(read, as_labels=[n for n in (*schema.strata_cols, *marked) if n in read])
     columns, rows = table.columns(read), table.rows
     count = len(columns[read[0]].values) if read else 1
-    kept, warnings = complete_rows([columns[other] for other in needed])
+    kept, warnings = complete_rows([columns[other] for other in needed if other != exposure])
     if kept is not None:
-        columns = {other: columns[other].take(kept) for other in needed}
+        columns = {other: columns[other].take(kept) for other in read}
         rows, count = rows.take(kept), len(kept)
         over = f"The contrast is a mean over {counted(count, 'row')}."
         warnings = [DroppedRowsWarning(f"{over} {warning}") for warning in warnings]
-    filled = (replace(value, values=value.values.repeat(count), rows=rows) for value in pair)
+    filled = (replace(value.take(np.zeros(count, np.intp)), rows=rows) for value in pair)
     return [_Loaded(columns | {name: value}, rows) for value in filled], warnings
 
 
-def _pair(values: Any) -> list[Any]:
+def _pair(values: Any, *, optional: bool) -> list[Any]:
     ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
     pair = list(islice(values, 3)) if ordered else []
     if len(pair) != 2 or any(map(pd.api.types.is_list_like, pair)):
@@ -72,16 +76,18 @@ def _pair(values: Any) -> list[Any]:
             "values must be a pair, such as (0, 1) or ('placebo', 'drug'), of which the first is "
             f"subtracted from the second; not {shown(values)}."
         )
-    if any(map(pd.isna, pair)) or pair[0] == pair[1]:
+    missing = sum(map(pd.isna, pair))
+    if missing > optional or (not missing and pair[0] == pair[1]):
+        which = "at most one" if optional else "neither"
         raise DataError(
-            f"values must be two different values, neither missing, not {listed(pair)}."
+            f"values must be two different values, {which} missing, not {listed(pair)}."
         )
     return pair
 
 
 def _value(name: str, value: Any) -> Column:
     column = as_column([value], name, Rows())
-    if column.missing is not None or np.isinf(column.values).any():
+    if not pd.isna(value) and (column.missing is not None or np.isinf(column.values).any()):
         raise DataError(
             f"Column {name!r} cannot be set to {shown(value)}; give a value it can have."
         )

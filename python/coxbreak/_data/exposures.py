@@ -46,25 +46,23 @@ class Background:
     cohort: Cohort
     columns: dict[str, Column]
     roles: Roles
-    event_value: Any
     order: Positions
     rows: Rows
     n_rows: int
 
     @classmethod
-    def of(cls, loaded: Loaded, roles: Roles, event_value: Any) -> Self:
+    def of(cls, loaded: Loaded, roles: Roles) -> Self:
         columns = loaded.columns
-        unsorted = cohort_of(columns, roles, event_value, loaded.warnings)
+        unsorted = cohort_of(columns, roles, loaded.warnings)
         order = np.argsort(unsorted.duration, kind="stable")
         order = order if unsorted.rows is None else unsorted.rows[order]
         n_rows = len(columns[roles.duration].values)
         columns = {name: column.take(order) for name, column in columns.items()}
-        cohort = replace(cohort_of(columns, roles, event_value), warnings=unsorted.warnings)
+        cohort = replace(cohort_of(columns, roles), warnings=unsorted.warnings)
         return cls(
             cohort=cohort,
             columns=columns,
             roles=roles,
-            event_value=event_value,
             order=order,
             rows=loaded.table.rows,
             n_rows=n_rows,
@@ -80,7 +78,7 @@ class Background:
             # Levels and transforms of the constant terms depend on which rows remain.
             exposure[column.name].missing = missing
             roles = self.roles._replace(varying=[term])
-            cohort = cohort_of(self.columns | exposure, roles, self.event_value)
+            cohort = cohort_of(self.columns | exposure, roles)
             design = cohort.schema.design
             exposure[column.name] = exposure[column.name].take(np.flatnonzero(~missing))
         else:

@@ -11,6 +11,21 @@ from coxbreak._terms.limits import MAX_COLUMNS, MAX_VARYING, check_count
 from coxbreak._terms.terms import Term, marked_columns, term_label
 
 
+class Names(NamedTuple):
+    """The arguments that say how to read a table, as a caller of `fit` gave them."""
+
+    duration_col: Any
+    event_col: Any
+    varying: Any = None
+    constant: Any = None
+    event_value: Any = None
+    entry_col: Any = None
+    origin: Any = None
+    strata: Any = None
+    weights_col: Any = None
+    cluster_col: Any = None
+
+
 class Use(NamedTuple):
     """A column, and the argument that names it."""
 
@@ -30,6 +45,7 @@ class Roles(NamedTuple):
     weights: str | None
     cluster: str | None
     origin: str | Column | None
+    event_value: Any
 
     def uses(self) -> list[Use]:
         """Each use of a column, the duration and the event first."""
@@ -58,29 +74,22 @@ class Roles(NamedTuple):
         return [name for name in (self.duration, self.entry, self.origin) if isinstance(name, str)]
 
 
-def read_roles(
-    table: Table,
-    duration_col: Any,
-    event_col: Any,
-    *,
-    varying: Any,
-    constant: Any,
-    entry_col: Any,
-    strata: Any,
-    weights_col: Any,
-    cluster_col: Any,
-    origin: Any,
-) -> Roles:
+def read_roles(table: Table, names: Names) -> Roles:
+    def optional(argument: str) -> str | None:
+        name = getattr(names, argument)
+        return None if name is None else _one_name(name, table, argument)
+
     roles = Roles(
-        duration=_one_name(duration_col, table, "duration_col"),
-        event=_one_name(event_col, table, "event_col"),
-        varying=read_terms(varying, table, "varying"),
-        constant=read_terms(constant, table, "constant"),
-        entry=None if entry_col is None else _one_name(entry_col, table, "entry_col"),
-        strata=tuple(dict.fromkeys(map(table.require, as_names(strata, table, "strata")))),
-        weights=None if weights_col is None else _one_name(weights_col, table, "weights_col"),
-        cluster=None if cluster_col is None else _one_name(cluster_col, table, "cluster_col"),
-        origin=None if origin is None else read_origin(origin, table),
+        duration=_one_name(names.duration_col, table, "duration_col"),
+        event=_one_name(names.event_col, table, "event_col"),
+        varying=read_terms(names.varying, table, "varying"),
+        constant=read_terms(names.constant, table, "constant"),
+        entry=optional("entry_col"),
+        strata=tuple(dict.fromkeys(map(table.require, as_names(names.strata, table, "strata")))),
+        weights=optional("weights_col"),
+        cluster=optional("cluster_col"),
+        origin=None if names.origin is None else read_origin(names.origin, table),
+        event_value=names.event_value,
     )
     check_count(len(roles.varying), MAX_VARYING, "varying terms")
     check_count(len(roles.varying) + len(roles.constant), MAX_COLUMNS, "terms")

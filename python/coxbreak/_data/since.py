@@ -50,15 +50,13 @@ class ExposedCohort(NamedTuple):
         return self.cohort.schema.varying[0]
 
 
-def build_exposed_cohort(
-    table: Table, roles: Roles, exposure_col: Any, event_value: Any
-) -> ExposedCohort:
+def build_exposed_cohort(table: Table, roles: Roles, exposure_col: Any) -> ExposedCohort:
     """`roles` has no varying term. A missing exposure drops no row."""
     name = _own_column(table, roles, exposure_col)
     loaded = load(table, roles, [name])
     given = column = loaded.table.columns([roles.duration, name])[name]
     origin = loaded.columns[roles.origin] if isinstance(roles.origin, str) else roles.origin
-    cohort = cohort_of(loaded.columns, roles, event_value, loaded.warnings)
+    cohort = cohort_of(loaded.columns, roles, loaded.warnings)
     if origin is not None and column.kind != "timedelta":
         given = as_dates(column)
         column = days_since(given, origin)

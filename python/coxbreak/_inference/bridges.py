@@ -28,8 +28,9 @@ class Bridge:
     """`first` and `last` are the information's shares before the outermost admissible cuts, and
     `span` is their distance in stationary time. `gap` is the share of the shortest admissible
     segment, `spacings` are the distances between grouped times, and `effects` are the design
-    effects of equal parts of the range. In a segment with `no_effect` they differ by more than
-    noise. Distances are `pace` times what the shares give. `steps` are those of `Clock.steps`.
+    effects of equal parts of the range. Unless there is an effect on both `sides` of the cut,
+    they differ by more than noise. Distances are `span_ratio` times what the shares give. `steps`
+    are those of `Clock.steps`.
     """
 
     columns: int
@@ -40,8 +41,8 @@ class Bridge:
     spacings: Floats | None
     effects: list[float]
     steps: Callable[[Floats], Floats] | None = None
-    pace: float = 1.0
-    no_effect: str | None = None
+    span_ratio: float = 1.0
+    sides: tuple[bool, bool] = (True, True)
 
     def tail(self, ratio: float) -> float:
         """The chance that some cut in this segment has a likelihood ratio above `ratio`."""
@@ -49,7 +50,7 @@ class Bridge:
         for statistic in (ratio / effect for effect in self.effects):
             seen = 1.0 if spacings is None else distributions.grid_share(statistic, spacings)
             tails.append(distributions.supremum_tail(statistic, self.columns, self.span, seen))
-        if not self.no_effect:
+        if all(self.sides):
             return fmean(tails)
         # The ratio is likeliest to lie above the level from the outset where its scale is largest.
         outsets = [distributions.chi_squared_tail(ratio / e, self.columns) for e in self.effects]
@@ -59,7 +60,12 @@ class Bridge:
         """The chance that some pair of cuts in this segment has a larger `statistic`."""
         shares = (self.first, self.last, self.gap)
         return distributions.two_cut_tail(
-            statistic, self.columns, *shares, self.steps, pace=self.pace, no_effect=self.no_effect
+            statistic,
+            self.columns,
+            *shares,
+            self.steps,
+            span_ratio=self.span_ratio,
+            sides=self.sides,
         )
 
 
@@ -72,21 +78,21 @@ def bridges(search: Search, null: Estimate) -> list[Bridge]:
 def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool = True) -> Bridge:
     sample, block = search.sample, null.layout.blocks[search.block]
     start, stop = null.layout.bounds(search.block)[segment : segment + 2]
-    clock, over = sample.clock.ranked, search.rule.between(start, stop)
-    no_effect = None if segment in block.steps else block.no_effect
+    clock, over = block.clock.ranked, search.rule.between(start, stop)
+    sides = block.effects_beside(segment)
     edges = (start, over[0], over[-1], stop)
     first, last, own_span = search.ascent.information_shares(null, search.block, edges)
     beside = len(null.layout.cuts) > len(block.cuts) and not sample.earlier_release
-    if beside and no_effect is None:
+    if beside and all(sides):
         own_span = _span_beside_other_cuts(search, null, over)
-    ends = _stationary_time(np.array([first, last]), no_effect)
+    ends = _stationary_time(np.array([first, last]), sides)
     span = float(ends[1] - ends[0])
-    pace = 1.0 if own_span is None or not span > 0 else own_span / span
+    span_ratio = 1.0 if own_span is None or not span > 0 else own_span / span
     events, spacings, effects = clock.events(start, stop), None, [1.0]
     grouped = len(over) > 1 and clock.events(over[0], over[-1]) >= _GROUPED * (len(over) - 1)
     if grouped or sample.robust:
         before = clock.events_before[over.start : over.stop] - clock.events_before[start]
-        places = _stationary_time(before / events, no_effect)
+        places = _stationary_time(before / events, sides)
         # On the second clock a candidate may have no event of its own.
         spacings = np.diff(np.unique(places)) if grouped else None
     if sample.robust and with_effects:
@@ -95,22 +101,22 @@ def bridge(search: Search, null: Estimate, segment: int, *, with_effects: bool =
         splits = sorted({over[int(np.abs(places - place).argmin())] for place in wanted})
         changes = split_changes(sample, search.runner, null, search.block, splits)
         effects = changes.effects()
-        if no_effect or len(null.layout.varying) > 1 or not sample.earlier_release:
+        if not all(sides) or len(null.layout.varying) > 1 or not sample.earlier_release:
             # The statistic's steps are no smaller than those of independent rows.
-            pace *= max(changes.pace(), min(1 / fmean(effects), 1.0))
+            span_ratio *= max(changes.span_ratio(), min(1 / fmean(effects), 1.0))
         # Without an effect it is of a level, whose design effect grows with the stretch of time.
-        effects = effects if no_effect else _shrunk(effects, events)
+        effects = _shrunk(effects, events) if all(sides) else effects
     return Bridge(
         columns=len(block.columns),
         first=first,
         last=last,
-        span=pace * span,
-        gap=search.rule.min_events / sample.clock.events(start, stop),
-        spacings=None if spacings is None else pace * spacings,
+        span=span_ratio * span,
+        gap=search.rule.min_events / block.clock.events(start, stop),
+        spacings=None if spacings is None else span_ratio * spacings,
         effects=effects,
-        steps=None if sample.earlier_release else partial(sample.clock.steps, start, stop),
-        pace=pace,
-        no_effect=no_effect,
+        steps=None if sample.earlier_release else partial(block.clock.steps, start, stop),
+        span_ratio=span_ratio,
+        sides=sides,
     )
 
 
@@ -136,14 +142,14 @@ def forced_bridge(search: Search, null: Estimate, cut: int) -> Bridge:
     )
 
 
-def _stationary_time(shares: Floats, no_effect: str | None) -> Floats:
+def _stationary_time(shares: Floats, sides: tuple[bool, bool]) -> Floats:
     """The time in which the statistic is an Ornstein–Uhlenbeck process, by share of information.
 
     Within a segment that has an effect, the score is a Brownian bridge. Within one that has none,
     it is a Brownian motion from the end at which the new effect would start.
     """
-    before = 0.0 if no_effect == "before" else np.log(shares)
-    after = 0.0 if no_effect == "after" else np.log1p(-shares)
+    before = np.log(shares) if sides[0] else 0.0
+    after = np.log1p(-shares) if sides[1] else 0.0
     return np.asarray((before - after) / 2)
 
 

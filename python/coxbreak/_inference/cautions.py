@@ -17,7 +17,6 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.model import Model
 from coxbreak._model.segments import SegmentRule, printed_bound, segment_name
-from coxbreak._model.since.clock import SecondClock
 from coxbreak._wording import counted, listed
 
 # With fewer events than this for each column after the first, and at least three columns, the 5%
@@ -123,8 +122,7 @@ def sliver_warnings(
 
 def _heaps(clock: Clock, start: int, stop: int) -> list[int]:
     """The heaped times between two cuts, if they hold half of the events there."""
-    if isinstance(clock, SecondClock):
-        # A few days with many events are what an exposure is expected to cause.
+    if not clock.heaps_mislead:
         return []
     counts = np.diff(clock.events_before)
     least = max(_HEAP_EVENTS, _HEAP_FACTOR * np.quantile(counts, 0.25))

@@ -1,12 +1,12 @@
 """From plans to the fit at the changepoints."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from coxbreak._data.options import Options
 from coxbreak._data.plans import Plan
 from coxbreak._inference.selection import Chooser, Evidence
+from coxbreak._model.basis import Steps
 from coxbreak._model.clock import Clock
 from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate
@@ -68,16 +68,17 @@ def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) ->
 
 def _given_layout(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) -> Layout:
     """A block for each plan, with the cuts that were given."""
-    clock, plain = ascent.sample.clock, ascent.plain.layout
+    clock, constant = ascent.sample.clock, ascent.plain.layout.blocks[-1]
     blocks = [
         Block(
             plan.columns,
+            clock,
             given_cuts(clock, plan.given) if plan.given else (),
-            options.no_effect if plan.number else None,
+            Steps(options.no_effect if plan.number else None),
         )
         for plan in plans
     ]
-    return replace(plain, blocks=(*blocks, plain.blocks[-1]))
+    return Layout((*blocks, constant))
 
 
 def _one_block(search: Search, options: Options, plan: Plan, given: Layout) -> Choice:

@@ -10,13 +10,13 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.curve_laws import Laws, combined
-from coxbreak._inference.representatives import MOST, representatives
+from coxbreak._inference.representatives import representatives
 from coxbreak._model.baseline import LARGEST_EXPONENT
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.influence import Influence
 from coxbreak._model.layout import CutId
 from coxbreak._model.linearized import Estimates, Linearized
-from coxbreak._model.sample import Sample, ordinary
+from coxbreak._model.split import Split
 from coxbreak._types import Flags, Floats
 
 Quantities = Callable[[Linearized, Influence | None], Estimates]
@@ -26,6 +26,9 @@ Quantities = Callable[[Linearized, Influence | None], Estimates]
 _UNBOUNDED = 1e3
 # Newton's method leaves a hazard that is running off to 0 or ∞ at about exp(±20).
 _RUN_OFF = 10.0
+# A sketch is used only if it gives the fit's variances to within this share. What moving a cut does
+# is then right to about half of it.
+_SKETCH_TOLERANCE = 0.1
 
 
 class Limits(NamedTuple):
@@ -48,11 +51,11 @@ class _Averaged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CurveIntervals:
-    """Each estimated cut is moved to at `most` so many places."""
+    """Each estimated cut is moved to its representatives, or if `exact` to all its places."""
 
     analysis: Analysis
     runner: Runner
-    most: int | None = MOST
+    exact: bool = False
 
     def hazards(self, log_hazards: Quantities) -> Limits:
         """Of cumulative hazards, from normal laws for their logs. One of 0 has the limits 0."""
@@ -80,6 +83,8 @@ class CurveIntervals:
         parts, base = [], at_fit
         if sketch is not None and self._refits:
             base = sketch(self._linearized, None)
+            if not np.allclose(base.variances, at_fit.variances, rtol=_SKETCH_TOLERANCE, atol=0):
+                base, sketch = at_fit, None
         for cut, refits in self._refits.items():
             found = [self._at(refit.estimate, sketch or quantities) for refit in refits]
             # As for coefficients, the sandwich's ratio to the model's variance is that at the fit.
@@ -106,28 +111,29 @@ class CurveIntervals:
     def _at(self, estimate: Estimate, quantities: Quantities) -> Estimates:
         if estimate is self.analysis.estimate:
             return quantities(self._linearized, None)
-        return quantities(Linearized.of(self._sample, self.runner, estimate), None)
+        return quantities(Linearized.of(self.analysis.sample, self.runner, estimate), None)
 
-    @property
-    def _sample(self) -> Sample:
-        return ordinary(self.analysis.sample, "An interval for fixed values of the varying terms")
+    @cached_property
+    def _split(self) -> Split:
+        return self.analysis.sample.split(self.runner, self.analysis.estimate.layout)
 
     @cached_property
     def _linearized(self) -> Linearized:
-        return Linearized.of(self._sample, self.runner, self.analysis.estimate)
+        return Linearized.of(self.analysis.sample, self.runner, self.analysis.estimate, self._split)
 
     @cached_property
     def _influence(self) -> Influence | None:
-        return Influence.of(self._linearized, self.runner) if self.analysis.sample.robust else None
+        robust = self.analysis.sample.robust
+        return Influence.of(self._linearized, self.runner, self._split) if robust else None
 
     @cached_property
     def _refits(self) -> dict[CutId, list[_Refit]]:
         """For each cut whose place matters, the fits at its representatives."""
-        uncertainty, clock = self.analysis.uncertainty, self.analysis.sample.clock
+        uncertainty = self.analysis.uncertainty
         return {
             cut: [_Refit(self._refit(cut, position), weight) for position, weight in chosen]
             for cut in uncertainty.mixtures
-            if (chosen := representatives(uncertainty, clock, cut, self.most))
+            if (chosen := representatives(uncertainty, cut, exact=self.exact))
         }
 
     def _refit(self, cut: CutId, position: int) -> Estimate:

@@ -12,7 +12,6 @@ from coxbreak._model.layout import CutId
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import increments
 from coxbreak._model.profile import Profile
-from coxbreak._model.sample import ordinary
 from coxbreak._types import Floats
 
 # S² is settled when its error is below this, a millionth of the cut-off's size.
@@ -22,9 +21,10 @@ _NEGLIGIBLE = 1e-6
 def davies_region(
     analysis: Analysis, runner: Runner, cut: CutId, conf_level: float
 ) -> tuple[ConfidenceRegion, list[CoxbreakWarning]]:
-    sample = ordinary(analysis.sample, "The Davies region")
+    sample = analysis.sample
+    sample.fixed_risk_sets("The Davies region")
     estimate, layout = analysis.estimate, analysis.estimate.layout
-    if sample.n_varying > 1 or analysis.options.no_effect:
+    if sample.n_varying > 1 or layout.reference:
         raise DataError(
             "The Davies region is for one varying term, with an effect in every segment; use "
             "method='likelihood'."
@@ -56,7 +56,7 @@ def davies_region(
 
 def _information(analysis: Analysis, runner: Runner, over: range, far_end: int) -> Floats:
     """At β = 0, the information between each candidate and the bound `far_end`."""
-    sample = ordinary(analysis.sample, "The Davies region")
+    sample = analysis.sample
     coefficients = with_effect(sample, analysis.plain.theta, 0.0)
     steps = increments(sample, runner, coefficients, columns=1)
     before = np.append(0.0, np.cumsum(steps.information))

@@ -15,7 +15,7 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._errors import CalibrationWarning, CoxbreakWarning, DataError
 from coxbreak._model.estimates import Covariances, Estimate
-from coxbreak._model.layout import Block, CutId, Layout
+from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
 from coxbreak._types import Cuts, Floats
 
@@ -59,8 +59,8 @@ class Splits(NamedTuple):
     def effects(self) -> list[float]:
         return [_effect(self.covariances, contrast) for contrast in self.contrasts]
 
-    def pace(self) -> float:
-        """How fast the statistic forgets its past from cut to cut, as a share of the model's pace.
+    def span_ratio(self) -> float:
+        """The distance from the first cut to the last, as a share of the model's distance.
 
         A correlation falls as exp(−distance) in stationary time, so this compares the two sums of
         log correlations between neighbours. What clusters share makes the robust ones higher.
@@ -102,7 +102,7 @@ def split_changes(
 
     def mean(segments: range) -> Floats:
         """The matrix that gives the β of these segments together: 0 if that is fixed."""
-        if any(k not in finer.blocks[block].steps for k in segments):
+        if any(k not in finer.blocks[block].with_effect for k in segments):
             return np.zeros_like(finer.in_segment(block, home))
         total = sum(precision[k] for k in segments)
         matrices = [finer.in_segment(block, k) * precision[k] / total for k in segments]
@@ -172,8 +172,8 @@ def location_effect(sample: Model, runner: Runner, estimate: Estimate, cut: CutI
     # A stretch that would leave less than half of itself of its segment takes in the rest.
     rests = (clock.events(start, ends[0]), clock.events(ends[1], stop))
     roomy = [end for end, rest in zip(ends, rests, strict=True) if rest >= reach / 2]
-    cuts = tuple(sorted([*block.cuts, *roomy]))
-    finer = layout.changed(cut.block, Block(block.columns, cuts))
+    finer = layout.changed(cut.block, block.stepped(roomy))
+    cuts = finer.blocks[cut.block].cuts
     covariances = sample.covariances(runner, finer, finer.carried(estimate.theta, layout))
     sides = [finer.in_segment(cut.block, cuts.index(place) + side) for side in (0, 1)]
     return _solid_effect(

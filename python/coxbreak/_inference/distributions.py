@@ -66,16 +66,16 @@ def two_cut_tail(
     gap: float,
     steps: Callable[[Floats], Floats] | None = None,
     *,
-    pace: float = 1.0,
-    no_effect: str | None = None,
+    span_ratio: float = 1.0,
+    sides: tuple[bool, bool] = (True, True),
 ) -> float:
     """The leading term of the same tail for two cuts at least `gap` apart: that of Bai and Perron's
     (1998) sup F(2). It is a little too large.
 
     It is the χ² tail times the integral, over both cuts, of the product of the rates at which
-    the statistic decorrelates as each cut moves. Each rate is `pace` times a bridge's. If a cut
-    moves in `steps`, which depend on its place, its rate is multiplied by Siegmund's ν at half the
-    statistic. A segment with `no_effect` has no estimate to add to its cut's rate.
+    the statistic decorrelates as each cut moves. Each rate is `span_ratio` times a bridge's. If a
+    cut moves in `steps`, which depend on its place, its rate is multiplied by Siegmund's ν at half
+    the statistic. Only those outer `sides` that have an effect add their estimate to a cut's rate.
     """
     room, points = last - first - gap, 64
     if room <= 0:
@@ -83,14 +83,14 @@ def two_cut_tail(
     nodes = (np.arange(points) + 0.5) / points
     rest = room * (1 - nodes)[:, None]
     before, middle = first + room * nodes[:, None], gap + rest * nodes
-    early = 1 / middle + (no_effect != "before") / before
-    late = 1 / middle + (no_effect != "after") / (1 - before - middle)
+    early = 1 / middle + sides[0] / before
+    late = 1 / middle + sides[1] / (1 - before - middle)
     rates = terms * early * late + 2 / middle**2
     if steps:
         for place, rate in ((before, early), (before + middle, late)):
-            rates *= _noticed(statistic / 2, (pace * steps(place) * rate / 2).clip(min=1e-12))
+            rates *= _noticed(statistic / 2, (span_ratio * steps(place) * rate / 2).clip(min=1e-12))
     volume = float((rates * rest).sum()) * room / points**2
-    peaks = (pace * statistic) ** 2 * volume / (16 * (terms + 1))
+    peaks = (span_ratio * statistic) ** 2 * volume / (16 * (terms + 1))
     return min(chi_squared_tail(statistic, 2 * terms) * (1 + peaks), 1.0)
 
 

@@ -106,7 +106,7 @@ def _masked(analysis: Analysis, scores: ScoreTests, findings: Mapping[int, Findi
     fit, level = analysis.estimate, 1 - analysis.options.conf_level
     unasserted = {b for b, f in findings.items() if analysis.changepoints[b] and not f.supported}
     blocks = [b for b, finding in findings.items() if unasserted - {b} and not finding.significant]
-    if not blocks or analysis.options.no_effect:
+    if not blocks or fit.layout.reference:
         return []
     layout = fit.layout
     for block in unasserted:

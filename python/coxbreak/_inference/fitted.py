@@ -26,13 +26,9 @@ from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
 from coxbreak._model.plain import with_effect
-from coxbreak._model.prediction import Hazards
 from coxbreak._model.process import ScorePath, standardized_steps
 from coxbreak._model.profile import Accuracy, Profile
-from coxbreak._model.sample import ordinary
-from coxbreak._model.since.hazards import SinceHazards
 from coxbreak._model.since.periods import Period
-from coxbreak._model.since.sample import SinceSample
 from coxbreak._types import Floats
 
 # Up to this many rows an exact profile takes under a second.
@@ -213,18 +209,8 @@ class FittedModel:
 
     @cached_property
     def baseline(self) -> Baseline:
-        """On the ordinary clock, where curves also have groups and intervals."""
-        sample = ordinary(self.sample, "A survival plot, whose groups never change their exposure,")
         with self.working() as runner:
-            return Baseline.of(sample, runner, self.analysis.estimate)
-
-    @cached_property
-    def hazards(self) -> Hazards:
-        """What predictions need, on either clock."""
-        if not isinstance(self.sample, SinceSample):
-            return self.baseline
-        with self.working() as runner:
-            return SinceHazards.of(self.sample, runner, self.analysis.estimate)
+            return Baseline.of(self.sample, runner, self.analysis.estimate)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -232,7 +218,7 @@ class FittedModel:
 
     def score_path(self) -> ScorePath:
         """The standardized score process at β = 0."""
-        sample = ordinary(self.sample, "The score process")
+        sample = self.sample
         coefficients = with_effect(sample, self.analysis.plain.theta, 0.0)
         with self.working() as runner:
             return standardized_steps(sample, runner, coefficients).path(sample)

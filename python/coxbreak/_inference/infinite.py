@@ -25,7 +25,7 @@ def with_profile_limits(
     """`uncertainty`, with tails for each coefficient that is infinite at a cut that matters."""
     estimate = uncertainty.estimate
     tails: dict[tuple[int, CutId | None], Tails] = {}
-    refits: dict[Layout, Estimate] = {}
+    refits: dict[Layout, Estimate] = {estimate.layout: estimate}
     for parameter in _suspects(uncertainty):
         profiler = Profiler(
             sample=sample,

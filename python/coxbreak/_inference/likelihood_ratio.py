@@ -1,6 +1,6 @@
 """Likelihood-ratio tests between numbers of changepoints in one block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from statistics import fmean
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from coxbreak._inference.design_effects import split_effects
 from coxbreak._inference.results import TestResult
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
+from coxbreak._model.segments import given_cuts
 from coxbreak._types import Cuts
 from coxbreak._wording import counted
 
@@ -82,8 +83,9 @@ def two_more(search: Search, count: int) -> RatioTest:
     return RatioTest(_sup_name(fits, search.block), fits, effect, tail)
 
 
-def least_needed(search: Search, cuts: Cuts) -> Comparison:
-    """The fit at given cuts, and the best one without one of them."""
+def least_needed(search: Search, changepoints: Sequence[float]) -> Comparison:
+    """The fit at given changepoints, and the best one without one of them."""
+    cuts = given_cuts(search.rule.clock, changepoints)
     nulls = map(search.at, _each_left_out(cuts))
     return Comparison(max(nulls, key=lambda null: null.log_likelihood), search.at(cuts))
 

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coxbreak._inference.intervals import Uncertainty
-from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId
 from coxbreak._types import Floats
 
-# With so many, a limit is typically within 0.5% of the interval's width of where all the candidates
-# would put it. Twice as many would halve that, and take twice as long.
-MOST = 8
+# Runs are divided until at most this share of the variance lies within them. To leave that out
+# could narrow an interval by 2.5%. But there are at least so many, which typically leaves 0.5%.
+_TOLERANCE, _FEWEST = 0.05, 8
 # In squared standard errors. To leave out so much of the spread narrows an interval by 0.1%.
 _NEGLIGIBLE = 0.002
 # In standard errors. An infinite coefficient counts as this far, lest it claim all the runs.
@@ -39,20 +38,19 @@ class _Run(NamedTuple):
     split: int
 
 
-def representatives(
-    uncertainty: Uncertainty, clock: Clock, cut: CutId, most: int | None
-) -> list[Representative]:
+def representatives(uncertainty: Uncertainty, cut: CutId, *, exact: bool) -> list[Representative]:
     """There are none if the cut is so well known that its place adds nothing to any curve's error.
 
-    Without a `most`, every candidate stands for itself.
+    If `exact`, every candidate stands for itself.
     """
-    weights, distances = uncertainty.mixtures[cut].weights, _distances(uncertainty, clock, cut)
-    if most is None:
+    weights, distances = uncertainty.mixtures[cut].weights, _distances(uncertainty, cut)
+    if exact:
         return [Representative(*pair) for pair in enumerate(weights.tolist())]
-    if weights @ (distances**2).sum(axis=1) < _NEGLIGIBLE:
+    if (spread := weights @ (distances**2).sum(axis=1)) < _NEGLIGIBLE:
         return []
     runs = [_run(weights, distances, 0, len(weights))]
-    while len(runs) < most and sum(run.scatter for run in runs) > _NEGLIGIBLE:
+    allowed = _TOLERANCE * (1 + spread)
+    while sum(run.scatter for run in runs) > (_NEGLIGIBLE if len(runs) < _FEWEST else allowed):
         runs.remove(widest := max(runs, key=lambda run: run.scatter))
         runs.append(_run(weights, distances, widest.start, widest.split))
         runs.append(_run(weights, distances, widest.split, widest.stop))
@@ -64,7 +62,7 @@ def representatives(
     return found
 
 
-def _distances(uncertainty: Uncertainty, clock: Clock, cut: CutId) -> Floats:
+def _distances(uncertainty: Uncertainty, cut: CutId) -> Floats:
     """A row for each candidate: how far it moves the parameters, and the hazard gathered on each
     side of the cut, in standard errors.
 
@@ -72,7 +70,7 @@ def _distances(uncertainty: Uncertainty, clock: Clock, cut: CutId) -> Floats:
     √m. Along the way that adds up to 2 × change × the difference in √m.
     """
     estimate, mixture = uncertainty.estimate, uncertainty.mixtures[cut]
-    layout = estimate.layout
+    layout, clock = estimate.layout, estimate.layout.blocks[cut.block].clock
     errors = np.sqrt(np.diag(estimate.covariance if estimate.flawed else uncertainty.covariance))
     parameters = ((mixture.means.T - estimate.theta) / errors).clip(-_FARTHEST, _FARTHEST)
     betas = layout.betas(estimate.theta, cut.block)

@@ -1,6 +1,6 @@
 """A p-value from samples drawn under the smaller model, each searched as the data were."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,10 +15,13 @@ def resampled_p_value(
     search: Search,
     compare: Callable[[Search], Comparison],
     observed: Comparison,
+    given: Sequence[float],
     seeds: list[np.random.SeedSequence],
     execution: Execution,
 ) -> float:
-    """`compare` gave the `observed` fits from this `search`. Each seed makes one resample."""
+    """`compare` gave the `observed` fits from this `search`, at any `given` changepoints. Each seed
+    makes one resample.
+    """
     sample = search.sample
     if not sample.independent_rows:
         raise DataError(
@@ -26,13 +29,21 @@ def resampled_p_value(
             "clusters or robust=True. Use test() without n_resamples; or, for weights that count "
             "rows, repeat the rows."
         )
-    draw = sample.resampler(observed.null)
+    with execution.working(sample.n) as runner:
+        draw = sample.resampler(runner, observed.null, given)
     # Each ratio is twice a difference of two log-likelihoods, and a tie counts as reaching it.
     least = observed.ratio - 8 * sample.resolution(observed.null.log_likelihood)
 
-    def reaches(runner: Runner, index: int) -> bool:
-        drawn = draw(runner, np.random.default_rng(seeds[index]))
-        return compare(search.on(search.ascent.on(drawn, runner))).ratio >= least
+    def reaches(runner: Runner, index: int) -> bool | None:
+        """None for a resample with too few events in its segments to be tested as the data were."""
+        try:
+            drawn = draw(runner, np.random.default_rng(seeds[index]))
+            return compare(search.on(search.ascent.on(drawn, runner))).ratio >= least
+        except DataError:
+            return None
 
+    found = [
+        reached for reached in execution.map(reaches, len(seeds), sample.n) if reached is not None
+    ]
     # Counting the data among the resamples keeps the level for any number of them.
-    return (1 + sum(execution.map(reaches, len(seeds), sample.n))) / (1 + len(seeds))
+    return (1 + sum(found)) / (1 + len(found))

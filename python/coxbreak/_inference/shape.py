@@ -57,8 +57,9 @@ def check_shape(sample: Model, runner: Runner, steps: Estimate, estimated_cuts: 
         aic = -2 * fit.log_likelihood / effect + 2 * count + _CUT_COST * cuts
         return ModelScore(degree, count, cuts, fit.log_likelihood, aic)
 
-    layouts = curve_layouts(steps.layout, sample.clock.ranked)
-    curves = sample.smooth_fits(runner, layouts, steps) if layouts else []
+    curves: list[Estimate] = []
+    for layout in curve_layouts(steps.layout):
+        curves.append(sample.smooth_fit(runner, layout, curves[-1] if curves else steps, steps))
     smooth = [score(fit, degree, cuts=0) for degree, fit in enumerate(curves, start=1)]
     scores = (score(steps, degree=0, cuts=estimated_cuts), *smooth)
     if not curves:

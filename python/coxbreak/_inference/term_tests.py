@@ -29,15 +29,15 @@ def resampled(
     seeds: list[np.random.SeedSequence],
 ) -> TestResult:
     """The test `limit`, with a p-value from a resample for each of the `seeds`."""
-    cuts = analysis.estimate.layout.blocks[block].cuts
-    if analysis.plans[block].given:
-        compare = partial(likelihood_ratio.least_needed, cuts=cuts)
+    cuts, given = analysis.estimate.layout.blocks[block].cuts, analysis.plans[block].given or ()
+    if given:
+        compare = partial(likelihood_ratio.least_needed, changepoints=given)
     else:
         compare = partial(likelihood_ratio.best_fits, count=max(len(cuts), 1))
     with execution.working(analysis.sample.n) as runner:
         search = analysis.search(runner, block)
         observed = compare(search)
-    p_value = resampled_p_value(search, compare, observed, seeds, execution)
+    p_value = resampled_p_value(search, compare, observed, given, seeds, execution)
     return replace(limit, name=f"{limit.name}, by {len(seeds):,} resamples", p_value=p_value)
 
 

@@ -50,8 +50,7 @@ class AdjustedScores:
         layout = split.layout
         cuts = tuple(sorted(c for c in {*_grid(sample), *layout.cuts, *also} if 0 < c < layout.end))
         scores, information = split.binned(runner, fit.theta, (0, *cuts, layout.end))
-        pieces = [layout.in_piece(k) for k in range(len(layout.piece_bounds) - 1)]
-        maps = np.array([pieces[bisect_right(layout.piece_bounds, cut) - 1] for cut in (0, *cuts)])
+        maps = layout.maps[[bisect_right(layout.piece_bounds, cut) - 1 for cut in (0, *cuts)]]
         crosses = information @ maps
         whole = np.tensordot(maps, crosses, axes=([0, 1], [0, 1]))
         crosses = crosses[:-1].cumsum(axis=0)

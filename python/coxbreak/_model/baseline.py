@@ -1,7 +1,6 @@
 """The baseline hazard, and cumulative hazards of subjects under step coefficients."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -9,7 +8,9 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.sample import Rows, Sample
+from coxbreak._model.model import Model
+from coxbreak._model.sample import Rows
+from coxbreak._model.subjects import Schedule, Subjects
 from coxbreak._types import Codes, Floats
 
 # Survival has long been 0 at such a cumulative hazard, and a sum of them is still finite.
@@ -20,18 +21,23 @@ _LEAST_LOG_SHARE = -300.0
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """The jumps of the hazard at the centred covariates, by stratum and then by time."""
+    """The jumps of the hazard at the centred covariates, by stratum and then by time.
 
-    sample: Sample
+    Its pieces of time are those of the `schedule`, which is at first that of the model's `Split`.
+    """
+
+    sample: Model
     estimate: Estimate
+    schedule: Schedule
     starts: Codes
     times: Codes
     log_jumps: Floats
 
     @classmethod
-    def of(cls, sample: Sample, runner: Runner, estimate: Estimate) -> Self:
-        jumps = sample.risk_sets.baseline(runner, estimate.layout, estimate.theta)
-        return cls(sample, estimate, **jumps)
+    def of(cls, sample: Model, runner: Runner, estimate: Estimate) -> Self:
+        risk_sets, layout = sample.split(runner, estimate.layout)
+        jumps = risk_sets.baseline(runner, layout, estimate.theta)
+        return cls(sample, estimate, Schedule.of(layout), **jumps)
 
     @property
     def n_strata(self) -> int:
@@ -39,7 +45,7 @@ class Baseline:
 
     def predictors(self, standardized: Floats) -> Floats:
         """The linear predictor of each row of standardized columns, in each piece of time."""
-        return (self._coefficients @ standardized.T).T
+        return (self.schedule.maps @ self.estimate.theta @ standardized.T).T
 
     def jumps_of(self, stratum: int) -> slice:
         return slice(int(self.starts[stratum]), int(self.starts[stratum + 1]))
@@ -49,8 +55,8 @@ class Baseline:
 
     def pieces(self, stratum: int) -> list[slice]:
         """Which of a stratum's jumps lie in each piece of time."""
-        edges = self._edges[stratum].tolist()
-        return [slice(start - edges[0], stop - edges[0]) for start, stop in pairwise(edges)]
+        edges = self.event_times(stratum).searchsorted(self.schedule.bounds[:, 0]).tolist()
+        return [slice(*ends) for ends in pairwise(edges)]
 
     def scaled_jumps(self, stratum: int) -> tuple[Floats, Floats]:
         """A stratum's jumps as shares of the largest in their piece, and the log of each such."""
@@ -61,40 +67,49 @@ class Baseline:
 
     def at_risk(self, table: Rows) -> tuple[Any, Any]:
         """The first jump at which each of the rows is at risk, and the one after its last."""
-        times = self.sample.clock.times
+        times = self.sample.event_clock.times
         entries = 0 if table.entry is None else times.searchsorted(table.entry, "right")
         exits = times.searchsorted(table.duration, "right")
         return self._first_jumps(table.strata, entries), self._first_jumps(table.strata, exits)
 
-    def hazard(self, stratum: int, predictors: Floats, start: int, passed: Any) -> Floats:
-        """The hazard that subjects of `stratum` gather from event time `start` up to each of
+    def hazard(self, stratum: int, subjects: Subjects, start: int, passed: Any) -> Floats:
+        """The hazard that `subjects` of `stratum` gather from event time `start` up to each of
         `passed`, which has one column for all subjects or one for each.
 
         Each piece is summed on the log scale, where huge risks and tiny jumps can meet.
         """
-        times = self.event_times(stratum)
-        log_jumps = self.log_jumps[self.starts[stratum] :]
-        edges = times.searchsorted(np.maximum(self.estimate.layout.piece_bounds, start))
-        reached = times.searchsorted(passed)
-        total = np.zeros((len(reached), len(predictors)))
-        for (first, end), predictor in zip(pairwise(edges), predictors.T, strict=True):
-            sums = np.logaddexp.accumulate(np.append(-np.inf, log_jumps[first:end]))
-            exponent = sums[np.clip(reached, first, end) - first] + predictor
-            total += np.exp(np.minimum(exponent, LARGEST_EXPONENT))
+        times, log_jumps = self.event_times(stratum), self.log_jumps[self.jumps_of(stratum)]
+        bounds, maps = self.sample.schedule(self.estimate.layout, subjects)
+        edges, reached = times.searchsorted(np.maximum(bounds, start)), times.searchsorted(passed)
+        total = np.zeros((len(reached), len(subjects.rows)))
+        for (first, end), coefficients in zip(
+            pairwise(edges), maps @ self.estimate.theta, strict=True
+        ):
+            sums = _log_sums(log_jumps, first, reached.clip(first, end))
+            total += np.exp(np.minimum(sums + subjects.rows @ coefficients, LARGEST_EXPONENT))
         return total
-
-    @cached_property
-    def _coefficients(self) -> Floats:
-        return self.estimate.layout.coefficients(self.estimate.theta)
-
-    @cached_property
-    def _edges(self) -> Any:
-        """For each stratum, the first jump of each piece, and the one after its last jump."""
-        strata = np.arange(self.n_strata)[:, None]
-        return self._first_jumps(strata, np.array(self.estimate.layout.piece_bounds))
 
     def _first_jumps(self, strata: Any, passed: Any) -> Any:
         """The first jump of each of `strata` once so many event times have `passed`."""
-        count, sizes = self.sample.clock.end, self.starts[1:] - self.starts[:-1]
+        count, sizes = self.sample.event_clock.end, self.starts[1:] - self.starts[:-1]
         keys = (np.arange(self.n_strata) * count).repeat(sizes) + self.times
         return keys.searchsorted(strata.astype(np.int64) * count + passed)
+
+
+def _log_sums(logs: Floats, starts: Any, stops: Any) -> Any:
+    """The log of the sum of exp(`logs`) from each of `starts` up to each of its column of `stops`.
+
+    A difference of running sums would lose the tiny jumps that go with an infinite coefficient. So
+    several starts take their sums from a binary tree.
+    """
+    if ((first := starts[0]) == starts).all():
+        return np.logaddexp.accumulate(np.append(-np.inf, logs[first : stops.max(initial=0)]))[
+            stops - first
+        ]
+    values, sums = np.exp(logs - logs.max()), np.zeros(stops.shape)
+    while (remaining := starts < stops).any():
+        values = np.append(values, [0.0] * (2 - len(values) % 2))
+        for odd, at in ((starts % 2 == 1, starts), (stops % 2 == 1, stops - 1)):
+            sums += np.where(remaining & odd, values[np.where(remaining, at, 0)], 0.0)
+        values, starts, stops = values[::2] + values[1::2], (starts + 1) // 2, stops // 2
+    return np.log(sums, out=np.full_like(sums, -np.inf), where=sums > 0) + logs.max()

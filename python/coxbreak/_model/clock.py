@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from coxbreak._types import Codes, Cuts, Floats
+from coxbreak._types import Codes, Cuts, Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Clock:
 
     # What messages call the events that it counts.
     counted: ClassVar[str] = "event"
+    # Whether many events at one time hint at how times were recorded.
+    heaps_mislead: ClassVar[bool] = True
 
     @property
     def end(self) -> int:
@@ -57,6 +59,10 @@ class Clock:
     def whole_runs(self, runs: list[int], among: range) -> list[int]:
         """`runs` of cuts, with those others `among` the candidates that belong with them."""
         return runs
+
+    def too_early(self, times: Floats) -> Flags:
+        """Which `times` come before any effect can."""
+        return np.zeros(len(times), dtype=bool)
 
     def time_of(self, cut: int) -> float:
         """The last event time before `cut`."""

@@ -55,7 +55,7 @@ def proposals(
         points=[0, *_grid(rule, max(min(_GRID_POINTS, most), count), count, own.cuts), layout.end],
         earliest=rule.successors,
         last=rule.anywhere()[-1],
-        outer_effects=(own.no_effect != "before", own.no_effect != "after"),
+        outer_effects=own.basis.outer_effects,
     )
     found = sample.likelihood.proposals(ascent.runner, setup, theta, count, peaks=peaks)
     betas, starts = [layout.betas(theta, b) for b in range(len(layout.blocks))], []

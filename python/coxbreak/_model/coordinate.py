@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,9 +42,11 @@ class CoordinateSearch:
         self._shares: dict[tuple[Estimate, int, Cuts], Shares] = {}
 
     def on(self, sample: Model, runner: Runner) -> "CoordinateSearch":
-        """One for another sample with the same event times."""
-        plain = sample.refit(runner, self.plain.layout, self.plain.cautious_restart, rough=True)
-        return CoordinateSearch(sample, runner, self.rules, plain, self.estimated)
+        """One for another sample with the same columns."""
+        plain = sample.refit(runner, sample.layout(), self.plain.cautious_restart, rough=True)
+        same = sample.clock is self.sample.clock
+        rules = self.rules if same else [replace(rule, clock=sample.clock) for rule in self.rules]
+        return CoordinateSearch(sample, runner, rules, plain, self.estimated)
 
     @property
     def exhaustive(self) -> bool:

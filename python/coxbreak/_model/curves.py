@@ -1,6 +1,7 @@
 """Observed and fitted survival by group."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,14 +12,15 @@ from scipy.sparse import csr_array
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.influence import Influence
 from coxbreak._model.linearized import Estimates, Linearized
+from coxbreak._model.sample import Rows
 from coxbreak._types import Flags, Floats
 
 # More curves than this cannot be told apart, nor more points seen.
 _MOST_GROUPS = 6
 _MOST_POINTS = 1000
-# A sandwich costs a pass over the rows. Its ratio to the model's variance changes slowly, so it is
-# interpolated between this many times.
-_MOST_SANDWICHES = 32
+# A sandwich costs a pass over the rows. Its ratio to the model's variance is taken at so many
+# times, and then between any two at which it differs by more than this. A band is then within 2.5%.
+_FIRST_SANDWICHES, _RATIO_TOLERANCE = 17, 0.05
 # A risk and a jump that are each within exp(±this) have a finite product.
 _LARGEST_EXPONENT = 300.0
 
@@ -53,33 +55,35 @@ class Group:
         slopes, gradients = np.zeros(len(sizes)), np.zeros((count, len(baseline.estimate.theta)))
         pieces = pairwise(baseline.estimate.layout.piece_bounds)
         risks = _exp(baseline.predictors(self.columns)).T
-        for (start, stop), risk, to in zip(pieces, risks, linearized.maps, strict=True):
+        for (start, stop), risk, to in zip(pieces, risks, baseline.schedule.maps, strict=True):
             own = np.flatnonzero((start <= baseline.times) & (baseline.times < stop))
             changes = self.changes[own[0] :] * risk
             totals = _from_end(changes.sum(axis=1))[own - own[0]]
             slopes[own] = np.where(totals > 0, sizes[own] * totals, 0.0)
             moments = sizes[own, None] * _from_end(changes @ self.columns)[own - own[0]]
-            moments -= slopes[own, None] * linearized.means[own]
-            gradients += np.column_stack([_until(points[own], m, count) for m in moments.T]) @ to
+            moments = moments @ to - slopes[own, None] * linearized.means[own]
+            for gradient, moment in zip(gradients.T, moments.T, strict=True):
+                gradient += _until(points[own], moment, count)
         hazard = _until(points, slopes, count)
         variances = _until(points, slopes**2 * linearized.variances, count)
         variances += linearized.coefficient_variance(gradients)
         begun, robust = np.flatnonzero(variances > 0), np.zeros(count)
         if influence is not None and len(begun):
-            chosen = np.unique(begun[np.linspace(0, len(begun) - 1, _MOST_SANDWICHES).astype(int)])
-            found = []
-            for point in chosen:
-                parts = np.split(np.where(points <= point, slopes, 0.0), baseline.starts[1:-1])
-                found.append(influence.variance(dict(enumerate(parts)), gradients[point]))
-            robust = variances * np.interp(np.arange(count), chosen, found / variances[chosen])
+
+            def ratio(at: int) -> float:
+                parts = np.split(np.where(points <= begun[at], slopes, 0.0), baseline.starts[1:-1])
+                own = influence.variance(dict(enumerate(parts)), gradients[begun[at]])
+                return own / float(variances[begun[at]])
+
+            robust[begun] = variances[begun] * _interpolated(ratio, len(begun))
         squares = np.where(hazard**2 > 0, hazard**2, np.inf)
         logs = np.log(hazard, out=np.full(count, -np.inf), where=squares < np.inf)
         return Estimates(logs, variances / squares, None if influence is None else robust / squares)
 
 
-def groups(baseline: Baseline) -> list[Group]:
-    """A few groups of the varying terms."""
-    sample, table = baseline.sample, baseline.sample.rows()
+def groups(baseline: Baseline, table: Rows) -> list[Group]:
+    """A few groups of the varying terms, among the sample's rows."""
+    sample = baseline.sample
     times, m, event = sample.clock.times, sample.clock.end, table.event
     exits = times.searchsorted(table.duration, "right")
     entries = 0 * exits if table.entry is None else times.searchsorted(table.entry, "right")
@@ -124,6 +128,21 @@ def log_hazards(
     return Estimates(
         np.hstack(values), np.hstack(variances), None if influence is None else np.hstack(robust)
     )
+
+
+def _interpolated(ratio: Callable[[int], float], count: int) -> Floats:
+    """`ratio` at each place below `count`."""
+    known: dict[int, float] = {}
+    due = np.linspace(0, count - 1, _FIRST_SANDWICHES).astype(int).tolist()
+    while due:
+        known |= {at: ratio(at) for at in set(due)}
+        places = sorted(known)
+        due = [
+            (a + b) // 2
+            for a, b in pairwise(places)
+            if b > a + 1 and not math.isclose(known[a], known[b], rel_tol=_RATIO_TOLERANCE)
+        ]
+    return np.interp(np.arange(count), places, [known[at] for at in places])
 
 
 def _totals(starts: Any, ends: Any, weights: Floats, length: int) -> Floats:

@@ -13,6 +13,8 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.baseline import LARGEST_EXPONENT
 from coxbreak._model.linearized import Linearized
+from coxbreak._model.sample import Rows, rows_in
+from coxbreak._model.split import Split
 from coxbreak._types import Floats
 
 
@@ -64,12 +66,14 @@ class Influence:
     strata: dict[int, StratumRows]
 
     @classmethod
-    def of(cls, linearized: Linearized, runner: Runner) -> Self:
-        baseline = linearized.baseline
-        sample, estimate = baseline.sample, baseline.estimate
-        scores = sample.risk_sets.score_residuals(runner, estimate.layout, estimate.theta)
-        on_parameters = scores @ estimate.covariance
-        return cls(on_parameters, on_parameters.T @ on_parameters, _strata(linearized))
+    def of(cls, linearized: Linearized, runner: Runner, split: Split) -> Self:
+        estimate = linearized.baseline.estimate
+        scores = split.risk_sets.score_residuals(runner, split.layout, estimate.theta)
+        on_parameters, strata = (
+            scores @ estimate.covariance,
+            _strata(linearized, rows_in(split.risk_sets)),
+        )
+        return cls(on_parameters, on_parameters.T @ on_parameters, strata)
 
     def variance(self, slopes: dict[int, Floats], gradient: Floats) -> float:
         """That of one quantity, from its `slopes` in each stratum's log jumps."""
@@ -79,9 +83,8 @@ class Influence:
         return float(total @ total)
 
 
-def _strata(linearized: Linearized) -> dict[int, StratumRows]:
+def _strata(linearized: Linearized, table: Rows) -> dict[int, StratumRows]:
     baseline = linearized.baseline
-    table = baseline.sample.rows()
     weights = np.ones(len(table.event)) if table.weights is None else table.weights
     clusters = np.arange(len(weights)) if table.clusters is None else table.clusters
     predictors = baseline.predictors(np.array(table.columns).T).T

@@ -6,15 +6,17 @@ Nothing else in the package works out a parameter's index. The core has a twin o
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._types import Cuts, Floats
+from coxbreak._model.basis import Basis, Steps, Table
+from coxbreak._model.clock import Clock
+from coxbreak._types import Cuts, Floats, frozen
 
-Basis = tuple[tuple[float, ...], ...]
+_STEPS = Steps()
 
 
 class CutId(NamedTuple):
@@ -35,55 +37,57 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Neighbouring columns whose coefficients change at the same cuts.
-
-    By default each segment has a parameter for each column. `no_effect`, "before" or "after", takes
-    those of an outer segment away. With a `curve`, a column's coefficient in segment k is
-    Σ curve[k][m] × its m-th parameter.
-    """
+    """Neighbouring columns whose coefficients follow one `basis`, with `cuts` on one `clock`."""
 
     columns: range
+    clock: Clock
     cuts: Cuts = ()
-    no_effect: str | None = None
-    curve: Basis | None = None
+    basis: Basis = _STEPS
 
     @property
-    def steps(self) -> range:
-        """The segments that have parameters of their own."""
-        return range(self.no_effect == "before", len(self.cuts) + (self.no_effect != "after"))
-
-    @property
-    def basis(self) -> Basis:
-        return self.curve or _step_basis(len(self.cuts) + 1, self.steps)
+    def values(self) -> Table:
+        """In segment k a column's coefficient is Σ values[k][m] × its m-th parameter."""
+        return self.basis.values(len(self.cuts) + 1)
 
     @property
     def n_functions(self) -> int:
         """The parameters of each column."""
-        return len(self.curve[0] if self.curve else self.steps)
+        return len(self.values[0])
 
+    @property
+    def with_effect(self) -> range:
+        """The segments whose coefficients are not fixed at 0."""
+        return self.basis.with_effect(len(self.cuts) + 1)
 
-# The second clock asks for a basis on each data set's own grid, and those are large.
-@lru_cache(maxsize=16)
-def _step_basis(segments: int, steps: range) -> Basis:
-    return tuple(tuple(float(segment == step) for step in steps) for segment in range(segments))
+    def effects_beside(self, segment: int) -> tuple[bool, bool]:
+        """Whether there would be an effect before a new cut in `segment`, and whether after it."""
+        return (True, True) if segment in self.with_effect else self.basis.outer_effects
+
+    def stepped(self, cuts: Iterable[int]) -> "Block":
+        """The same columns, with an effect in every step between their cuts and these."""
+        return Block(self.columns, self.clock, tuple(sorted({*self.cuts, *cuts})))
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Parameters run block by block, within a block by segment, and then by column.
+    """Parameters run block by block, within a block by function, and then by column.
 
-    The last block holds the constant terms, and may be empty. `end` is the number of event times.
+    The last block holds the constant terms, and may be empty.
     """
 
     blocks: tuple[Block, ...]
-    end: int
-
-    @classmethod
-    def constant(cls, groups: Sequence[range], width: int, end: int) -> Self:
-        """No cuts yet: a block for each group of varying columns, and one for the rest."""
-        return cls((*map(Block, groups), Block(range(groups[-1].stop, width))), end)
 
     # Cuts and time
+
+    @property
+    def end(self) -> int:
+        """The cut after the last event."""
+        return self.blocks[0].clock.end
+
+    @property
+    def reference(self) -> str | None:
+        """That of any block's basis. With one, a test of no cuts is of no effect at any time."""
+        return next((b.basis.reference for b in self.blocks if b.basis.reference), None)
 
     @property
     def varying(self) -> tuple[Block, ...]:
@@ -116,11 +120,11 @@ class Layout:
         return tuple(sorted({0, *self.cuts, self.end}))
 
     def changed(self, block: int, to: Block) -> Self:
-        return type(self)((*self.blocks[:block], to, *self.blocks[block + 1 :]), self.end)
+        return type(self)((*self.blocks[:block], to, *self.blocks[block + 1 :]))
 
     def with_cuts(self, block: int, cuts: Sequence[int]) -> Self:
         old = self.blocks[block]
-        return self.changed(block, Block(old.columns, tuple(cuts), old.no_effect))
+        return self.changed(block, Block(old.columns, old.clock, tuple(cuts), old.basis))
 
     def with_steps(self, columns: range, cuts: Iterable[int]) -> Self:
         """`columns`, which lie in one block, get one of their own: steps at its cuts and `cuts`."""
@@ -128,9 +132,13 @@ class Layout:
         old = self.blocks[b]
         early, late = range(old.columns.start, columns.start), range(columns.stop, old.columns.stop)
         blocks = [replace(old, columns=early)] if early else []
-        blocks.append(Block(columns, tuple(sorted({*old.cuts, *cuts}))))
+        blocks.append(replace(old, columns=columns).stepped(cuts))
         blocks += [replace(old, columns=late)] if late or old is self.blocks[-1] else []
-        return type(self)((*self.blocks[:b], *blocks, *self.blocks[b + 1 :]), self.end)
+        return type(self)((*self.blocks[:b], *blocks, *self.blocks[b + 1 :]))
+
+    def on(self, clock: Clock) -> Self:
+        """The same blocks, for the `clock` of another sample."""
+        return type(self)(tuple(replace(block, clock=clock) for block in self.blocks))
 
     def moved(self, cut: CutId, place: int) -> Self:
         cuts = self.blocks[cut.block].cuts
@@ -165,7 +173,7 @@ class Layout:
 
     def parameters(self, block: int, segment: int) -> range:
         """Those of the block's columns in one of its steps; none if that has no effect."""
-        steps, width = self.blocks[block].steps, len(self.blocks[block].columns)
+        steps, width = self.blocks[block].with_effect, len(self.blocks[block].columns)
         if segment not in steps:
             return range(0)
         first = self._offsets[block] + steps.index(segment) * width
@@ -190,7 +198,7 @@ class Layout:
         """The matrix that takes the parameters to Σ weights[k] × the block's β in segment k."""
         own = self.blocks[block]
         matrix = np.zeros((len(own.columns), self.dimension))
-        shares = np.asarray(weights) @ np.reshape(own.basis, (len(own.cuts) + 1, own.n_functions))
+        shares = np.asarray(weights) @ np.array(own.values)
         matrix[:, self._offsets[block] : self._offsets[block + 1]] = np.kron(
             shares, np.eye(len(own.columns))
         )
@@ -200,38 +208,28 @@ class Layout:
         """The matrix that takes the parameters to the block's β in one segment."""
         return self.contrast(block, np.eye(len(self.blocks[block].cuts) + 1)[segment])
 
-    def in_piece(self, piece: int) -> Floats:
-        """The matrix that takes the parameters to every column's coefficient in one piece."""
-        start = self.piece_bounds[piece]
-        segments = [bisect_right(block.cuts, start) for block in self.blocks]
-        return np.vstack([self.in_segment(*place) for place in enumerate(segments)])
+    @cached_property
+    def maps(self) -> Floats:
+        """For each piece, the matrix that takes the parameters to every column's coefficient."""
+        starts, units = self.piece_bounds[:-1], np.eye(self.dimension)
+        parts = []
+        for b, block in enumerate(self.blocks):
+            segments = [bisect_right(block.cuts, start) for start in starts]
+            own = units[self._offsets[b] : self._offsets[b + 1]]
+            own = own.reshape(block.n_functions, len(block.columns), self.dimension)
+            parts.append(np.tensordot(np.array(block.values)[segments], own, 1))
+        return frozen(np.concatenate(parts, axis=1))
 
     def betas(self, theta: Floats, block: int) -> Floats:
         """The block's coefficients: a row for each of its segments."""
         own = self.blocks[block]
         values = theta[self._offsets[block] : self._offsets[block + 1]]
-        basis = np.reshape(own.basis, (len(own.cuts) + 1, own.n_functions))
-        betas: Floats = basis @ values.reshape(own.n_functions, len(own.columns))
+        betas: Floats = np.array(own.values) @ values.reshape(own.n_functions, len(own.columns))
         return betas
-
-    def coefficients(self, theta: Floats) -> Floats:
-        """Every column's coefficient: a row for each piece."""
-        starts = self.piece_bounds[:-1]
-        return np.hstack(
-            [
-                self.betas(theta, b)[[bisect_right(block.cuts, start) for start in starts]]
-                for b, block in enumerate(self.blocks)
-            ]
-        )
 
     def from_betas(self, betas: Sequence[Floats]) -> Floats:
         """The parameters nearest to these `betas`, which have a matrix for each block."""
-        parts = [
-            np.linalg.lstsq(np.array(block.curve), values, rcond=None)[0]
-            if block.curve
-            else values[block.steps.start : block.steps.stop]
-            for block, values in zip(self.blocks, betas, strict=True)
-        ]
+        parts = [own.basis.nearest(values) for own, values in zip(self.blocks, betas, strict=True)]
         return np.concatenate([part.ravel() for part in parts])
 
     def from_columns(self, coefficients: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The delta method for quantities that depend on the baseline hazard and on the coefficients."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.layout import Layout
-from coxbreak._model.sample import Sample
-from coxbreak._types import Floats, frozen
+from coxbreak._model.model import Model
+from coxbreak._model.split import Split
+from coxbreak._model.subjects import Schedule, Subjects
+from coxbreak._types import Floats
 
 
 class Estimates(NamedTuple):
@@ -24,7 +26,8 @@ class Estimates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Linearized:
-    """A baseline, and for each of its jumps what the core's `JumpMoments` describes.
+    """A baseline, and for each of its jumps what the core's `JumpMoments` describes, but with
+    `means` for each parameter.
 
     At known coefficients the jumps are uncorrelated with each other and with the score. So a
     quantity has the variance Σ (its slope in a log jump)² × that one's variance + gᵀVg, where g is
@@ -37,17 +40,36 @@ class Linearized:
     means: Floats
 
     @classmethod
-    def of(cls, sample: Sample, runner: Runner, estimate: Estimate) -> Self:
-        found = sample.risk_sets.linearized_baseline(runner, estimate.layout, estimate.theta)
-        baseline = Baseline(sample, estimate, **found["jumps"])
-        return cls(baseline, found["variances"], found["event_variances"], found["means"])
+    def of(
+        cls, sample: Model, runner: Runner, estimate: Estimate, split: Split | None = None
+    ) -> Self:
+        risk_sets, layout = split or sample.split(runner, estimate.layout)
+        found = risk_sets.linearized_baseline(runner, layout, estimate.theta)
+        baseline = Baseline(sample, estimate, Schedule.of(layout), **found["jumps"])
+        means = np.empty((len(baseline.times), layout.dimension))
+        for (start, stop), to in zip(pairwise(layout.piece_bounds), layout.maps, strict=True):
+            own = (start <= baseline.times) & (baseline.times < stop)
+            means[own] = found["means"][own] @ to
+        return cls(baseline, found["variances"], found["event_variances"], means)
+
+    def followed_by(self, subjects: Subjects) -> Iterator[tuple[int, Self, Any]]:
+        """For the `subjects` of each stratum and schedule: the stratum, this with that schedule's
+        pieces, and their positions.
+        """
+        sample, layout = self.baseline.sample, self.baseline.estimate.layout
+        bounds, maps = sample.schedule(layout, subjects)
+        for stratum, members in subjects.by_stratum():
+            own = Schedule(bounds if bounds.shape[1] == 1 else bounds[:, members], maps)
+            for schedule, some in own.distinct():
+                baseline = replace(self.baseline, schedule=schedule)
+                yield stratum, replace(self, baseline=baseline), members[some]
 
     def merged(self, edges: Any) -> Self:
         """With one jump, at its last event time, for each stretch between the ascending cuts
         `edges` and the fit's own. Each subject's hazard up to such a cut stays as it is.
         """
         baseline, starts = self.baseline, self.baseline.starts
-        edges = np.union1d(edges, baseline.estimate.layout.piece_bounds)
+        edges = np.union1d(edges, baseline.schedule.bounds)
         new = np.diff(edges.searchsorted(baseline.times, "right"), prepend=-1) != 0
         new[starts[starts < len(new)]] = True
         firsts, runs = np.flatnonzero(new), new.cumsum() - 1
@@ -68,32 +90,8 @@ class Linearized:
             means=np.add.reduceat(shares[:, None] * self.means, firsts),
         )
 
-    @cached_property
-    def maps(self) -> list[Floats]:
-        """For each piece of time, the matrix from the parameters to the columns' coefficients."""
-        layout = self.baseline.estimate.layout
-        rank = layout.piece_bounds.index
-        blocks = [replace(block, cuts=tuple(map(rank, block.cuts))) for block in layout.blocks]
-        return _maps(Layout(tuple(blocks), rank(layout.end)))
-
     def coefficient_variance(self, gradients: Floats) -> Floats:
         """gᵀVg, for `gradients` along the last axis."""
         products = gradients @ self.baseline.estimate.covariance
         found: Floats = np.einsum("...p,...p->...", products, gradients)
         return np.maximum(found, 0.0)
-
-    def through_jumps(self, stratum: int, slopes: Floats) -> Floats:
-        """The part of quantities' gradients that comes from the jumps following the parameters.
-
-        `slopes` has a row for each quantity, and a column for each log jump of `stratum`.
-        """
-        means = self.means[self.baseline.jumps_of(stratum)]
-        pieces = zip(self.baseline.pieces(stratum), self.maps, strict=True)
-        found: Floats = -np.sum([slopes[:, own] @ means[own] @ to for own, to in pieces], axis=0)
-        return found
-
-
-@lru_cache(maxsize=16)
-def _maps(layout: Layout) -> list[Floats]:
-    """They depend only on the order of the cuts, so the fits of a mixture share them."""
-    return [frozen(layout.in_piece(piece)) for piece in range(layout.end)]

@@ -1,25 +1,26 @@
 """All that searches, regions, intervals and tests know of a cohort's partial likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coxbreak._core import Likelihood, Runner
+from coxbreak._core import Likelihood, RiskSets, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._data.ranges import Range, plain_columns
 from coxbreak._data.schema import Schema
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate, maximize
 from coxbreak._model.flaws import refuse_aliased
-from coxbreak._model.layout import Layout
+from coxbreak._model.layout import Block, Layout
 from coxbreak._model.split import Split
+from coxbreak._model.subjects import Schedule, Subjects
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._terms.indicators import ColumnValues
-from coxbreak._types import Codes, Cuts, Floats
+from coxbreak._types import Cuts, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
 _FAR = 30
@@ -118,13 +119,22 @@ class Model(ABC):
         return self.follow_up
 
     @property
-    def reference(self) -> Floats:
-        """The subject of the baseline hazard, as `encode` would give it."""
-        return np.zeros((1, self.width))
+    def counted_from(self) -> str | None:
+        """The column from whose time the `clock` counts, if it does not count from 0."""
+        return None
 
-    def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
-        """A table of new subjects as rows of numbers, and their strata."""
-        return self.schema.encode(subjects)
+    @property
+    def reference(self) -> Subjects:
+        """The subject of the baseline hazard."""
+        return Subjects.of(self.spreads.standardized(np.zeros((1, self.width))), None)
+
+    def subjects(self, table: Any) -> Subjects:
+        rows, strata = self.schema.encode(table)
+        return Subjects.of(self.spreads.standardized(rows, out=rows), strata)
+
+    def schedule(self, layout: Layout, subjects: Subjects) -> Schedule:
+        """The coefficients of `layout` that `subjects` meet along the `event_clock`."""
+        return Schedule.of(layout)
 
     def ranges(self) -> dict[str, Range]:
         """Those of the table's numeric columns that the terms use."""
@@ -147,8 +157,8 @@ class Model(ABC):
 
     def layout(self, cuts: Cuts = ()) -> Layout:
         """The layout in which all varying columns share `cuts`."""
-        layout = Layout.constant([range(self.n_varying)], self.width, self.clock.end)
-        return layout.with_cuts(0, cuts) if cuts else layout
+        varying, constant = range(self.n_varying), range(self.n_varying, self.width)
+        return Layout((Block(varying, self.clock, cuts), Block(constant, self.clock)))
 
     def refit(
         self,
@@ -185,6 +195,14 @@ class Model(ABC):
         """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
         return maximize(self.likelihood, runner, layout, start, floor=floor, rough=True)
 
+    def smooth_fit(
+        self, runner: Runner, layout: Layout, near: Estimate, steps: Estimate
+    ) -> Estimate:
+        """The fit of a curve on many pieces, which starts `near` another and is to be compared with
+        the `steps`.
+        """
+        return self.refit(runner, layout, layout.carried(near.restart, near.layout), rough=True)
+
     def resolution(self, log_likelihood: float) -> float:
         """Log-likelihoods near this one that differ by less are tied."""
         return self.likelihood.resolution(log_likelihood)
@@ -195,12 +213,20 @@ class Model(ABC):
         """The core's, which fits, scans and proposes cuts."""
 
     @abstractmethod
-    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
-        """The fits of curves on the same many pieces, the richest last. `near` gives the starts."""
+    def resampler(self, runner: Runner, model: Estimate, given: Sequence[float]) -> "Resampler":
+        """Draws samples from `model`, with these covariates, strata, entries and event times. The
+        `given` changepoints lie on their clocks too.
+        """
 
     @abstractmethod
-    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], "Model"]:
-        """Draws samples from `model`, with these covariates, strata, entries and times."""
+    def fixed_risk_sets(self, purpose: str) -> RiskSets:
+        """Those of rows whose columns never change. If there are none such, the error says that
+        the `purpose` has no meaning.
+        """
+
+    @abstractmethod
+    def exported(self) -> dict[str, Any]:
+        """The rows, and whatever else it takes to rebuild the `clock`."""
 
     @abstractmethod
     def standardized_columns(self) -> list[ColumnValues]:
@@ -213,6 +239,9 @@ class Model(ABC):
     @abstractmethod
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         """The `edges` are the segment's start, the two cuts, and its stop."""
+
+
+Resampler = Callable[[Runner, np.random.Generator], Model]
 
 
 def described(

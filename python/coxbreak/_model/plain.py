@@ -45,7 +45,7 @@ def null_coefficients(constants: Sample | None, runner: Runner) -> Floats:
     return np.append(0.0, [] if constants is None else plain_fit(constants, runner).theta)
 
 
-def with_effect(sample: Sample, coefficients: Floats, beta: Floats | float) -> Floats:
+def with_effect(sample: Model, coefficients: Floats, beta: Floats | float) -> Floats:
     """`coefficients`, one for each column, with `beta` for the varying columns."""
     changed = coefficients.copy()
     changed[: sample.n_varying] = beta

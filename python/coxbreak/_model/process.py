@@ -7,8 +7,10 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._errors import DataError
-from coxbreak._model.sample import Sample
+from coxbreak._model.model import Model
 from coxbreak._types import Codes, Floats
+
+_PURPOSE = "The score process"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class ScoreSteps:
         np.cumsum(np.repeat(shares, self.counts, axis=0), axis=0, out=values[1:])
         return values
 
-    def path(self, sample: Sample) -> ScorePath:
+    def path(self, sample: Model) -> ScorePath:
         time = np.concatenate([[0.0], np.repeat(sample.clock.times, self.counts)])
         return ScorePath(sample.schema.varying, time, self.values())
 
@@ -62,9 +64,9 @@ class Increments(NamedTuple):
     information: Floats
 
 
-def standardized_steps(sample: Sample, runner: Runner, coefficients: Floats) -> ScoreSteps:
+def standardized_steps(sample: Model, runner: Runner, coefficients: Floats) -> ScoreSteps:
     """The steps V^(−1/2) (Z − E) of the paper's U*."""
-    found = sample.risk_sets.process(runner, coefficients, np.empty(0))
+    found = sample.fixed_risk_sets(_PURPOSE).process(runner, coefficients, np.empty(0))
     if not found["weight"]:
         raise DataError(
             "The varying terms have no variance in any risk set, so there is no score process."
@@ -73,7 +75,7 @@ def standardized_steps(sample: Sample, runner: Runner, coefficients: Floats) -> 
     return ScoreSteps(found["counts"], found["sums"], divisor)
 
 
-def raw_steps(sample: Sample, runner: Runner, coefficients: Floats) -> ScoreSteps:
+def raw_steps(sample: Model, runner: Runner, coefficients: Floats) -> ScoreSteps:
     """The steps Z − E of the score itself, in the terms' own units and by the fit's tie rule."""
     scores = increments(sample, runner, coefficients, columns=0).score
     scales = sample.spreads.scale[: sample.n_varying]
@@ -81,14 +83,14 @@ def raw_steps(sample: Sample, runner: Runner, coefficients: Floats) -> ScoreStep
 
 
 def score_moments(
-    sample: Sample, runner: Runner, coefficients: Floats, emphasis: Floats | None = None
+    sample: Model, runner: Runner, coefficients: Floats, emphasis: Floats | None = None
 ) -> ScoreMoments:
     """`emphasis` weights the steps of each event time; by default all count once."""
     emphasis = np.ones(sample.clock.end) if emphasis is None else emphasis
-    found = sample.risk_sets.process(runner, coefficients, emphasis)
+    found = sample.fixed_risk_sets(_PURPOSE).process(runner, coefficients, emphasis)
     return ScoreMoments(emphasis @ found["sums"], found["variance"], found["covariance"])
 
 
-def increments(sample: Sample, runner: Runner, coefficients: Floats, *, columns: int) -> Increments:
-    found = sample.risk_sets.increments(runner, coefficients, columns)
+def increments(sample: Model, runner: Runner, coefficients: Floats, *, columns: int) -> Increments:
+    found = sample.fixed_risk_sets(_PURPOSE).increments(runner, coefficients, columns)
     return Increments(found[:, : sample.n_varying], found[:, sample.n_varying :])

@@ -1,26 +1,26 @@
 """A cohort as the core holds it: sorted, standardized, and safe from changes to the input."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._core import Likelihood, RiskSets, Runner
+from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
 from coxbreak._data.cohort import Cohort
-from coxbreak._errors import DataError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Layout
 from coxbreak._model.model import (
     Model,
+    Resampler,
     Shares,
     Spreads,
     described,
     shares_of,
 )
-from coxbreak._model.smooth import expanded_fits
+from coxbreak._model.smooth import expanded_fit
 from coxbreak._model.split import Split
 from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
 from coxbreak._types import Codes, Cuts, Flags, Floats
@@ -57,6 +57,10 @@ class Rows(NamedTuple):
         )
 
 
+def rows_in(sets: RiskSets | ExposedSets) -> Rows:
+    return Rows.of(sets.export(), Spreads(**sets.spreads()))
+
+
 def _for_core(rows: Cohort | Rows) -> object:
     arrays = {name: getattr(rows, name) for name in Rows._fields}
     return SimpleNamespace(**arrays | {"columns": packed(rows.columns)})
@@ -83,11 +87,8 @@ class Sample(Model):
             **described(cohort, efron=efron, timefix=timefix, robust=robust),
         )
 
-    def rows(self) -> Rows:
-        return Rows.of(self.risk_sets.export(), self.spreads)
-
     def standardized_columns(self) -> list[ColumnValues]:
-        return self.rows().columns
+        return rows_in(self.risk_sets).columns
 
     def split(self, runner: Runner, layout: Layout) -> Split:
         return Split(self.risk_sets, layout)
@@ -96,19 +97,28 @@ class Sample(Model):
     def likelihood(self) -> Likelihood:
         return self.risk_sets.likelihood()
 
-    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
-        starts = [layout.carried(near.restart, near.layout) for layout in layouts]
-        if (cells := self.n * self.width) > _EXACT_CURVE_CELLS:
-            return expanded_fits(self.risk_sets, runner, layouts, starts[-1], cells)
-        pairs = zip(layouts, starts, strict=True)
-        return [self.refit(runner, layout, start, rough=True) for layout, start in pairs]
+    def fixed_risk_sets(self, purpose: str) -> RiskSets:
+        return self.risk_sets
 
-    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], "Sample"]:
-        rows = self.rows()
+    def exported(self) -> dict[str, Any]:
+        return {"rows": self.risk_sets.export()}
+
+    def smooth_fit(
+        self, runner: Runner, layout: Layout, near: Estimate, steps: Estimate
+    ) -> Estimate:
+        start, found = layout.carried(near.restart, near.layout), None
+        if self.n * self.width > _EXACT_CURVE_CELLS:
+            found = expanded_fit(self.risk_sets, runner, layout, start, steps.log_likelihood)
+        return found or super().smooth_fit(runner, layout, near, steps)
+
+    def resampler(self, runner: Runner, model: Estimate, given: Sequence[float]) -> Resampler:
+        rows = rows_in(self.risk_sets)
 
         def draw(runner: Runner, rng: np.random.Generator) -> Sample:
             uniforms = rng.random(self.n_events)
-            holders = self.risk_sets.resample(runner, model.layout, model.theta, uniforms)
+            holders = self.risk_sets.resample(
+                runner, model.layout, model.theta, uniforms, exits_follow=True
+            )
             drawn = rows._replace(
                 columns=rows_of(rows.columns, holders),
                 entry=None if rows.entry is None else rows.entry[holders],
@@ -133,13 +143,3 @@ class Sample(Model):
         layout = self.layout()
         whole: Floats = self.information(runner, layout, coefficients, layout.bounds(0))[0]
         return whole
-
-
-def ordinary(model: Model, subject: str) -> Sample:
-    """`model`, if its cuts lie on the ordinary clock, as the `subject` of a sentence needs."""
-    if not isinstance(model, Sample):
-        raise DataError(
-            f"{subject} has no meaning when changepoints lie in time since exposure; it needs a "
-            "model from fit."
-        )
-    return model

@@ -13,12 +13,11 @@ from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.least_squares import LeastSquares
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
-from coxbreak._model.sample import Sample, ordinary
 from coxbreak._model.segments import least_squares_events
 from coxbreak._types import Cuts
 
-# These were set on 500 simulated studies of 60 to 6,000 rows with two or three cuts, where refitting
-# and following up every proposal found a higher maximum in one.
+# These were set on 500 simulated studies of 60 to 6,000 rows with two or three cuts, where
+# refitting and following up every proposal found a higher maximum in one.
 # No proposal counts whose approximate log-likelihood lies further below the first.
 _MARGIN = 4.0
 # The approximation holds the other coefficients fixed, and is doubted by at least this over the
@@ -52,7 +51,7 @@ class Search:
 
     def on(self, ascent: CoordinateSearch) -> "Search":
         """The same search of another sample."""
-        return Search(ascent, ascent.start(self._uncut), self.block)
+        return Search(ascent, ascent.start(self._uncut.on(ascent.sample.clock)), self.block)
 
     def best(self, count: int) -> Estimate:
         """A rough fit for no cuts, and otherwise a full one."""
@@ -102,9 +101,8 @@ class Search:
 
     @cached_property
     def _least_squares(self) -> LeastSquares:
-        sample = ordinary(self.sample, "Least squares on the score process")
-        coefficients = with_effect(sample, self.ascent.plain.theta, 0.0)
-        steps = standardized_steps(sample, self.runner, coefficients)
+        coefficients = with_effect(self.sample, self.ascent.plain.theta, 0.0)
+        steps = standardized_steps(self.sample, self.runner, coefficients)
         return LeastSquares(self.sample.clock, steps)
 
     def _several(self, count: int) -> Peak:
@@ -124,7 +122,9 @@ class Search:
                 best = ascent.better(best, ascent.ascend(rival.as_start(), cuts))
         return ascent.exhaust(best, *cuts) if count == 2 and ascent.exhaustive else best
 
-    def _from_grid(self, best: Peak, cuts: list[CutId], refits: dict[Layout, Peak]) -> tuple[Peak, float]:
+    def _from_grid(
+        self, best: Peak, cuts: list[CutId], refits: dict[Layout, Peak]
+    ) -> tuple[Peak, float]:
         """The best of `best` and the ascents from the grid's proposals around it, and the doubt.
 
         A refit shows how far a proposal's approximate value was off. The spread of those errors
@@ -136,7 +136,9 @@ class Search:
             if len(errors) > 1 and proposal.log_likelihood + max(errors) + doubt < top:
                 break
             if proposal.layout not in refits:
-                refits[proposal.layout] = ascent.refit(ascent.finite_start(proposal), rough=True).as_start()
+                refits[proposal.layout] = ascent.refit(
+                    ascent.finite_start(proposal), rough=True
+                ).as_start()
                 starts.append(refits[proposal.layout])
             top = max(top, height := refits[proposal.layout].log_likelihood)
             errors.append(height - proposal.log_likelihood)
@@ -150,10 +152,10 @@ class Search:
     def _least_squares_starts(self, count: int) -> set[Cuts]:
         """The least-squares cuts under this search's `min_segment`, and under their own default.
 
-        The score process is of all varying columns together, so it serves only shared cuts on the
-        ordinary clock.
+        The score process is of all varying columns together, so it serves only shared cuts, and
+        only where the model has one.
         """
-        if len(self._uncut.varying) > 1 or not isinstance(self.sample, Sample):
+        if len(self._uncut.varying) > 1:
             return set()
         default, starts = least_squares_events(self.sample.n_events), set()
         for min_events in {self.rule.min_events, max(self.rule.min_events, default)}:

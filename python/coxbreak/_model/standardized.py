@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
-from coxbreak._model.baseline import LARGEST_EXPONENT
+from coxbreak._model.baseline import LARGEST_EXPONENT, Baseline
 from coxbreak._model.influence import Influence
 from coxbreak._model.linearized import Estimates, Linearized
-from coxbreak._model.prediction import Subjects, by_stratum
+from coxbreak._model.subjects import Subjects
 from coxbreak._types import Floats
 
-# A polynomial through this many Chebyshev points is within 10⁻⁸ of exp(−risk × a): on (0, h) if
+# A polynomial through this many Chebyshev points is within `_ERROR` of exp(−risk × a): on (0, h) if
 # risk × h is at most `_STEEPEST`, and on (h / `_PANEL_RATIO`, h) whatever the risk.
 _POINTS, _STEEPEST, _PANEL_RATIO = 16, 10.0, 4.0
+_ERROR = 1e-8
 _GRID = chebpts2(_POINTS)
 _TO_SERIES = np.linalg.inv(chebvander(_GRID, _POINTS - 1))
 # A sketch keeps so many jumps evenly spread over the events, and as many over time.
@@ -45,7 +46,7 @@ class _Panel(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    """One stratum's part in the difference of the curves, from each of its first jumps to the next.
+    """Some subjects' part in the difference of the curves, from each jump to the next.
 
     `gradients` are in the parameters, with the jumps held. `falls` has a column for each piece:
     by how much the difference falls as one of that piece's scaled `jumps` grows.
@@ -55,6 +56,7 @@ class _Steps(NamedTuple):
     gradients: Floats
     falls: Floats
     jumps: Floats
+    pieces: list[slice]
 
 
 def differences(
@@ -67,31 +69,38 @@ def differences(
     and its mean up to then: the difference in restricted means, over the time.
     """
     baseline = linearized.baseline
-    passed = baseline.sample.clock.passed(times)
-    members = [dict(by_stratum(group)) for group in groups]
-    steps = {}
-    for stratum in sorted(members[0].keys() | members[1].keys()):
-        if count := int(baseline.event_times(stratum).searchsorted(passed.max(initial=0))):
-            chosen = [own.get(stratum, np.arange(0)) for own in members]
-            steps[stratum] = _steps(linearized, stratum, count, groups, chosen)
-    values, variances, robust = np.zeros((3, len(times), 2))
+    passed = baseline.sample.event_clock.passed(times)
+    parts: dict[int, list[_Steps]] = {}
+    for sign, group in zip((-1, 1), groups, strict=True):
+        for stratum, followed, members in linearized.followed_by(group):
+            if count := int(baseline.event_times(stratum).searchsorted(passed.max(initial=0))):
+                rows = group.rows if len(members) == len(group.rows) else group.rows[members]
+                own = _steps(followed.baseline, stratum, count, rows, sign / len(group.rows))
+                parts.setdefault(stratum, []).append(own)
+    values, sizes, variances, robust = np.zeros((4, 2 * len(times)))
     size = max(_CELLS_AT_ONCE // (2 * len(baseline.times)), 1)
-    for batch in (slice(start, start + size) for start in range(0, len(times), size)):
-        gradients, slopes = np.zeros((values[batch].size, len(baseline.estimate.theta))), {}
-        for stratum, own in steps.items():
-            weights = _weights(linearized, stratum, len(own.values), times[batch], passed[batch])
-            slopes[stratum] = _slopes(linearized, stratum, own, weights)
-            jump_variances = linearized.variances[baseline.jumps_of(stratum)]
-            values[batch] += (weights @ own.values).reshape(-1, 2)
-            variances[batch] += (slopes[stratum] ** 2 @ jump_variances).reshape(-1, 2)
-            gradients += weights @ own.gradients
-            gradients += linearized.through_jumps(stratum, slopes[stratum])
-        variances[batch] += linearized.coefficient_variance(gradients).reshape(-1, 2)
+    for start in range(0, len(times), size):
+        some, batch = slice(start, start + size), slice(2 * start, 2 * (start + size))
+        gradients, slopes = np.zeros((len(values[batch]), len(baseline.estimate.theta))), {}
+        for stratum, steps in parts.items():
+            weights = _weights(baseline, stratum, len(steps[0].values), times[some], passed[some])
+            jumps, slopes[stratum] = baseline.jumps_of(stratum), _slopes(steps, weights)
+            values[batch] += weights @ sum(own.values for own in steps)
+            sizes[batch] += weights @ sum(np.abs(own.values) for own in steps)
+            variances[batch] += slopes[stratum] ** 2 @ linearized.variances[jumps]
+            gradients += sum(weights @ own.gradients for own in steps)
+            gradients -= slopes[stratum] @ linearized.means[jumps]
+        variances[batch] += linearized.coefficient_variance(gradients)
         if influence is not None:
-            robust[batch].flat[:] = [
+            robust[batch] = [
                 influence.variance({s: rows[k] for s, rows in slopes.items()}, gradient)
                 for k, gradient in enumerate(gradients)
             ]
+    # Where the groups do not yet differ, only the error of interpolation is left.
+    differ = np.maximum(np.abs(values), np.sqrt(variances)) > _ERROR * sizes
+    values, variances, robust = (
+        (own * differ).reshape(-1, 2) for own in (values, variances, robust)
+    )
     return Estimates(values, variances, None if influence is None else robust)
 
 
@@ -102,7 +111,7 @@ def sketched(
     influence: Influence | None,
 ) -> Estimates:
     """The model's `differences` from fewer jumps, which show as well how they change with a cut."""
-    clock = linearized.baseline.sample.clock
+    clock = linearized.baseline.sample.event_clock
     if clock.end > 4 * _SKETCH_JUMPS:
         even = clock.passed(np.linspace(0, times.max(), _SKETCH_JUMPS))
         edges = [*clock.quantiles(_SKETCH_JUMPS), *even, *clock.passed(times)]
@@ -110,17 +119,14 @@ def sketched(
     return differences(groups, times, linearized, None)
 
 
-def _weights(
-    linearized: Linearized, stratum: int, count: int, times: Floats, passed: Any
-) -> Floats:
+def _weights(baseline: Baseline, stratum: int, count: int, times: Floats, passed: Any) -> Floats:
     """Two rows for each time, which take a stratum's `count` steps to the value and to the mean.
 
     Before the first step both curves are 1, but the two groups' shares of a stratum may differ. So
     steps hold survival less 1, which is 0 there.
     """
-    baseline = linearized.baseline
     events = baseline.event_times(stratum)[:count]
-    edges = np.append(baseline.sample.clock.times[events], np.inf)
+    edges = np.append(baseline.sample.event_clock.times[events], np.inf)
     weights = np.zeros((len(times), 2, count))
     reached = events.searchsorted(passed)
     weights[np.flatnonzero(reached), 0, reached[reached > 0] - 1] = 1.0
@@ -130,51 +136,34 @@ def _weights(
     return weights.reshape(-1, count)
 
 
-def _slopes(linearized: Linearized, stratum: int, steps: _Steps, weights: Floats) -> Floats:
+def _slopes(parts: list[_Steps], weights: Floats) -> Floats:
     """Of each weighted sum of the steps, in each log jump. A jump acts on all later steps."""
-    count, slopes = len(steps.values), np.zeros((len(weights), len(steps.jumps)))
-    for piece, falls in zip(linearized.baseline.pieces(stratum), steps.falls.T, strict=True):
-        own, later = slice(piece.start, min(piece.stop, count)), slice(piece.stop, count)
-        within = np.cumsum((weights[:, own] * falls[own])[:, ::-1], axis=1)[:, ::-1]
-        slopes[:, own] = -steps.jumps[own] * (within + (weights[:, later] @ falls[later])[:, None])
+    slopes = np.zeros((len(weights), len(parts[0].jumps)))
+    for steps in parts:
+        for own, falls in zip(steps.pieces, steps.falls.T, strict=True):
+            within = np.cumsum((weights[:, own] * falls[own])[:, ::-1], axis=1)[:, ::-1]
+            later = weights[:, own.stop :] @ falls[own.stop :]
+            slopes[:, own] -= steps.jumps[own] * (within + later[:, None])
     return slopes
 
 
-def _steps(
-    linearized: Linearized,
-    stratum: int,
-    count: int,
-    groups: tuple[Subjects, Subjects],
-    members: list[Any],
-) -> _Steps:
-    """Over the first `count` jumps of `stratum`, in which the `groups` have these `members`."""
-    baseline = linearized.baseline
+def _steps(baseline: Baseline, stratum: int, count: int, rows: Floats, share: float) -> _Steps:
+    """Over the first `count` jumps of `stratum`, for subjects who each have this `share`."""
     jumps, log_scales = baseline.scaled_jumps(stratum)
-    pieces = [slice(p.start, min(p.stop, count)) for p in baseline.pieces(stratum)]
-    rows = [
-        group.rows if len(own) == len(group.rows) else group.rows[own]
-        for group, own in zip(groups, members, strict=True)
-    ]
-    risks = [
-        np.exp(np.minimum(baseline.predictors(r) + log_scales, LARGEST_EXPONENT)) for r in rows
-    ]
-    highest = np.max([[own.max(initial=0.0) for own in group.T] for group in risks], axis=0)
+    pieces = [slice(min(p.start, count), min(p.stop, count)) for p in baseline.pieces(stratum)]
+    risks = np.exp(np.minimum(baseline.predictors(rows) + log_scales, LARGEST_EXPONENT))
     panels = [
         panel
         for k, piece in enumerate(pieces)
-        for panel in _panels(k, piece.start, jumps[piece].cumsum(), highest[k])
+        for panel in _panels(k, piece.start, jumps[piece].cumsum(), risks[:, k].max())
     ]
     totals = np.array([jumps[piece].sum() for piece in pieces])
-    first, second = (
-        _at_points(linearized, panels, totals, *subjects) / len(group.rows)
-        for group, *subjects in zip(groups, rows, risks, strict=True)
-    )
-    table, done = np.empty((count, first.shape[1]), order="F"), 0
+    sums = share * _at_points(baseline.schedule.maps, panels, totals, rows, risks)
+    table, done = np.empty((count, sums.shape[1]), order="F"), 0
     for panel in panels:
-        own = slice(done, done := done + len(panel.points))
-        table[panel.jumps] = panel.interpolated(second[own] - first[own])
+        table[panel.jumps] = panel.interpolated(sums[done : (done := done + len(panel.points))])
     values, falls, gradients = np.split(table, [1, 1 + len(pieces)], axis=1)
-    return _Steps(values[:, 0], gradients, falls, jumps)
+    return _Steps(values[:, 0], gradients, falls, jumps, pieces)
 
 
 def _panels(piece: int, start: int, gathered: Floats, risk: float) -> Iterator[_Panel]:
@@ -196,14 +185,14 @@ def _panels(piece: int, start: int, gathered: Floats, risk: float) -> Iterator[_
 
 
 def _at_points(
-    linearized: Linearized, panels: list[_Panel], totals: Floats, rows: Floats, risks: Floats
+    maps: Floats, panels: list[_Panel], totals: Floats, rows: Floats, risks: Floats
 ) -> Floats:
     """The `_sums` at all points of the `panels`. `totals` are the hazards of whole pieces."""
 
     def sums(pieces: Any, points: Floats, rows: Floats, risks: Floats) -> Floats:
         hazards = totals * (np.arange(len(totals)) < pieces[:, None])
         hazards[np.arange(len(points)), pieces] = points
-        return _sums(linearized, hazards, rows, risks)
+        return _sums(maps, hazards, rows, risks)
 
     pieces = np.repeat([panel.piece for panel in panels], [len(panel.points) for panel in panels])
     points, used = np.concatenate([panel.points for panel in panels]), np.flatnonzero(totals)
@@ -231,7 +220,7 @@ def _interpolated(values: Floats, places: Floats) -> Floats:
     return found.T
 
 
-def _sums(linearized: Linearized, hazards: Floats, rows: Floats, risks: Floats) -> Floats:
+def _sums(maps: Floats, hazards: Floats, rows: Floats, risks: Floats) -> Floats:
     """Over subjects, at each row of `hazards`: survival less 1, then its falls and its gradient."""
     (n_points, n_pieces), width = hazards.shape, rows.shape[1]
     values, sums = np.zeros(n_points), np.zeros((n_pieces * (1 + width), n_points))
@@ -246,6 +235,6 @@ def _sums(linearized: Linearized, hazards: Floats, rows: Floats, risks: Floats) 
         np.multiply(own[:, None], rows[batch].T, out=factors[:, 1:])
         sums += factors.reshape(len(sums), -1) @ survival.T
     falls, moments = np.split(sums.reshape(n_pieces, 1 + width, n_points), [1], axis=1)
-    by_piece = zip(hazards.T, moments, linearized.maps, strict=True)
+    by_piece = zip(hazards.T, moments, maps, strict=True)
     gradients = -sum((hazard * moment).T @ to for hazard, moment, to in by_piece)
     return np.column_stack([values, falls[:, 0].T, gradients])

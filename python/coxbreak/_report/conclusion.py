@@ -48,7 +48,7 @@ def _gradual(fit: FittedModel) -> tuple[str, str]:
     """The end of the finding's sentence, and what to do."""
     steps = "these steps" if fit.analysis.options.method == "likelihood" else "the best steps"
     lead = f"a smooth curve fits better than {steps}, by {-fit.shape().lead:,.1f} in AIC"
-    if side := fit.analysis.options.no_effect:
+    if side := fit.layout.reference:
         doubt = f"So it is doubtful that there is no effect {side} the changepoint"
         return f", but {lead}.", f"{doubt}; fit again without no_effect."
     together = "together the changes look" if len(fit.claim.supported) > 1 else "the change looks"
@@ -82,9 +82,9 @@ def _withheld(fit: FittedModel) -> Iterator[str]:
     for block, finding in sorted(doubted.items(), key=lambda item: item[1].p_value):
         assert finding.rivals is not None
         names, (terms, p_value, _) = phrases.listed(_names(fit, block), "and"), finding.rivals
-        if fit.analysis.options.no_effect:
+        if fit.layout.reference:
             what = f"An effect of {names}"
-        elif fit.periods:
+        elif fit.sample.counted_from:
             what = f"A change with the {fit.sample.time_label}"
         else:
             what = f"A change in the hazard ratio{_plural(fit, block)} of {names}"
@@ -103,7 +103,7 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
     """Where the data do not support the changepoints that were asked for."""
     level, findings = 1 - fit.conf_level, fit.claim.findings
     at_level = f"at the {phrases.percent(round(level, 12))} level"
-    what = "an effect at any time" if fit.analysis.options.no_effect else "a change"
+    what = "an effect at any time" if fit.layout.reference else "a change"
     absent = {block: found.p_value for block, found in findings.items() if not found.significant}
     if absent and len(findings) == 1:
         (p_value,) = absent.values()
@@ -164,10 +164,13 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     """What the test shows. With a segment of no effect that is an effect, and not a change."""
     names, p_clause = _names(fit, block), _p_clause(fit, block)
     listed = phrases.listed(names, "and")
-    if fit.analysis.options.no_effect:
-        some, since = "at least one of " if names[1:] else "", " since it" if fit.periods else ""
+    if fit.layout.reference:
+        some, since = (
+            "at least one of " if names[1:] else "",
+            " since it" if fit.sample.counted_from else "",
+        )
         return f"There is evidence of an effect of {some}{listed} at some time{since} ({p_clause})"
-    if fit.periods:
+    if fit.sample.counted_from:
         return f"The hazard ratio changes with the {fit.sample.time_label} ({p_clause})"
     if names[1:]:
         subject = f"The hazard ratio of at least one of {listed} changes"
@@ -199,7 +202,7 @@ def _change(fit: FittedModel, block: int) -> str:
         words = (value if verb == last_verb and value else f"{verb} {value}".rstrip(), when)
         clauses.append(" ".join(words))
         last_verb = verb
-    it = "its hazard ratio" if fit.analysis.options.no_effect else "it"
+    it = "its hazard ratio" if fit.layout.reference else "it"
     return f"{opening}: {it} {', '.join(clauses[:-1])}, and {clauses[-1]}."
 
 

@@ -10,7 +10,7 @@ from coxbreak._errors import CodingWarning, CoxbreakWarning, ExtrapolationWarnin
 from coxbreak._files.numbers import as_floats
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.model import Model
-from coxbreak._model.prediction import Subjects
+from coxbreak._model.subjects import Subjects
 from coxbreak._types import Codes, Floats
 from coxbreak._wording import counted
 
@@ -83,7 +83,7 @@ def past_exposure(sample: Model, subjects: Subjects, last: Times) -> list[Coxbre
     """For `subjects` up to `last`, if they have times of exposure."""
     if (longest := sample.followed.since_exposure) is None:
         return []
-    since = np.minimum(last, sample.follow_up.end) - subjects.rows[:, 0]
+    since = np.minimum(last, sample.follow_up.end) - subjects.origins
     if not (far := since > longest + sample.clock.tie_tolerance).any():
         return []
     text = (
@@ -98,7 +98,7 @@ def far_exposures(sample: Model, subjects: Subjects) -> list[CoxbreakWarning]:
     """New subjects may be too few for a placeholder to stand out among their own dates."""
     if sample.followed.since_exposure is None or sample.schema.time_unit != "days":
         return []
-    exposure, (start, end) = subjects.rows[:, 0], sample.follow_up
+    exposure, (start, end) = subjects.origins, sample.follow_up
     first, margin = start - sample.followed.since_exposure, DECADES * YEAR
     far = np.isfinite(exposure) & ((exposure < first - margin) | (exposure > end + margin))
     text = (

@@ -38,7 +38,7 @@ def meaning(schema: Schema) -> Meaning:
 
 def assumption(analysis: Analysis) -> str | None:
     """What curves and contrasts take as known."""
-    if not (side := analysis.options.no_effect):
+    if not (side := analysis.estimate.layout.reference):
         return None
     cut = "first" if side == "before" else "last"
     return (

@@ -65,7 +65,7 @@ def _selection(fit: FittedModel) -> Iterator[str]:
 
 def _overall(fit: FittedModel) -> Iterator[str]:
     """An effect that is clear over all of follow-up can vanish among uncertain segments."""
-    if fit.claim.finds_nothing or fit.analysis.options.no_effect:
+    if fit.claim.finds_nothing or fit.layout.reference:
         return
     rows, level = tables.rows(fit.analysis), 1 - fit.conf_level
     for column in (j for block in fit.layout.varying if block.cuts for j in block.columns):

@@ -21,8 +21,10 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
+from coxbreak._model.baseline import Baseline
 from coxbreak._model.log_hazards import log_hazards
 from coxbreak._model.standardized import differences, sketched
+from coxbreak._model.subjects import Subjects
 from coxbreak._report import extrapolation, meanings, tables
 from coxbreak._terms.limits import MAX_CONTRAST_TIMES
 from coxbreak._types import Codes, Floats
@@ -57,15 +59,17 @@ def _curve_warnings(fit: FittedModel, strata: Codes, first: Any, last: Any) -> W
     ]
 
 
-def _interval_warnings(fit: FittedModel, strata: Codes, last: float) -> Warnings:
-    found = _curve_warnings(fit, strata, 0.0, last)
+def _interval_warnings(fit: FittedModel, subjects: Subjects, last: float) -> Warnings:
+    found = _curve_warnings(fit, subjects.strata, 0.0, last)
     if fit.analysis.estimate.infinite.any():
         text = (
             "A coefficient of this fit is infinite, so these intervals are rough for subjects "
             "whose hazard it makes 0 or infinite. Use longer segments, or merge rare levels."
         )
         found.append(InfiniteCoefficientWarning(text))
-    return found + extrapolation.past_the_end(fit.sample, strata, last)
+    found += extrapolation.far_exposures(fit.sample, subjects)
+    found += extrapolation.past_the_end(fit.sample, subjects.strata, last)
+    return found + extrapolation.past_exposure(fit.sample, subjects, last)
 
 
 def _noted(table: Table, notes: Sequence[object]) -> Table:
@@ -82,8 +86,8 @@ def hazard_ratios(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]
 
 def cumulative_hazard(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]:
     """Nobody asked for the default times, so where they leave follow-up it is only noted."""
-    grid, strata = _grid(fit.hazards, times), np.arange(fit.hazards.n_strata, dtype=np.uint32)
-    values, last = prediction.cumulative_hazard(fit.hazards, grid), grid.max(initial=0)
+    grid, strata = _grid(fit.baseline, times), np.arange(fit.baseline.n_strata, dtype=np.uint32)
+    values, last = prediction.cumulative_hazard(fit.baseline, grid), grid.max(initial=0)
     names = fit.sample.schema.strata_labels or ("baseline cumulative hazard",)
     table = pd.DataFrame(values, index=pd.Index(grid, name="time"), columns=list(names))
     beyond = extrapolation.before_entry(fit.sample, strata, 0.0, last)
@@ -96,13 +100,13 @@ def survival(
     fit: FittedModel, table: Any, times: Any, conditional_after: Any
 ) -> tuple[pd.DataFrame, Warnings]:
     """The default times outlast most strata, so that is only noted."""
-    subjects = prediction.Subjects.of(fit.sample, table)
+    subjects = fit.sample.subjects(table)
     count = len(subjects.rows)
     after = read_origins(conditional_after, count)
-    grid = _grid(fit.hazards, times)
+    grid = _grid(fit.baseline, times)
     if times is None and after is not None and len(after) == 1:
         grid = np.append(0.0, grid[grid > after[0]] - after[0])
-    curves = prediction.survival(fit.hazards, subjects, grid, after)
+    curves = prediction.survival(fit.baseline, subjects, grid, after)
     found = pd.DataFrame(curves, index=pd.Index(grid, name="time"), columns=_labels(table, count))
     first = 0.0 if after is None else after
     last = first + grid.max(initial=0)
@@ -118,8 +122,8 @@ def survival(
 def restricted_mean(
     fit: FittedModel, table: Any, horizon: float
 ) -> tuple["pd.Series[float]", Warnings]:
-    subjects = prediction.Subjects.of(fit.sample, table)
-    means = prediction.restricted_mean(fit.hazards, subjects, horizon)
+    subjects = fit.sample.subjects(table)
+    means = prediction.restricted_mean(fit.baseline, subjects, horizon)
     found = pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
     warnings = _curve_warnings(fit, subjects.strata, 0.0, horizon)
     warnings += extrapolation.far_exposures(fit.sample, subjects)
@@ -130,9 +134,8 @@ def restricted_mean(
 
 
 def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.DataFrame, Warnings]:
-    _require_ordinary_clock(fit, "predict_survival_interval")
-    subjects, grid = prediction.Subjects.of(fit.sample, table), interval_times(times)
-    count, passed = len(subjects.rows), fit.sample.clock.passed(grid)
+    subjects, grid = fit.sample.subjects(table), interval_times(times)
+    count, passed = len(subjects.rows), fit.sample.event_clock.passed(grid)
     prediction.check_size(len(grid), count, _INTERVAL_COLUMNS)
     size = max(_INTERVALS_AT_ONCE // len(grid), 1)
     with fit.working() as runner:
@@ -144,7 +147,7 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.Dat
     labels = _labels(table, count).to_flat_index().repeat(len(grid))
     columns = {"survival": estimate, "lower": lower, "upper": upper}
     found = pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
-    warnings = _interval_warnings(fit, subjects.strata, grid.max())
+    warnings = _interval_warnings(fit, subjects, grid.max())
     warnings += extrapolation.unseen_values(fit, table)
     return _noted(found, meanings.caveats(fit.analysis)), warnings
 
@@ -152,10 +155,12 @@ def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.Dat
 def contrast(
     fit: FittedModel, table: Any, column: Any, values: Any, times: Any
 ) -> tuple[pd.DataFrame, Warnings]:
-    _require_ordinary_clock(fit, "contrast")
     grid = interval_times(times, MAX_CONTRAST_TIMES)
-    pair, warnings = counterfactuals(fit.sample.schema, table, column, values)
-    first, second = (prediction.Subjects.of(fit.sample, own) for own in pair)
+    pair, warnings = counterfactuals(
+        fit.sample.schema, table, column, values, fit.sample.counted_from
+    )
+    first, second = (fit.sample.subjects(own) for own in pair)
+    prediction.check_schedules(fit.sample, fit.layout, first)
     sketch = None
     if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
@@ -172,20 +177,13 @@ def contrast(
     # Adding 0 turns −0 into 0.
     columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}
     found = pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
-    if side := fit.analysis.options.no_effect:
+    if side := fit.layout.reference:
         found["assumes"] = f'no_effect="{side}"'
     found.attrs["n_rows"] = count
-    warnings += _interval_warnings(fit, np.append(first.strata, second.strata), grid.max())
-    warnings += {str(w): w for own in pair for w in extrapolation.unseen_values(fit, own)}.values()
+    each = [w for own in (first, second) for w in _interval_warnings(fit, own, grid.max())]
+    each += [w for own in pair for w in extrapolation.unseen_values(fit, own)]
+    warnings += {str(warning): warning for warning in each}.values()
     return _noted(found, meanings.caveats(fit.analysis)), warnings
-
-
-def _require_ordinary_clock(fit: FittedModel, method: str) -> None:
-    if fit.periods:
-        raise DataError(
-            f"{method} is not offered for time since exposure; predict_survival_function and "
-            "predict_restricted_mean give the estimates for any time of exposure."
-        )
 
 
 def interval_times(times: Any, most: int = _MOST_INTERVALS) -> Floats:
@@ -195,7 +193,7 @@ def interval_times(times: Any, most: int = _MOST_INTERVALS) -> Floats:
     return grid
 
 
-def _grid(baseline: prediction.Hazards, times: Any) -> Floats:
+def _grid(baseline: Baseline, times: Any) -> Floats:
     return (
         np.union1d(0.0, baseline.sample.event_clock.times)
         if times is None

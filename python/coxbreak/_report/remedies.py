@@ -13,7 +13,7 @@ _MOST_SPELLED = 12
 
 
 def remedy(fit: FittedModel, rivals: Sequence[str]) -> str:
-    if fit.periods:
+    if fit.sample.counted_from:
         names = phrases.listed(term_inputs(fit.sample.schema, rivals), "and", most=_MOST_SPELLED)
         return (
             f"To settle it, move {names} from constant to strata, which allows for any change; "
@@ -48,7 +48,7 @@ def _arguments(fit: FittedModel, rivals: Sequence[str]) -> list[str]:
     arguments += [] if options.changepoints is None else [_spelled("changepoints", times)]
     # Least squares has no own cuts, and the rivals' effects are not known to start late or end.
     arguments += ['method="likelihood"'] if options.method != "likelihood" else []
-    arguments += ["no_effect=None"] if options.no_effect else []
+    arguments += ["no_effect=None"] if fit.layout.reference else []
     return [*arguments, _spelled("n_changepoints", counts)]
 
 

@@ -23,7 +23,7 @@ class Section(NamedTuple):
 
 def title(fit: FittedModel) -> str:
     name = _title(fit)
-    return f"{name}, on {fit.sample.time_label}" if fit.periods else name
+    return f"{name}, on {fit.sample.time_label}" if fit.sample.counted_from else name
 
 
 def _title(fit: FittedModel) -> str:
@@ -120,7 +120,7 @@ def _tests(fit: FittedModel) -> Iterator[str]:
         and not fit.sample.earlier_release
         and (terms > 1 or fit.test(*fit.claim.findings).p_value != p_value)
     ):
-        null = "no effect at any time" if fit.analysis.options.no_effect else "no change at all"
+        null = "no effect at any time" if fit.layout.reference else "no change at all"
         allowing = f", allowing for {terms} terms" if terms > 1 else ""
         yield f"The conclusion's test of {null}{allowing}: {phrases.p_clause(p_value)}"
         if any(

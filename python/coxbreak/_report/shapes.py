@@ -26,7 +26,7 @@ def curve(fit: FittedModel, shape: Shape) -> dict[str, list[Any]]:
     sample, layout = fit.sample, shape.curve.layout
     z = NormalDist().inv_cdf((1 + fit.conf_level) / 2)
     for block, own in enumerate(layout.varying):
-        if own.curve is None:
+        if not own.cuts:
             continue
         events = sample.clock.ranked.events_before[list(layout.bounds(block))].astype(float)
         middles = sample.clock.ranked.events_before.searchsorted((events[:-1] + events[1:]) / 2)

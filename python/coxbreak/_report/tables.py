@@ -13,7 +13,6 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.mixtures import Interval
 from coxbreak._model.layout import Slot
 from coxbreak._model.segments import segment_ends
-from coxbreak._model.since.clock import SecondClock
 from coxbreak._types import Floats
 
 # The logarithm of the largest double.
@@ -182,8 +181,8 @@ def hazard_ratios(analysis: Analysis, times: Floats) -> pd.DataFrame:
     table = pd.DataFrame({"time": np.tile(times, len(terms)), "term": np.repeat(terms, len(times))})
     bands = [band(analysis, column, times) for column in range(len(terms))]
     table[["hazard_ratio", "lower", "upper"]] = np.vstack(bands)
-    if isinstance(clock := analysis.sample.clock, SecondClock):
-        table.loc[times <= clock.onset, ["hazard_ratio", "lower", "upper"]] = 1.0
+    early = analysis.sample.clock.too_early(table["time"].to_numpy())
+    table.loc[early, ["hazard_ratio", "lower", "upper"]] = 1.0
     return table
 
 

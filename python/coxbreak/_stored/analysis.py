@@ -20,11 +20,12 @@ from coxbreak._inference.rivals import Rivals
 from coxbreak._inference.score_tests import ScoreTest
 from coxbreak._inference.selection import Evidence
 from coxbreak._inference.shape import ModelScore, Shape
+from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId
+from coxbreak._model.model import Model
 from coxbreak._model.segments import SegmentRule
 from coxbreak._stored import model
 from coxbreak._stored.document import Content
-from coxbreak._types import Floats
 
 
 def dump(analysis: Analysis) -> Content:
@@ -75,13 +76,13 @@ def restore(content: Content) -> Analysis:
             SegmentRule(sample.clock, events, options.min_duration or 0.0)
             for events in content["min_events"]
         ),
-        plain=model.restore_estimate(content["plain"]),
-        best_fits=tuple(map(model.restore_estimate, content["best_fits"])),
+        plain=model.restore_estimate(content["plain"], sample.clock),
+        best_fits=tuple(model.restore_estimate(fit, sample.clock) for fit in content["best_fits"]),
         evidence={
             b: tuple(Evidence(**row) for row in rows) for b, rows in content["evidence"].items()
         },
         changepoints=content["changepoints"],
-        uncertainty=restore_uncertainty(content, sample.spreads.typical),
+        uncertainty=restore_uncertainty(content, sample),
         intervals=tuple(Interval(**interval) for interval in content["intervals"]),
         located={
             cut: Located(ConfidenceRegion(**entry["region"]), RegionRule(**entry["rule"]))
@@ -91,7 +92,7 @@ def restore(content: Content) -> Analysis:
     )
 
 
-def restore_uncertainty(content: Content, typical: Floats) -> Uncertainty:
+def restore_uncertainty(content: Content, sample: Model) -> Uncertainty:
     mixtures = {CutId(**entry["cut"]): Mixture(**entry["mixture"]) for entry in content["located"]}
     tails = {
         (entry["parameter"], None if entry["cut"] is None else CutId(**entry["cut"])): Tails(
@@ -99,8 +100,8 @@ def restore_uncertainty(content: Content, typical: Floats) -> Uncertainty:
         )
         for entry in content["tails"]
     }
-    estimate = model.restore_estimate(content["estimate"])
-    return Uncertainty(estimate, content["covariance"], mixtures, typical, tails)
+    estimate = model.restore_estimate(content["estimate"], sample.clock)
+    return Uncertainty(estimate, content["covariance"], mixtures, sample.spreads.typical, tails)
 
 
 def dump_answers(fitted: FittedModel) -> Content:
@@ -113,12 +114,12 @@ def dump_answers(fitted: FittedModel) -> Content:
     }
 
 
-def restore_answers(content: Content) -> Answers:
+def restore_answers(content: Content, clock: Clock) -> Answers:
     """Format 1 has no claim, but may have some of what its release made one from."""
     return Answers(
         tests=_restore_tests(content["tests"]),
         claim=_restore_claim(content["claim"]) if "claim" in content else None,
-        shape=None if content["shape"] is None else _restore_shape(content["shape"]),
+        shape=None if content["shape"] is None else _restore_shape(content["shape"], clock),
         any_changepoint={} if "claim" in content else dict(content["any_changepoint"]),
     )
 
@@ -164,10 +165,10 @@ def _dump_shape(shape: Shape) -> Content:
     }
 
 
-def _restore_shape(content: Content) -> Shape:
+def _restore_shape(content: Content, clock: Clock) -> Shape:
     return Shape(
         scores=tuple(ModelScore(**row) for row in content["scores"]),
         verdict=content["verdict"],
-        curve=None if content["curve"] is None else model.restore_estimate(content["curve"]),
+        curve=None if content["curve"] is None else model.restore_estimate(content["curve"], clock),
         covariance=content["covariance"],
     )

@@ -1,16 +1,16 @@
 """Samples and estimates as stored content."""
 
-from dataclasses import asdict, fields
+from dataclasses import fields
 
 import numpy as np
 
 from coxbreak._core import Runner
+from coxbreak._model.basis import Basis, Steps, Tabulated
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
 from coxbreak._model.model import FollowUp, Model, Spreads
-from coxbreak._model.sample import Rows, Sample, ordinary
-from coxbreak._model.since.sample import SinceSample
+from coxbreak._model.sample import Rows, Sample
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary
 from coxbreak._stored import schema, since
@@ -18,11 +18,7 @@ from coxbreak._stored.document import Content
 
 
 def dump_sample(sample: Model) -> Content:
-    if isinstance(sample, SinceSample):
-        own = since.dump(sample)
-    else:
-        own = {"rows": ordinary(sample, "This pickle").risk_sets.export()}
-    return own | {
+    return sample.exported() | {
         "spreads": sample.spreads._asdict(),
         "schema": schema.dump(sample.schema),
         "tie_tolerance": sample.clock.tie_tolerance,
@@ -83,15 +79,27 @@ def _restore_followed(content: Content) -> Followed:
 
 
 def dump_estimate(estimate: Estimate) -> Content:
-    blocks = [asdict(block) | {"columns": len(block.columns)} for block in estimate.layout.blocks]
+    blocks = [
+        {"columns": len(block.columns), "cuts": block.cuts} | _dump_basis(block.basis)
+        for block in estimate.layout.blocks
+    ]
     content = {field.name: getattr(estimate, field.name) for field in fields(estimate)}
     return content | {"layout": {"blocks": blocks, "end": estimate.layout.end}}
 
 
-def restore_estimate(content: Content) -> Estimate:
+def _dump_basis(basis: Basis) -> Content:
+    return {
+        "no_effect": basis.reference,
+        "curve": basis.table if isinstance(basis, Tabulated) else None,
+    }
+
+
+def restore_estimate(content: Content, clock: Clock) -> Estimate:
     blocks: list[Block] = []
     for block in content["layout"]["blocks"]:
         first = blocks[-1].columns.stop if blocks else 0
-        blocks.append(Block(**block | {"columns": range(first, first + block["columns"])}))
-    layout: Content = {"layout": Layout(tuple(blocks), content["layout"]["end"])}
+        basis = Tabulated(block["curve"]) if block.get("curve") else Steps(block.get("no_effect"))
+        columns = range(first, first + block["columns"])
+        blocks.append(Block(columns, clock, block.get("cuts", ()), basis))
+    layout: Content = {"layout": Layout(tuple(blocks))}
     return Estimate(**content | layout)

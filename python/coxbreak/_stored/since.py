@@ -1,19 +1,11 @@
 """The rows and the candidates of a sample on the second clock, as stored content."""
 
-from dataclasses import fields
-
 from coxbreak._core import ExposedSets, Runner
 from coxbreak._model.clock import Clock
 from coxbreak._model.sample import Rows
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._model.since.sample import SinceSample
 from coxbreak._stored.document import Content
-
-
-def dump(sample: SinceSample) -> Content:
-    """The candidates are stored, since every cut is a count of them."""
-    clock = {field.name: getattr(sample.clock, field.name) for field in fields(sample.clock)}
-    return {"rows": sample.sets.export(), "exposure": sample.sets.exposure(), "second_clock": clock}
 
 
 def restore(content: Content, shared: Content) -> SinceSample:

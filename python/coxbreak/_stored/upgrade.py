@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coxbreak._core import Runner
+from coxbreak._model.sample import Sample
 from coxbreak._stored import analysis, model, schema
 from coxbreak._stored.document import Content
 from coxbreak._types import Floats
@@ -27,7 +28,7 @@ def fit(old: Any) -> Content:
 
 def score_process(old: Any) -> Content:
     sample, plain = _sample(old._sample, old._rules), _estimate(old._plain, old._sample)
-    _verify(sample, plain)
+    _verified(sample, plain)
     return {
         "path": vars(old._path),
         "sample": sample,
@@ -73,9 +74,9 @@ def _analysis(old: Any, rules: Any) -> Content:
         "tails": [],
         "tests": {} if test is None else {0: asdict(test)},
     }
-    _verify(content["sample"], content["estimate"])
+    sample = _verified(content["sample"], content["estimate"])
     # That release stored only the mixtures, from which these follow as they did then.
-    mixed = analysis.restore_uncertainty(content, old.sample.typical)
+    mixed = analysis.restore_uncertainty(content, sample)
     intervals = [
         mixed.averaged(slot, old.options.conf_level) for slot in mixed.estimate.layout.slots
     ]
@@ -124,13 +125,15 @@ def _estimate(old: Any, sample: Any) -> Content:
     return {name: getattr(old, name) for name in names} | {"layout": layout}
 
 
-def _verify(sample: Content, estimate: Content) -> None:
+def _verified(content: Content, estimate: Content) -> Sample:
     """These pickles have no checksum, but their rows must give their fit back."""
-    stored = model.restore_estimate(estimate)
-    again = model.restore_sample(sample).refit(Runner(1), stored.layout, stored.theta, rough=True)
+    sample = model.restore_sample(content)
+    stored = model.restore_estimate(estimate, sample.clock)
+    again = sample.refit(Runner(1), stored.layout, stored.theta, rough=True)
     sound = np.diag(stored.covariance) < 1
     moved = np.abs(again.theta - stored.theta)[sound].max(initial=0.0)
     # Both limits are hundreds of times what a converged fit leaves.
     same = math.isclose(again.log_likelihood, stored.log_likelihood, rel_tol=1e-9, abs_tol=1e-5)
     if stored.converged and not (same and (stored.flawed or moved < 1e-3)):
         raise ValueError("its rows do not give its estimates")
+    return sample

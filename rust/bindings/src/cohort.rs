@@ -120,17 +120,19 @@ impl RiskSets {
         Rows::new(py, py.detach(|| self.0.export()))
     }
 
+    #[pyo3(signature = (runner, layout, theta, uniforms, *, exits_follow))]
     fn resample<'py>(
         &self,
         runner: &Runner,
         layout: Layout,
         theta: In<'py>,
         uniforms: In<'py>,
+        exits_follow: bool,
     ) -> PyResult<Vector<'py, u32>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
         let uniforms = uniforms.slice();
         Ok(runner
-            .run(py, |c| resample::resample(&self.0, &layout, theta, uniforms, c))?
+            .run(py, |c| resample::resample(&self.0, &layout, theta, uniforms, exits_follow, c))?
             .into_pyarray(py))
     }
 

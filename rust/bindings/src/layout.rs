@@ -22,7 +22,7 @@ impl From<Range> for std::ops::Range<usize> {
 struct Block {
     columns: Range,
     cuts: Vec<usize>,
-    basis: Vec<Vec<f64>>,
+    values: Vec<Vec<f64>>,
 }
 
 #[derive(FromPyObject)]
@@ -33,8 +33,11 @@ pub struct Layout {
 
 impl Layout {
     pub fn checked(self) -> PyResult<core::Layout> {
-        let block =
-            |Block { columns, cuts, basis }| core::Block { columns: columns.into(), cuts, basis };
+        let block = |Block { columns, cuts, values }| core::Block {
+            columns: columns.into(),
+            cuts,
+            basis: values,
+        };
         core::Layout::new(self.blocks.into_iter().map(block).collect(), self.end).map_err(raised)
     }
 }

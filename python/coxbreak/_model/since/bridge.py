@@ -1,4 +1,4 @@
-"""How far the statistic for a change wanders as the cut moves along the second clock.
+"""The correlation of the statistic for a change, as the cut moves along the second clock.
 
 On the ordinary clock the score is a Brownian bridge in the share of information. Here periods meet
 in one risk set and share its baseline hazard, so the scores of different periods are correlated,
@@ -14,7 +14,7 @@ import numpy as np
 
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.layout import Block, Layout
+from coxbreak._model.layout import Layout
 from coxbreak._model.model import Shares
 from coxbreak._types import Cuts, Floats
 
@@ -47,21 +47,17 @@ def _span(
 ) -> float:
     """The distances between neighbours on the `grid`, summed, in the segment of these `times`."""
     block, start, stop = null.layout.blocks[0], times.start, times.stop
-    finer = null.layout.changed(0, Block(block.columns, tuple(sorted({*block.cuts, *grid}))))
+    finer = null.layout.changed(0, block.stepped(grid))
     whole = information(finer, finer.carried(null.theta, null.layout))
     units = np.eye(null.layout.dimension)
     fitted = np.reshape([finer.carried(unit, null.layout) for unit in units], (-1, len(whole))).T
     cross = whole @ fitted
     residual = whole - cross @ np.linalg.pinv(fitted.T @ cross, hermitian=True) @ cross.T
     segment = null.layout.bounds(0).index(start)
-    no_effect = None if segment in block.steps else block.no_effect
+    effect_before, _ = block.effects_beside(segment)
     # The new effect holds from the segment's start up to the cut, or else from the cut onwards.
     lower, cuts = np.array(finer.bounds(0)[:-1]), np.array(grid)[:, None]
-    sides = (
-        (cuts <= lower) & (lower < stop)
-        if no_effect == "before"
-        else (start <= lower) & (lower < cuts)
-    )
+    sides = (start <= lower) & (lower < stop) & ((lower < cuts) == effect_before)
     own = [parameter for k in range(len(lower)) for parameter in finer.parameters(0, k)]
     covariance = sides @ residual[np.ix_(own, own)] @ sides.T
     errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
@@ -74,7 +70,7 @@ def period_information(
 ) -> Floats:
     """The exposure's own information in each stretch between the `edges`, as a 1 × 1 matrix."""
     block = null.layout.blocks[0]
-    finer = null.layout.changed(0, Block(block.columns, tuple(sorted({*block.cuts, *edges[1:-1]}))))
+    finer = null.layout.changed(0, block.stepped(edges[1:-1]))
     diagonal = np.diag(information(finer, finer.carried(null.theta, null.layout)))
     sizes, bounds = finer.betas(diagonal, 0), finer.bounds(0)
     parts = [

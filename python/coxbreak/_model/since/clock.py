@@ -14,7 +14,7 @@ import numpy as np
 
 from coxbreak._model.clock import Clock
 from coxbreak._model.since.lattice import lattice_unit
-from coxbreak._types import Codes, Floats
+from coxbreak._types import Codes, Flags, Floats
 
 # The units of a lattice are tried one by one up to so many: forty years of days. Beyond that they
 # are finer than any effect is measured, and are treated as untied.
@@ -49,6 +49,8 @@ class SecondClock(Clock):
     ranks_before: Codes
 
     counted: ClassVar[str] = "exposed event"
+    # A few days with many events are what an exposure is expected to cause.
+    heaps_mislead: ClassVar[bool] = False
 
     @classmethod
     def of(
@@ -96,6 +98,9 @@ class SecondClock(Clock):
         if self.spacing == "event_times":
             return self.ranked.steps(start, stop, shares)
         return (super().steps(start, stop, shares) - 1 / self.events(start, stop)).clip(min=0)
+
+    def too_early(self, times: Floats) -> Flags:
+        return times <= self.onset
 
     def whole_runs(self, runs: list[int], among: range) -> list[int]:
         """The two ends of a gap between events stand for all of it, so either brings it in."""

@@ -1,15 +1,16 @@
 """A cohort with times of exposure, as the core holds it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from coxbreak._core import ExposedSets, Likelihood, Runner
+from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
 from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError
+from coxbreak._model.basis import Steps
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
@@ -17,16 +18,18 @@ from coxbreak._model.layout import Block, Layout
 from coxbreak._model.model import (
     FollowUp,
     Model,
+    Resampler,
     Shares,
     Spreads,
     described,
     shares_of,
 )
-from coxbreak._model.sample import Rows
+from coxbreak._model.sample import Rows, rows_in
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.split import Split
-from coxbreak._terms.indicators import ColumnValues
+from coxbreak._model.subjects import Schedule, Subjects
+from coxbreak._terms.indicators import ColumnValues, rows_of
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
@@ -94,24 +97,49 @@ class SinceSample(Model):
         return FollowUp(0.0, float(self.clock.times[-1]))
 
     @property
-    def reference(self) -> Floats:
-        return np.append(np.inf, np.zeros(self.width - 1))[None]
+    def counted_from(self) -> str:
+        return self.schema.varying[0]
 
-    def encode(self, subjects: Any) -> tuple[Floats, Codes | None]:
-        """Column 0 holds the time of exposure, which is infinite for none."""
-        return encode_subjects(self.schema, subjects)
+    @property
+    def reference(self) -> Subjects:
+        return super().reference._replace(origins=np.array([np.inf]))
+
+    def subjects(self, table: Any) -> Subjects:
+        rows, strata = encode_subjects(self.schema, table)
+        exposure, rows[:, 0] = rows[:, 0].copy(), 1.0
+        return Subjects.of(self.spreads.standardized(rows, out=rows), strata, exposure)
+
+    def schedule(self, layout: Layout, subjects: Subjects) -> Schedule:
+        """Unexposed time is the first piece."""
+        times, limits = self.ordinary.times, self.clock.limits[list(layout.piece_bounds[:-1])]
+        inner = [_passed(times, subjects.origins, limit) for limit in limits]
+        unexposed = layout.maps[:1] * (np.arange(self.width) > 0)[:, None]
+        bounds = np.array(np.broadcast_arrays(0, *inner, len(times)))
+        return Schedule(bounds, np.concatenate([unexposed, layout.maps]))
+
+    def fixed_risk_sets(self, purpose: str) -> RiskSets:
+        raise DataError(
+            f"{purpose} has no meaning when changepoints lie in time since exposure; it needs a "
+            "model from fit."
+        )
+
+    def exported(self) -> dict[str, Any]:
+        """The candidates are part of it, since every cut is a count of them."""
+        clock = {field.name: getattr(self.clock, field.name) for field in fields(self.clock)}
+        return {"rows": self.sets.export(), "exposure": self.sets.exposure(), "second_clock": clock}
 
     @property
     def same_time(self) -> str:
         return "exposed" if self.clock.onset < 0 else "unexposed"
 
     def standardized_columns(self) -> list[ColumnValues]:
-        return Rows.of(self.sets.export(), self.spreads).columns
+        return rows_in(self.sets).columns
 
     def split(self, runner: Runner, layout: Layout) -> Split:
         """The core's `split` explains the columns."""
-        blocks = (Block(range(1), no_effect="after"), Block(range(1, 1 + layout.dimension)))
-        return Split(self.sets.split(runner, self.clock, layout), Layout(blocks, self.ordinary.end))
+        first = Block(range(1), self.ordinary, basis=Steps(no_effect="after"))
+        blocks = (first, Block(range(1, 1 + layout.dimension), self.ordinary))
+        return Split(self.sets.split(runner, self.clock, layout), Layout(blocks))
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where those who were exposed at the median time pass each cut."""
@@ -134,19 +162,31 @@ class SinceSample(Model):
     def likelihood(self) -> Likelihood:
         return self.sets.likelihood(self.clock)
 
-    def smooth_fits(self, runner: Runner, layouts: list[Layout], near: Estimate) -> list[Estimate]:
-        """Each curve starts from the last, which leaves it a step or two."""
-        fits = []
-        for layout in layouts:
-            near = self.refit(runner, layout, layout.carried(near.restart, near.layout), rough=True)
-            fits.append(near)
-        return fits
+    def resampler(self, runner: Runner, model: Estimate, given: Sequence[float]) -> Resampler:
+        """Who would have been exposed later is not known of those who failed. So every risk set
+        stays as it was seen, and only who fails in it is drawn.
+        """
+        rows, exposure = rows_in(self.sets), self.sets.exposure()
+        split, onset = self.split(runner, model.layout), self.clock.onset
+        parts, exposures = split.risk_sets.export(), exposure[rows.duration - exposure > onset]
+        sources = np.asarray(parts["clusters"])
 
-    def resampler(self, model: Estimate) -> Callable[[Runner, np.random.Generator], Model]:
-        raise DataError(
-            "A resampled test is not offered for time since exposure: who is exposed later is not "
-            "known for those whose follow-up ended. Use test() without n_resamples."
-        )
+        def draw(runner: Runner, rng: np.random.Generator) -> SinceSample:
+            uniforms = rng.random(self.n_events)
+            drawn = split.risk_sets.resample(
+                runner, split.layout, model.theta, uniforms, exits_follow=False
+            )
+            failing, times = sources[drawn[parts["event"]]], parts["duration"][parts["event"]]
+            new, source = _with_events(rows, failing, times)
+            sets = ExposedSets(
+                runner, new, exposure[source], efron=self.efron, timefix=False, spreads=self.spreads
+            )
+            if not ((events := ExposedEvents(**sets.events())).since > onset).any():
+                raise DataError("There are no exposed events.")
+            clock = SecondClock.of(events, self.ordinary, exposures, onset=onset, given=given)
+            return replace(self, sets=sets, clock=clock)
+
+        return draw
 
     def parameter_information(self, runner: Runner, layout: Layout, theta: Floats) -> Floats:
         lower = self.likelihood.information(runner, layout, theta)
@@ -158,3 +198,27 @@ class SinceSample(Model):
             return shares_with_span(information, self.clock, null, edges)
         # With one time of exposure no two periods meet, and the bridge is the ordinary one.
         return shares_of(period_information(information, null, edges))
+
+
+def _passed(times: Floats, exposure: Floats, limit: float) -> Any:
+    """For each exposure, the number of `times` at which time − exposure is at most `limit`."""
+    count = times.searchsorted(exposure + limit, "right")
+    # The sum may round to the other side of a time than the difference, which is what counts.
+    count -= (count > 0) & (times[count - 1] - exposure > limit)
+    count += (count < len(times)) & (times[count.clip(max=len(times) - 1)] - exposure <= limit)
+    return count
+
+
+def _with_events(rows: Rows, failing: Codes, times: Floats) -> tuple[Rows, Any]:
+    """`rows`, in which only those `failing` fail, at these `times`, and stay at risk as before.
+
+    A row is divided at each of its events. The second result is the source of each part.
+    """
+    source: Any = np.append(failing, np.arange(len(rows.event)))
+    stops, event = np.append(times, rows.duration), np.arange(len(source)) < len(failing)
+    order = np.lexsort((~event, stops, source))
+    source, stops, event = source[order], stops[order], event[order]
+    entry = np.full(len(source), -2.0) if rows.entry is None else rows.entry[source]
+    starts = np.where(np.roll(event, 1), np.roll(stops, 1), entry)
+    columns = rows_of(rows.columns, source)
+    return Rows(stops, event, columns, starts, rows.strata[source], None, None), source

@@ -1,5 +1,6 @@
 """Fitted survival, with pointwise bands, over Kaplan–Meier."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.patches import Patch
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import curves
+from coxbreak._model.sample import rows_in
 from coxbreak._report.meanings import meaning
 from coxbreak._report.plots import style
 
@@ -17,7 +19,17 @@ _BAND = 0.13
 
 
 def survival(fit: FittedModel, ax: Axes | None) -> Axes:
-    groups = curves.groups(fit.baseline)
+    return drawing(fit)(ax)
+
+
+def drawing(fit: FittedModel) -> Callable[[Axes | None], Axes]:
+    """Fails at once if the fit has no groups to draw."""
+    purpose = "A survival plot, whose groups never change their exposure,"
+    table = rows_in(fit.sample.fixed_risk_sets(purpose))
+    return partial(_draw, fit, curves.groups(fit.baseline, table))
+
+
+def _draw(fit: FittedModel, groups: list[curves.Group], ax: Axes | None) -> Axes:
     with fit.working() as runner:
         hazards = CurveIntervals(fit.analysis, runner).hazards(partial(curves.log_hazards, groups))
     starts = np.cumsum([len(group.time) for group in groups[:-1]], dtype=int)
@@ -33,7 +45,7 @@ def survival(fit: FittedModel, ax: Axes | None) -> Axes:
     style.mark_changepoints(ax, fit.changepoints)
     ax.set_xlim(left=min(group.time[0] for group in groups))
     ax.set_ylim(0, 1.02)
-    schema, side = fit.sample.schema, fit.analysis.options.no_effect
+    schema, side = fit.sample.schema, fit.layout.reference
     style.label_axes(ax, style.short(schema.time_label), meaning(schema).title)
     fitted_key = f"fitted, assuming no effect {side} the cut" if side else "fitted"
     keys = [style.key(fitted_key, lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]

@@ -37,9 +37,10 @@ def overview_file(fit: FittedModel, kind: str) -> bytes:
 
 def panel_files(fit: FittedModel, kind: str) -> list[tuple[str, bytes]]:
     """The title and file of each panel of the overview, and of the survival curves."""
-    survival = Panel("Fitted survival and Kaplan–Meier", partial(curves.survival, fit))
-    files = []
-    for panel in (*_panels(fit), *(() if fit.periods else (survival,))):
+    panels, files = _panels(fit), []
+    with suppress(DataError):
+        panels.append(Panel("Fitted survival and Kaplan–Meier", curves.drawing(fit)))
+    for panel in panels:
         figure = _detached(style.PANEL_SIZE)
         panel.draw(style.tidy(figure.add_subplot()))
         files.append((panel.title, _saved(figure, kind)))

@@ -18,11 +18,15 @@ const LARGEST_PREDICTOR: f64 = 300.0;
 
 /// For each slot, in the sweep's order, the row that now holds it. Each event uses one of
 /// `uniforms`, which lie in [0, 1).
+///
+/// Unless the `exits_follow` the draws, every row stays at risk for as long as it was, and so may
+/// hold several events' slots.
 pub fn resample(
     cohort: &Cohort,
     layout: &Layout,
     theta: &[f64],
     uniforms: &[f64],
+    exits_follow: bool,
     control: &Control,
 ) -> Result<Vec<u32>> {
     layout.check(theta, cohort.width())?;
@@ -35,6 +39,7 @@ pub fn resample(
         holders: (0..rows).collect(),
         slots: (0..rows).collect(),
         uniforms: uniforms.iter(),
+        exits_follow,
     };
     for stratum in &cohort.order.strata {
         draw.stratum(stratum, control)?;
@@ -49,6 +54,7 @@ struct Draw<'a> {
     holders: Vec<u32>,
     slots: Vec<u32>,
     uniforms: std::slice::Iter<'a, f64>,
+    exits_follow: bool,
 }
 
 impl Draw<'_> {
@@ -84,9 +90,16 @@ impl Draw<'_> {
                 let drawn = first + risks.draw(self.uniforms.next().copied().unwrap_or(0.0));
                 let (displaced, vacated) = (self.holders[slot], self.slots[drawn]);
                 (self.holders[slot], self.slots[drawn]) = (drawn as u32, slot as u32);
-                (self.holders[vacated as usize], self.slots[displaced as usize]) =
-                    (displaced, vacated);
+                if self.exits_follow {
+                    (self.holders[vacated as usize], self.slots[displaced as usize]) =
+                        (displaced, vacated);
+                }
                 risks.set(drawn - first, 0.0);
+            }
+            if !self.exits_follow {
+                let drawn = self.holders[group.events()].iter().map(|&row| row as usize);
+                drawn.for_each(|row| risks.set(row - first, risk(row)));
+                group.events().for_each(|row| risks.set(row - first, 0.0));
             }
             for slot in order.first_row(stratum, index)..group.first_event as usize {
                 risks.set(self.holders[slot] as usize - first, 0.0);

@@ -120,5 +120,5 @@ def test_the_cores_modules_form_layers():
             is_top = path.parent == CORE or path.relative_to(CORE).parts[1:] == ("mod.rs",)
             assert not (is_top and "super::" in code)
             pairs |= {(own, other) for other in re.findall(r"crate::(\w+)", code)}
-    assert {own for own, _ in pairs} == set(CORE_ORDER)
+    assert {path.stem for path in CORE.iterdir()} == {*CORE_ORDER, "lib"} and len(pairs) > 50
     assert [pair for pair in pairs if CORE_ORDER.index(pair[1]) > CORE_ORDER.index(pair[0])] == []

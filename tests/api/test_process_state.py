@@ -13,7 +13,7 @@ import pytest
 
 import coxbreak as cb
 from coxbreak._files import parsers
-from coxbreak._model import layout
+from coxbreak._model import basis
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -89,9 +89,9 @@ def test_chunks_of_a_file_that_differ_in_type_raise_no_warning(late, tmp_path, m
 
 
 def test_fits_on_other_data_do_not_keep_their_grids():
-    layout._step_basis.cache_clear()
+    basis._indicators.cache_clear()
     for seed in range(20):
         table = cb.simulate(100 + 10 * seed, [-1, 0], [0.3], exposure=(0, 0.3), seed=seed)
         cb.fit_since(table, "time", "event", exposure_col="exposure", n_changepoints=2)
-    used = layout._step_basis.cache_info()
+    used = basis._indicators.cache_info()
     assert used.misses > 16 >= used.currsize

@@ -100,7 +100,7 @@ def test_beside_a_segment_without_effect_two_cuts_are_tested_against_no_effect(s
     at_risk = len(table) - np.flatnonzero(table.sort_values("time")["event"])
     ratio = 2 * (two.log_likelihood + np.log(at_risk).sum())
     tail = distributions.two_cut_tail(
-        ratio, 1, 0.1, 0.9, 0.1, lambda place: 1 / len(at_risk), no_effect=side
+        ratio, 1, 0.1, 0.9, 0.1, lambda place: 1 / len(at_risk), sides=Steps(side).outer_effects
     )
     expected = min(2 * tail, 2 * one.conclusion.p_value, 1)
     assert two.conclusion.p_value == pytest.approx(expected, rel=0.15)

@@ -75,20 +75,27 @@ def test_robust_errors_are_the_infinitesimal_jackknifes(ties):
     assert_allclose(np.diff(ends)[:, 0] / 2 / Z, expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("options", [{"changepoints": 0.4}, {"min_segment": 25}])
-def test_exposure_at_time_0_gives_the_limits_of_an_ordinary_fit(options):
+def test_an_estimated_cut_widens_the_limits():
+    estimated = fit(changepoints=None)
+    given = fit(changepoints=estimated.changepoints)
+    for ask in (
+        lambda result: result.predict_survival_interval(COHORT[:20], TIMES),
+        lambda result: result.contrast(COHORT, "exposed_day", (None, 3), TIMES),
+    ):
+        margins = (ask(estimated)[LIMITS] - ask(given)[LIMITS]).to_numpy() * [-1, 1]
+        assert margins.min() > -1e-9 and margins.max() > 0.005
+
+
+def test_exposure_at_time_0_gives_the_limits_of_an_ordinary_fit():
     table = cb.simulate(300, (1.5, 0.0), 0.4, seed=0)
     table = table.assign(e=np.where(table["z"], 0.0, np.nan), w=np.cos(np.arange(300)))
-    since = cb.fit_since(table, "time", "event", exposure_col="e", constant="w", **options)
-    plain = cb.fit(table, "time", "event", varying="z", constant="w", **options)
-    # The two admit slightly different cuts, since only one counts the unexposed events.
-    times, tolerance = [0.1, 0.4, 1.5], 1e-7 if "changepoints" in options else 2e-3
+    since = cb.fit_since(table, "time", "event", exposure_col="e", constant="w", changepoints=0.4)
+    plain = cb.fit(table, "time", "event", varying="z", constant="w", changepoints=0.4)
+    times = [0.1, 0.4, 1.5]
     found, expected = (own.predict_survival_interval(table[:4], times) for own in (since, plain))
-    assert_allclose(found[LIMITS], expected[LIMITS], atol=tolerance)
+    assert_allclose(found[LIMITS], expected[LIMITS], atol=1e-7)
     found = since.contrast(table, "e", (None, 0), times)
-    assert_allclose(
-        found[LIMITS], plain.contrast(table, "z", (0, 1), times)[LIMITS], atol=tolerance
-    )
+    assert_allclose(found[LIMITS], plain.contrast(table, "z", (0, 1), times)[LIMITS], atol=1e-7)
 
 
 def test_dates_of_exposure_count_from_each_rows_origin():

@@ -122,10 +122,7 @@ LIMITS = ["coef lower 95%", "coef upper 95%"]
 def assert_as_if_every_cut_were_profiled(table, **options):
     fit = cb.fit(table, "time", "event", varying="z", **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(profile_limits, "_MOST_SINGLE", np.inf)
-        patch.setattr(profile_limits, "_MOST_SINGLE_CELLS", np.inf)
-        patch.setattr(profile_limits, "_LEAST_SINGLE_WEIGHT", 0)
-        patch.setattr(profile_limits.Profiler, "_steady_laws", lambda *_: None)
+        patch.setattr(profile_limits, "_TOLERANCE", -np.inf)
         exact = cb.fit(table, "time", "event", varying="z", **options).summary
     errors = exact[["se(coef)"]].replace(np.inf, 1).to_numpy()
     assert_allclose(fit.summary[LIMITS] / errors, exact[LIMITS] / errors, rtol=0, atol=0.05)

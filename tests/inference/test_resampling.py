@@ -16,6 +16,7 @@ from scipy import stats
 import coxbreak as cb
 from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
+from coxbreak._model.execution import Execution
 from coxbreak._model.sample import rows_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
@@ -181,11 +182,10 @@ def test_on_the_second_clock_it_is_near_to_the_limit_law(options):
     assert abs(found.p_value - limit.p_value) < 0.03 + 3 * error
 
 
-def test_resamples_that_leave_a_given_period_without_events_are_left_out():
-    table = exposed(80)
+def test_resamples_that_leave_a_given_period_without_events_are_left_out(monkeypatch):
+    table, outcomes, run = exposed(80), [], Execution.map
+    monkeypatch.setattr(Execution, "map", lambda *args: outcomes.extend(run(*args)) or outcomes)
     first = (table["time"] - table["exposure"])[table["event"] == 1].min()
     p_value = fit_since(table, changepoints=first).test(n_resamples=99, seed=0).p_value
-    counts = [
-        count for count in range(20, 101) if np.isclose(p_value * count, round(p_value * count))
-    ]
-    assert counts and (p_value == 1 or counts[-1] < 100)
+    assert 0 < outcomes.count(None) < 99
+    assert p_value == (1 + outcomes.count(True)) / (100 - outcomes.count(None))

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 import slow_since
 from numpy.testing import assert_allclose, assert_array_equal
 from studies.since import Rollout
@@ -125,6 +126,15 @@ def test_interpolation_gives_the_answers_of_all_candidates(exposure, beta, monke
     whole = fit_since(table)
     ends, errors = ["coef lower 95%", "coef upper 95%"], whole.summary[["se(coef)"]].to_numpy()
     assert (np.abs(fit.summary[ends] - whole.summary[ends]) < 0.03 * errors).all(axis=None)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_profile_is_exact_where_tied_events_meet_an_infinite_coefficient(seed):
+    """Late in the heart transplant study, nobody is left without a transplant."""
+    table = pd.read_csv(reference.HERE / "jasa.csv").query("`fu.date` != `accept.dt`")
+    options = {"exposure_col": "tx.date", "origin": "accept.dt", "constant": ["age", "surgery"]}
+    fit = cb.fit_since(table.sample(frac=0.85, random_state=seed), "fu.date", "fustat", **options)
+    assert_allclose(fit.profile()["log_likelihood"], refits(fit)[1], rtol=0, atol=1e-6)
 
 
 def test_no_cut_between_untied_candidates_is_better():

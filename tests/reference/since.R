@@ -160,19 +160,33 @@ profile <- function(options, table, ties) {
 }
 
 # Subjects of age 65 who are male, exposed at these times, in the first stratum.
+#
+# For a subject of several rows, survfit's own error takes the present row's terms for all of the
+# past. So it serves only at known coefficients, and their part is added by numerical derivatives.
 curves <- function(options, table, cuts, ties) {
-  fit <- cox(options, split_rows(options, table, cuts), ties)
+  rows <- split_rows(options, table, cuts)
+  fit <- cox(options, rows, ties)
   exposure <- c(NA, -4, 0, 12, 33)
   times <- c(0, 5, 12, 13, 22, 23, 40, 55, 70)
-  survival <- function(exposed, part = "surv") {
-    subject <- data.frame(age = 65, male = 1, centre = 0, event = 0, entry = 0, count = 1)
-    subject[c(options$duration_col, options$exposure_col)] <- c(70, exposed)
-    curve <- survfit(fit, newdata = split_rows(options, subject, cuts), id = unit, conf.type = "log-log")
-    c(1, curve[[part]])[1 + findInterval(times, curve$time)]
+  at <- function(step, part) {
+    known <- fit
+    known$coefficients <- coef(fit) + step
+    known$var <- 0 * fit$var
+    c(vapply(exposure, function(exposed) {
+      subject <- data.frame(age = 65, male = 1, centre = 0, event = 0, entry = 0, count = 1)
+      subject[c(options$duration_col, options$exposure_col)] <- c(70, exposed)
+      curve <- survfit(known, newdata = split_rows(options, subject, cuts), id = unit)
+      c(0, curve[[part]])[1 + findInterval(times, curve$time)]
+    }, times))
   }
+  hazard <- at(0, "cumhaz")
+  slope <- function(step) (at(step, "cumhaz") - at(-step, "cumhaz")) / 2e-5
+  slopes <- apply(1e-5 * diag(length(coef(fit))), 1, slope)
+  error <- sqrt(at(0, "std.err")^2 + rowSums(slopes %*% vcov(fit) * slopes)) / pmax(hazard, 1e-9)
+  survival <- function(z) matrix(exp(-hazard * exp(z * error)), ncol = length(times), byrow = TRUE)
   list(
-    exposure = exposure, times = times, survival = t(vapply(exposure, survival, times)),
-    lower = t(vapply(exposure, survival, times, "lower")), upper = t(vapply(exposure, survival, times, "upper"))
+    exposure = exposure, times = times, survival = survival(0),
+    lower = survival(qnorm(0.975)), upper = survival(qnorm(0.025))
   )
 }
 

@@ -98,18 +98,20 @@ def _plain(value):
     return list(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
-def assert_matches(found, expected, rtol, place=""):
+def assert_matches(found, expected, rtol, place="", offered_later=()):
     """`found` may have more keys than `expected`: later releases add members and settings."""
     if isinstance(expected, dict):
         assert isinstance(found, dict) and expected.keys() <= found.keys(), place
         for key, item in expected.items():
-            assert_matches(found[key], item, rtol, f"{place}/{key}")
+            assert_matches(found[key], item, rtol, f"{place}/{key}", offered_later)
     elif isinstance(expected, list):
         assert isinstance(found, list) and len(found) == len(expected), place
         for k, (ours, theirs) in enumerate(zip(found, expected, strict=True)):
             assert_matches(ours, theirs, rtol, f"{place}/{k}")
     elif isinstance(expected, float):
         assert_allclose(found, expected, rtol=rtol, atol=1e-3 * rtol, err_msg=place)
-    else:
+    elif str(expected).startswith("DataError"):
         # Earlier releases stored an error's text too, which may change.
-        assert found == ("DataError" if str(expected).startswith("DataError") else expected), place
+        assert found == "DataError" or place in offered_later, place
+    else:
+        assert found == expected, place

@@ -31,8 +31,10 @@ def expected(release):
 def test_a_stored_result_reports_what_it_did(release, name):
     result = pickle.loads(stored(release, "pickle"))[name]
     assert type(result) is getattr(cb, type(result).__name__)
+    later = ("/predict_survival_interval", "/contrast") if name.startswith("since") else ()
     for opened in (result, pickle.loads(pickle.dumps(result))):
-        members.assert_matches(store.reading(name, opened), expected(release)[name], RTOL)
+        found = store.reading(name, opened)
+        members.assert_matches(found, expected(release)[name], RTOL, offered_later=later)
     assert str(result)
 
 

@@ -28,8 +28,8 @@ _SPARSE_ERROR = 0.45
 # Finite fits like that are profiled too once the infinite ones have this share of the weight.
 _PLAUSIBLE = 0.01
 # One fit's laws serve a run of its neighbours while the run's weight × the share by which they miss
-# its outermost fits' r is at most this. That moves a tail of the interval by under 0.06 points.
-_TOLERANCE = 0.005
+# its outermost fits' r is at most this. That moves a tail of the interval by at most 0.05 points.
+_TOLERANCE = 0.001
 # The error allowed in log |r| at a limit: for a fit on its own, and for one of many.
 _EXACT, _ROUGH = 1e-7, 0.02
 

@@ -20,7 +20,7 @@ _MOST_GROUPS = 6
 _MOST_POINTS = 1000
 # A sandwich costs a pass over the rows. Its ratio to the model's variance is taken at so many
 # times, and then between any two at which it differs by more than this. A band is then within 2.5%.
-_FIRST_SANDWICHES, _RATIO_TOLERANCE = 17, 0.05
+_FIRST_SANDWICHES, _RATIO_TOLERANCE = 32, 0.05
 # A risk and a jump that are each within exp(±this) have a finite product.
 _LARGEST_EXPONENT = 300.0
 

@@ -107,8 +107,10 @@ class Sample(Model):
         self, runner: Runner, layout: Layout, near: Estimate, steps: Estimate
     ) -> Estimate:
         start, found = layout.carried(near.restart, near.layout), None
-        if self.n * self.width > _EXACT_CURVE_CELLS:
-            found = expanded_fit(self.risk_sets, runner, layout, start, steps.log_likelihood)
+        if (cells := self.n * self.width) > _EXACT_CURVE_CELLS:
+            found = expanded_fit(
+                self.risk_sets, runner, layout, start, cells=cells, rival=steps.log_likelihood
+            )
         return found or super().smooth_fit(runner, layout, near, steps)
 
     def resampler(self, runner: Runner, model: Estimate, given: Sequence[float]) -> Resampler:

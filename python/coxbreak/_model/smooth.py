@@ -12,8 +12,8 @@ from coxbreak._types import Floats
 _PIECES = 100
 _HIGHEST_DEGREE = 3
 # An expansion is taken again with each of these numbers of sweeps. One that needs more is no
-# cheaper than the exact fit.
-_SWEEPS = (4, 6, 9, 13, 20, 30, 45)
+# cheaper than the exact fit. The first are skipped while they would sweep fewer cells than this.
+_SWEEPS, _FEW_CELLS = (4, 6, 9, 14, 21, 32, 48), 2_000_000
 # It is accepted once its log-likelihood agrees with the last one's to within this, plus this share
 # of its distance from the steps'. That moves a lead in AIC near the verdict's limit by under 0.1.
 _TOLERANCE = 0.01
@@ -38,13 +38,13 @@ def curve_layouts(steps: Layout) -> list[Layout]:
 
 
 def expanded_fit(
-    risk_sets: RiskSets, runner: Runner, layout: Layout, start: Floats, rival: float
+    risk_sets: RiskSets, runner: Runner, layout: Layout, start: Floats, *, cells: int, rival: float
 ) -> Estimate | None:
     """The fit of `layout` from ever finer expansions, unless they do not come to agree. It is to be
     compared with the log-likelihood of a `rival`.
     """
     last = -np.inf
-    for sweeps in _SWEEPS:
+    for sweeps in (own for own in _SWEEPS if own >= min(_FEW_CELLS / cells, _SWEEPS[-3])):
         found = Expansion(runner, risk_sets, layout, start, sweeps).refit(runner, layout, start)
         assert found is not None
         fit = Estimate(layout, **found)

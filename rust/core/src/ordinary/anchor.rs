@@ -18,7 +18,6 @@ use crate::runtime::control::Control;
 use crate::runtime::error::Result;
 use crate::scan::NEGLIGIBLE;
 use crate::scan::estimate::Estimate;
-use crate::scan::fits::PER_ERROR_APART;
 use crate::sums::Sums;
 
 /// Up to this many parameters, all nodes together take under a millisecond. Beyond it they are
@@ -30,6 +29,9 @@ const NODE_TASKS: usize = 8;
 const HOPELESS: f64 = 1.2;
 /// A side is short if it has at most one in so many of all events.
 const SHORT_SHARE: u32 = 64;
+/// A candidate between two nodes has this `fit_error` for each standard error that they are apart.
+/// The usual goal then allows 1.6, at which two normal laws still blend into one hump.
+const PER_ERROR_APART: f64 = 0.2;
 
 pub struct Anchor<'a> {
     pub cohort: &'a Cohort,

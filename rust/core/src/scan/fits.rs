@@ -3,9 +3,6 @@
 use crate::runtime::memory;
 
 pub const NONE: u32 = u32::MAX;
-/// A candidate between two fits has this `fit_error` for each standard error that they are apart.
-/// The usual goal then allows 1.6, at which two normal laws still blend into one hump.
-pub const PER_ERROR_APART: f64 = 0.2;
 
 #[derive(Clone, Copy)]
 pub struct CandidateFit<'a> {

@@ -33,7 +33,13 @@ struct Careless {
 }
 
 impl Stepper for Careless {
-    fn step(&mut self, table: &mut Table, theta: &[f64], wanted: &Wanted, _: &Control) -> Result<()> {
+    fn step(
+        &mut self,
+        table: &mut Table,
+        theta: &[f64],
+        wanted: &Wanted,
+        _: &Control,
+    ) -> Result<()> {
         for cut in wanted.all().iter().map(|&cut| cut as usize) {
             let estimate = match cut {
                 _ if cut == wanted.focus => Estimate::new(profile(cut), 0.0, 0.0),
@@ -49,10 +55,17 @@ impl Stepper for Careless {
 
 fn peak(bias: f64) -> usize {
     let steps = vec![vec![1.0, 0.0], vec![0.0, 1.0]];
-    let layout = Layout::new(vec![Block { columns: 0..1, cuts: vec![5], basis: steps }], 100).unwrap();
+    let layout =
+        Layout::new(vec![Block { columns: 0..1, cuts: vec![5], basis: steps }], 100).unwrap();
     let cut = CutId { block: 0, index: 0 };
     let setup = Setup { layout, cut, candidates: 1..100, keep_coefficients: false };
-    let goal = Goal { floor: f64::MIN, depth: None, tolerance: None, design_effect: 1.0, everywhere: None };
+    let goal = Goal {
+        floor: f64::MIN,
+        depth: None,
+        tolerance: None,
+        design_effect: 1.0,
+        everywhere: None,
+    };
     serially(|control| {
         let stepper = Box::new(Careless { bias });
         let mut scan = Scan::new(Arc::new(Unused), stepper, setup, &[0.0; 2], control)?;

@@ -21,6 +21,8 @@ use crate::scan::NEGLIGIBLE;
 /// The constant terms' information, given the βs, is taken to differ from the anchor's by less
 /// than this share. That is an estimate, which the scan's table checks.
 const CURVATURE_DRIFT: f64 = 0.5;
+/// On a hundred rows it usually differs by less than this.
+const USUAL_DRIFT: f64 = 0.05;
 /// A log hazard ratio of this size is infinite, to within the resolution.
 const FURTHEST: f64 = 30.0;
 /// Candidates are shared among at most so many sweeps, each of which must first add up the rows.
@@ -36,8 +38,10 @@ pub struct Anchor<'a> {
     /// The ascending candidates, and the parameters of each in turn. Their constant terms agree.
     pub places: &'a [usize],
     pub starts: &'a [f64],
-    /// The constant terms' information after adjusting for the βs, at any nearby fit; by [`pairs`].
+    /// The constant terms' information after adjusting for the βs, by [`pairs`].
     pub curvature: &'a [f64],
+    /// The candidate at which it was taken.
+    pub focus: usize,
 }
 
 /// The fit that one step predicts.
@@ -53,6 +57,8 @@ pub struct CandidateStep {
     /// the constant terms.
     pub own_stretch: f64,
     pub shared_stretch: f64,
+    /// The share by which the constant terms' variances may be wrong for the anchor's curvature.
+    pub drift: f64,
 }
 
 impl SecondClock {
@@ -90,7 +96,7 @@ impl SecondClock {
                 let observed =
                     [&bands[..moving], &sides, &bands[moving + own.len() + 1..]].concat();
                 let system = sums.system(data, layout, start(at), &observed);
-                Ok(system.map(|system| self.step(anchor, system, start(at))))
+                Ok(system.map(|system| self.step(anchor, system, places[at], start(at))))
             };
             sums.iter().zip(own.clone()).enumerate().map(step).collect::<Result<Vec<_>>>()
         })?;
@@ -106,7 +112,13 @@ impl SecondClock {
     }
 
     /// Completes `system` with the anchor's curvature, and solves it.
-    fn step(&self, anchor: &Anchor, mut system: System, start: &[f64]) -> CandidateStep {
+    fn step(
+        &self,
+        anchor: &Anchor,
+        mut system: System,
+        place: usize,
+        start: &[f64],
+    ) -> CandidateStep {
         let (layout, n) = (anchor.layout, start.len());
         let constants = constant_links(layout);
         let betas = n - constants.len();
@@ -138,6 +150,7 @@ impl SecondClock {
             anchor_error: bound(shared_gain, shared_stretch),
             own_stretch: high - low,
             shared_stretch,
+            drift: if constants.is_empty() || place == anchor.focus { 0.0 } else { USUAL_DRIFT },
             variances,
             gain,
         }

@@ -11,7 +11,7 @@ use crate::layout::MovingCut;
 use crate::runtime::control::Control;
 use crate::runtime::error::Result;
 use crate::scan::estimate::Estimate;
-use crate::scan::fits::{CandidateFit, PER_ERROR_APART};
+use crate::scan::fits::CandidateFit;
 use crate::scan::table::Table;
 
 /// A gap between two nodes is as rough as the roughest of this many nodes to each side of it.
@@ -22,6 +22,9 @@ const ALLOWANCE: f64 = 4.0;
 /// A gap has about as many crossings as its events × the cohort's rows. With fewer than this, one
 /// small risk set can make a step that no neighbouring gap foretells.
 const MANY_CROSSINGS: f64 = 1e4;
+/// A candidate has this `fit_error` for each standard error by which its nodes' βs differ. Averaged
+/// intervals were then within 0.03 standard errors of those from every candidate.
+const PER_ERROR_APART: f64 = 2.0;
 
 /// What interpolation needs of a node.
 #[derive(Clone, Copy)]
@@ -69,8 +72,8 @@ impl Gap<'_> {
         (share * (1.0 - share) * self.events()).sqrt()
     }
 
-    /// The value at `cut`, and its error without the nodes' own. The crossings are linear to within
-    /// `roughness` × the deviation, or else taken midway, whichever leaves less error.
+    /// The value at `cut`, and its error without the nodes' own. The crossings are taken as linear,
+    /// which they are to within their whole size, or `roughness` × the deviation.
     #[inline(always)]
     fn at(self, cut: usize, roughness: f64) -> (f64, f64) {
         let Self { clock, first, last } = self;
@@ -79,12 +82,8 @@ impl Gap<'_> {
         let (share, rise) = (self.share(cut), last.estimate.value - first.estimate.value);
         let change = first.change + share * (last.change - first.change);
         let (crossings, surplus) = (rise - change * whole, weight - share * whole);
-        let error = roughness * self.deviation(share);
-        let (share, error) = if error < crossings.abs() / 2.0 {
-            (share, error)
-        } else {
-            (0.5, crossings.abs() / 2.0)
-        };
+        let error =
+            (roughness * self.deviation(share)).min(crossings.abs() * share.max(1.0 - share));
         // The βs gain by following the events that a straight line does not expect.
         let gain = first.variance.max(last.variance) * surplus * surplus / 2.0;
         (first.estimate.value + change * weight + share * crossings, error + gain)

@@ -88,18 +88,19 @@ impl PeriodSums {
         step: &Step,
         [at_risk, tied]: [&[Lane]; 2],
     ) -> Jump {
-        let (mut at_risk, mut highest) = (at_risk.to_vec(), 0.0_f64);
-        let discernible = step.least_risk > SAFE_SHARE * step.peak;
-        for (vector, ratio) in at_risk.chunks_mut(shape.lanes()).zip(&self.ratios) {
-            if discernible && vector[0].0[0] < step.least_risk / 2.0 {
-                vector.fill(Lane::default());
+        let (mut at_risk, mut tied, mut highest) = (at_risk.to_vec(), tied.to_vec(), 0.0_f64);
+        let (discernible, lanes) = (step.least_risk > SAFE_SHARE * step.peak, shape.lanes());
+        for (k, ratio) in self.ratios.iter().enumerate() {
+            if discernible && at_risk[k * lanes].0[0] < step.least_risk / 2.0 {
+                at_risk[k * lanes..][..lanes].fill(Lane::default());
+                tied[k * lanes..][..lanes].fill(Lane::default());
             } else {
                 highest = highest.max(*ratio);
             }
         }
         combine(shape, &self.ratios, &at_risk, &mut self.totals);
         self.precise &= self.totals[0].0[0] > SAFE_SHARE * step.peak * highest;
-        self.add_combined(shape, self.ratios.len(), step.ties, [&at_risk, tied])
+        self.add_combined(shape, self.ratios.len(), step.ties, [&at_risk, &tied])
     }
 
     /// The rest of [`Self::add`], once the totals hold the risk set's vector.

@@ -119,24 +119,25 @@ impl BandStepper {
         let (resolution, stretch) =
             (self.clock.resolution(log_likelihood), own_stretch + shared_stretch);
         let estimate = if gain < NEGLIGIBLE * resolution {
-            Estimate::new(log_likelihood, 0.0, 0.0)
+            Estimate::new(log_likelihood, 0.0, step.drift)
         } else if stretch < LONGEST_STEP {
             let error = if error < resolution / 4.0 { 0.0 } else { error };
-            Estimate::new(log_likelihood, error, shared_stretch + VARIANCE_MARGIN * own_stretch)
+            Estimate::new(log_likelihood, error, VARIANCE_MARGIN * stretch + step.drift)
         } else {
             Estimate::UNKNOWN
         };
-        let towards_infinity = |step: f64| gain < SMALL_GAIN && (step.abs() - 1.0).abs() < 0.1;
-        let next = |(&from, &to): (&f64, &f64)| match to - from {
-            step if stretch >= LONGEST_STEP => {
-                from.clamp(-LARGEST_START, LARGEST_START) + step * LONGEST_STEP / stretch
+        let next = |i: usize| {
+            let (from, length) = (start[i], step.theta[i] - start[i]);
+            let own_gain = length * length / step.variances[i] / 2.0;
+            if stretch >= LONGEST_STEP {
+                from.clamp(-LARGEST_START, LARGEST_START) + length * LONGEST_STEP / stretch
+            } else if own_gain < SMALL_GAIN && (length.abs() - 1.0).abs() < 0.1 {
+                from + length * (own_gain / (NEGLIGIBLE * resolution)).ln().max(0.0) + length
+            } else {
+                from + length
             }
-            step if towards_infinity(step) => {
-                from + step * (gain / (NEGLIGIBLE * resolution)).ln().max(1.0)
-            }
-            _ => to,
         };
-        let theta = &start.iter().zip(&step.theta).map(next).collect::<Vec<f64>>();
+        let theta = &(0..start.len()).map(next).collect::<Vec<f64>>();
         let (variance, other_stretch) = (&step.variances[..], shared_stretch);
         table.record(cut, estimate, CandidateFit { theta, variance, stretch, other_stretch });
         start[..self.betas].copy_from_slice(&theta[..self.betas]);
@@ -164,7 +165,7 @@ impl Stepper for BandStepper {
         for _ in 0..MOST_STEPS {
             let places = &due.iter().map(|due| due.0).collect::<Vec<usize>>();
             let starts = &due.iter().flat_map(|due| due.1.clone()).collect::<Vec<f64>>();
-            let anchor = Anchor { layout, cut, places, starts, curvature };
+            let anchor = Anchor { layout, cut, places, starts, curvature, focus: wanted.focus };
             let mut steps = self.clock.steps(&anchor, control)?.into_iter();
             due.retain_mut(|(place, start)| {
                 let sound = |step: &CandidateStep| step.theta.iter().all(|value| value.is_finite());

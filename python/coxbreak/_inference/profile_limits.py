@@ -76,15 +76,18 @@ class Profiler(Target):
                 return None
             return SignedRoot(self._ratio(fit), mid_p=fit.infinite[self.parameter])
 
+        # An interval at an open end takes in the outermost fit whole.
+        counts = normals.weights.copy()
+        counts[[0, -1]] = 1.0
         runs = [members for members in map(np.flatnonzero, kinds) if weights[members].any()]
         while runs:
             members = runs.pop()
-            running = np.cumsum(normals.weights[members])
+            running, weight = np.cumsum(normals.weights[members]), counts[members].sum()
             own = members[places[members] == self.estimate.layout.place(cut)]
             middle = int(own[0] if len(own) else members[running.searchsorted(running[-1] / 2)])
             laws = self._rough_laws(root(middle))
-            ends = {members[0], members[-1]} - {middle} if running[-1] > _TOLERANCE else ()
-            if any(running[-1] * self._miss(laws, root(end)) > _TOLERANCE for end in ends):
+            ends = {members[0], members[-1]} - {middle} if weight > _TOLERANCE else ()
+            if any(weight * self._miss(laws, root(end)) > _TOLERANCE for end in ends):
                 runs += np.array_split(members, 2)
             elif laws is None:
                 weights[members] = 0.0

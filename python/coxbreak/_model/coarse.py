@@ -78,5 +78,6 @@ def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
     count_graded = int(math.log(max(_GRADED_SPACINGS * spacing / shortest, 1), _GRADING))
     for step in (round(shortest * _GRADING**k) for k in range(count_graded)):
         close += [bound + side * step for bound in (0, *near, clock.end) for side in (-1, 1)]
-    chosen = {*(over if len(over) <= points else spread), *close, *rule.earliest_cuts(count)}
+    chosen = {*(over if len(over) <= points else spread), *close, over[-1]}
+    chosen |= set(rule.earliest_cuts(count))
     return sorted(cut for cut in chosen if cut in over)

@@ -104,6 +104,11 @@ class Model(ABC):
         return False
 
     @property
+    def edge_error(self) -> float:
+        """A cut whose log-likelihood is this near to a region's cut-off may fall on either side."""
+        return 0.0
+
+    @property
     def event_clock(self) -> Clock:
         """The ordinary clock, on which the baseline hazard runs."""
         return self.clock

@@ -52,6 +52,7 @@ class _Goal(NamedTuple):
 
     floor: float = -math.inf
     depth: float | None = None
+    edge_error: float = 0.0
     tolerance: float | None = None
     design_effect: float = 1.0
     everywhere: Accuracy | None = None
@@ -91,7 +92,7 @@ class Profile:
             candidates=candidates,
             keep_coefficients=keep_coefficients,
         )
-        self._clock = sample.clock
+        self._clock, self._edge_error = sample.clock, sample.edge_error
         self._runs: dict[float, list[int]] = {}
 
     @property
@@ -122,13 +123,14 @@ class Profile:
     def runs(self, depth: float) -> list[int]:
         """Where each run of candidates within `depth` of the maximum starts, and where it stops."""
         if depth not in self._runs:
-            self._scan.settle(self._runner, _Goal(depth=depth))
+            self._scan.settle(self._runner, _Goal(depth=depth, edge_error=self._edge_error))
             self._runs[depth] = self._clock.whole_runs(self._scan.runs(depth), self.candidates)
         return self._runs[depth]
 
     def log_likelihoods(self, accuracy: Accuracy, depth: float) -> Floats:
         """The value at each candidate, also on the right side of `depth` below the maximum."""
-        self._scan.settle(self._runner, _Goal(depth=depth, everywhere=accuracy))
+        goal = _Goal(depth=depth, edge_error=self._edge_error, everywhere=accuracy)
+        self._scan.settle(self._runner, goal)
         return self._scan.values()
 
     def fits(self, design_effect: float) -> CandidateFits:

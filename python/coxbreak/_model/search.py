@@ -18,8 +18,6 @@ from coxbreak._types import Cuts
 
 # These were set on 500 simulated studies of 60 to 6,000 rows with two or three cuts, where
 # refitting and following up every proposal found a higher maximum in one.
-# No proposal counts whose approximate log-likelihood lies further below the first.
-_MARGIN = 4.0
 # The approximation holds the other coefficients fixed, and is doubted by at least this over the
 # root of the events, however well its first refits agree.
 _DOUBT = 30.0
@@ -132,7 +130,7 @@ class Search:
         """
         ascent, errors, starts, top = self.ascent, list[float](), [], best.log_likelihood
         doubt = least_doubt = _DOUBT / math.sqrt(self.sample.clock.n_events)
-        for proposal in proposals(ascent, best, self.block, len(cuts), _MARGIN, peaks=True):
+        for proposal in proposals(ascent, best, self.block, len(cuts), math.inf, peaks=True):
             if len(errors) > 1 and proposal.log_likelihood + max(errors) + doubt < top:
                 break
             if proposal.layout not in refits:

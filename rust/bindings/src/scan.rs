@@ -15,6 +15,7 @@ use crate::runner::Runner;
 struct Goal {
     floor: f64,
     depth: Option<f64>,
+    edge_error: f64,
     tolerance: Option<f64>,
     design_effect: f64,
     everywhere: Option<Accuracy>,
@@ -57,10 +58,10 @@ impl Scan {
     }
 
     fn settle(&mut self, py: Python<'_>, runner: &Runner, goal: Goal) -> PyResult<()> {
-        let Goal { floor, depth, tolerance, design_effect, everywhere } = goal;
+        let Goal { floor, depth, edge_error, tolerance, design_effect, everywhere } = goal;
         let everywhere =
             everywhere.map(|Accuracy { absolute, share }| scan::Accuracy { absolute, share });
-        let goal = scan::Goal { floor, depth, tolerance, design_effect, everywhere };
+        let goal = scan::Goal { floor, depth, edge_error, tolerance, design_effect, everywhere };
         runner.run(py, |control| self.0.settle(&goal, control))
     }
 

@@ -33,6 +33,10 @@ from coxbreak._terms.indicators import ColumnValues, rows_of
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
+# Without a change, thousands of untied candidates can lie near the cut-off, and on more rows than
+# this each takes milliseconds. This error would move a 95% region's level by 0.25 points.
+_EXACT_ROWS, _EDGE_ERROR = 10_000, 0.1
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SinceSample(Model):
@@ -83,6 +87,10 @@ class SinceSample(Model):
     @property
     def segments_meet(self) -> bool:
         return self.clock.spacing != "event_times"
+
+    @property
+    def edge_error(self) -> float:
+        return _EDGE_ERROR if self.n > _EXACT_ROWS else 0.0
 
     @property
     def event_clock(self) -> Clock:

@@ -12,6 +12,8 @@ pub struct Goal {
     pub floor: f64,
     /// Settle which candidates lie within this drop of the maximum.
     pub depth: Option<f64>,
+    /// One with no more error than this may be left on either side of that depth.
+    pub edge_error: f64,
     /// The error allowed where exp(ℓ / `design_effect`) has weight, and with it in the coefficients.
     pub tolerance: Option<f64>,
     pub design_effect: f64,
@@ -42,7 +44,9 @@ impl Goal {
         let (error, drop) = (f64::from(estimate.error), best - estimate.value);
         let decided = error == 0.0
             || (estimate.upper() < best.max(self.floor) - resolution
-                && self.depth.is_none_or(|depth| (drop - depth).abs() > error)
+                && self
+                    .depth
+                    .is_none_or(|depth| (drop - depth).abs().max(self.edge_error) > error)
                 && self.everywhere.is_none_or(|a| error <= a.absolute + a.share * drop));
         let least_drop = (drop - error) / self.design_effect;
         decided

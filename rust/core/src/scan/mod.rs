@@ -35,6 +35,8 @@ use wanted::Wanted;
 /// Plain Newton steps converge within five if they converge at all, and then from nearer by.
 const PLAIN_STEPS: u8 = 5;
 const LONGEST_STRETCH: f64 = 4.0;
+/// A clear change leaves far fewer candidates than this at a region's edge, and no change thousands.
+const FEW_AT_EDGE: usize = 128;
 /// A gain below this share of the resolution counts as none.
 pub(crate) const NEGLIGIBLE: f64 = 0.1;
 
@@ -126,8 +128,22 @@ impl Scan {
         Ok(scan)
     }
 
-    /// Adds anchors until `goal` accepts every candidate.
+    /// Adds anchors until `goal` accepts every candidate. Those that its `edge_error` lets pass are
+    /// settled too if they are few.
     pub fn settle(&mut self, goal: &Goal, control: &Control) -> Result<()> {
+        self.meet(goal, control)?;
+        let (strict, Some(best)) = (Goal { edge_error: 0.0, ..*goal }, self.best) else {
+            return Ok(());
+        };
+        let best = self.estimate(best).value;
+        let open = self.table.estimates.iter().filter(|&&own| !strict.accepts(own, best, 0.0));
+        if goal.edge_error > 0.0 && open.count() <= FEW_AT_EDGE {
+            self.meet(&strict, control)?;
+        }
+        Ok(())
+    }
+
+    fn meet(&mut self, goal: &Goal, control: &Control) -> Result<()> {
         let mut open: Vec<u32> = Vec::new();
         // A higher maximum moves the region's edge, and wider errors open any candidate again. Then
         // the last pass covers them all.

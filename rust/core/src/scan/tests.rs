@@ -62,6 +62,7 @@ fn peak(bias: f64) -> usize {
     let goal = Goal {
         floor: f64::MIN,
         depth: None,
+        edge_error: 0.0,
         tolerance: None,
         design_effect: 1.0,
         everywhere: None,

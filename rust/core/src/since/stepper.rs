@@ -142,7 +142,10 @@ impl BandStepper {
         table.record(cut, estimate, CandidateFit { theta, variance, stretch, other_stretch });
         start[..self.betas].copy_from_slice(&theta[..self.betas]);
         let own_error = f64::from(estimate.error) - 2.0 * step.anchor_error;
-        own_stretch > shared_stretch && (own_error > ROUGH || own_stretch > 0.9)
+        // An interval at an open end takes in the outermost fit whole, whatever its weight.
+        let outermost = cut == table.cuts.start || cut + 1 == table.cuts.end;
+        let longest = if outermost { 0.01 } else { 0.9 };
+        own_stretch > shared_stretch && (own_error > ROUGH || own_stretch > longest)
     }
 }
 

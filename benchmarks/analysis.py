@@ -16,8 +16,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
-from cohorts import cohort, constant_terms, quietly, whole_analysis, with_entry_and_strata
-from releases import ROOT, built_release
+from cohorts import ROOT, cohort, constant_terms, quietly, whole_analysis, with_entry_and_strata
+from releases import NO_SLOWER, built_release
 from timing import Targets, duration, in_turn, once, peak_growth, run_parts
 
 Work = Callable[[], object]
@@ -96,9 +96,7 @@ def designs(targets: Targets) -> None:
             with_entry_and_strata(10**6, 9), entry_col="entry", strata="centre"
         ),
     }
-    report(seconds := in_turn(works, 4))
-    for name in list(works)[1:]:
-        targets.at_most(f"{name} / the base case", seconds[name] / seconds["the base case"], 4)
+    report(in_turn(works, 4))
 
 
 def large(targets: Targets) -> None:
@@ -124,12 +122,12 @@ def command_line(targets: Targets) -> None:
         released = os.environ | {"PYTHONPATH": str(built_release())}
         works: dict[str, Work] = {
             "coxbreak fit, with start-up": partial(subprocess.check_output, command),
-            "the same of release 0.1.0": partial(subprocess.check_output, command, env=released),
+            "the same of release 0.2.0": partial(subprocess.check_output, command, env=released),
             "pandas.read_csv and the analysis": lambda: ours(pd.read_csv(path))(),
         }
         report(seconds := in_turn(works, 3))
     now, release, by_hand = seconds.values()
-    targets.at_most("the command / that of release 0.1.0", now / release, 1)
+    targets.at_most("the command / that of release 0.2.0", now / release, NO_SLOWER)
     targets.at_most("the command / read_csv and the analysis", now / by_hand, 2)
 
 

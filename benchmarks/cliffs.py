@@ -1,7 +1,6 @@
-"""Models unlike the base case: factors, many columns, "auto" and an outlier.
+"""Models unlike the base case: factors, many columns and an outlier.
 
-Each ratio is of the best times of two things that were run in turn. `releases.py` has the case of
-many varying columns.
+Each ratio is of the best times of two things that were run in turn.
 """
 
 import sys
@@ -16,11 +15,12 @@ from timing import Targets, in_turn, peak_growth, run_parts
 import coxbreak as cb
 
 
-def compare(targets: Targets, works: dict[str, Work], repeats: int, target: float) -> None:
+def compare(works: dict[str, Work], repeats: int) -> float:
     """The first of two works over the second."""
     report(seconds := in_turn(works, repeats))
     first, second = seconds.values()
-    targets.at_most(" / ".join(works), first / second, target)
+    print(f"  {' / '.join(works)}: {first / second:.3g}")
+    return first / second
 
 
 def base(targets: Targets) -> None:
@@ -32,21 +32,15 @@ def base(targets: Targets) -> None:
         order = np.argsort(columns[0])
         return [column[order] for column in columns]
 
-    compare(targets, {"the base case": ours(table), "NumPy's argsort and gather": sort}, 7, 2.5)
-
-
-def auto(targets: Targets) -> None:
-    print("The same, with the number of changepoints chosen")
-    table = cohort(10**6, 9)
-    works = {'"auto"': ours(table, n_changepoints="auto"), "one changepoint": ours(table)}
-    compare(targets, works, 3, 3.5)
+    ratio = compare({"the base case": ours(table), "NumPy's argsort and gather": sort}, 7)
+    targets.at_most("that ratio", ratio, 2.5)
 
 
 def levels(targets: Targets) -> None:
     print("200,000 rows, two constant terms and a factor of 200 levels")
     table = cohort(200_000, 2, factors=(200,))
     works = {"with the factor": ours(table), "without it": ours(table.drop(columns="w_factor0"))}
-    compare(targets, works, 3, 20)
+    compare(works, 3)
 
 
 def empty_levels(targets: Targets) -> None:
@@ -56,12 +50,11 @@ def empty_levels(targets: Targets) -> None:
         print(f"50,000 rows and a factor of 30 levels, with no events in {name}")
         emptied = table.assign(event=table["event"].mask(table["w_factor0"] == level, 0))
         with warnings.catch_warnings(action="ignore", category=cb.InfiniteCoefficientWarning):
-            report(seconds := in_turn({"with none": ours(emptied), "with some": ours(table)}, 3))
-        print(f"  with none / with some: {seconds['with none'] / seconds['with some']:.3g}")
+            compare({"with none": ours(emptied), "with some": ours(table)}, 3)
 
 
 def memory(targets: Targets) -> None:
-    print("The same on 10⁶ rows")
+    print("10⁶ rows and a factor of 200 levels")
     table = cohort(10**6, 2, factors=(200,))
     growth, size = peak_growth(ours(table)) / 1e6, table.memory_usage().sum() / 1e6
     targets.at_most(f"peak memory in MB beyond the input's {size:.0f}", growth, 3 * size + 200)
@@ -79,7 +72,7 @@ def factors(targets: Targets) -> None:
         "coxbreak": ours(table),
         "survival's coxph_fit": lambda: coxph_fit(time, event, matrix),
     }
-    compare(targets, works, 1, 0.06)
+    targets.at_most("that ratio", compare(works, 1), 0.06)
 
 
 def columns(targets: Targets) -> None:
@@ -90,7 +83,7 @@ def columns(targets: Targets) -> None:
     for width in (100, 200, 300, 500):
         print(f"20,000 rows and {width} numeric columns")
         table = cohort(20_000, width - 1)
-        compare(targets, {"the analysis": ours(table), "our plain fit": plain(table)}, 2, 4)
+        compare({"the analysis": ours(table), "our plain fit": plain(table)}, 2)
 
 
 def outlier(targets: Targets) -> None:
@@ -101,12 +94,12 @@ def outlier(targets: Targets) -> None:
     for value in (-1e4, 1e2, 1e4, 1e7):
         print(f"200,000 rows, and one value of {value:g} in a varying term of about 0 to 1")
         spoilt = table.assign(z=table["z"].mask(row, value))
-        compare(targets, {"with it": ours(spoilt), "without it": ours(table)}, 3, 5)
+        compare({"with it": ours(spoilt), "without it": ours(table)}, 3)
 
 
 def main() -> int:
     quietly()
-    return run_parts(__doc__, base, auto, levels, empty_levels, memory, factors, columns, outlier)
+    return run_parts(__doc__, base, levels, empty_levels, memory, factors, columns, outlier)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The tables that the speed benchmarks analyse."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 import coxbreak as cb
 from coxbreak._api.simulate import event_times
+
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def cohort(
@@ -46,6 +49,33 @@ def with_entry_and_strata(n: int, constants: int) -> pd.DataFrame:
     table["entry"] = rng.uniform(0, 0.5, 2 * n)
     table = table[table["entry"] < table["time"]].head(n).reset_index(drop=True)
     return table.assign(centre=rng.integers(0, 100, n))
+
+
+def exposed_over_years(n: int) -> pd.DataFrame:
+    """Ten years of untied days. The hazard is a third for two years after an `exposure`."""
+    beta, years = np.log([1 / 3, 1.0]), 3652
+    table = cb.simulate(
+        n, beta=beta, changepoints=[0.1], exposure=(0, 0.3), censoring=0.8, seed=0,
+        censoring_law="uniform",
+    )  # fmt: skip
+    table[["time", "exposure"]] *= years / table["time"].max()
+    return table[["time", "event", "exposure"]]
+
+
+def heart_transplants() -> pd.DataFrame:
+    """Stanford's patients, in days from acceptance, without the one who died on that day."""
+    dates = ["accept.dt", "tx.date", "fu.date"]
+    table = pd.read_csv(ROOT / "tests" / "reference" / "jasa.csv", parse_dates=dates)
+    days = table[dates[1:]].sub(table["accept.dt"], axis=0) / pd.Timedelta(days=1)
+    table = table.assign(time=days["fu.date"], event=table["fustat"], exposure=days["tx.date"])
+    return table[table["time"] > 0]
+
+
+def rotterdam() -> pd.DataFrame:
+    """Deaths after breast cancer surgery. The `exposure` is a recurrence."""
+    table = cb.datasets.load_rotterdam()
+    exposure = table["rtime"].where(table["recur"] == 1)
+    return table.assign(time=table["dtime"], event=table["death"], exposure=exposure)
 
 
 def constant_terms(table: pd.DataFrame) -> list[str]:

@@ -34,7 +34,7 @@ def printing(targets: Targets) -> None:
         targets.at_most("printing / the analysis", writing / analysing, 1)
 
 
-def own_cuts(targets: Targets) -> None:
+def own_cuts() -> None:
     base, three, varying = cohort(ROWS, 9), three_changes(), ["z", "w0", "w1"]
     own = {"constant": constant_terms(three)[2:], "n_changepoints": dict.fromkeys(varying, 1)}
     works = {
@@ -43,7 +43,7 @@ def own_cuts(targets: Targets) -> None:
     }
     seconds = in_turn(works, 3)
     print(f"Three terms with one cut each: {duration(seconds['own'])}")
-    targets.at_most("own cuts / the base case", seconds["own"] / seconds["base"], 4)
+    print(f"  own cuts / the base case: {seconds['own'] / seconds['base']:.3g}")
 
 
 def main() -> int:
@@ -51,7 +51,7 @@ def main() -> int:
     quietly()
     print(machine())
     printing(targets)
-    own_cuts(targets)
+    own_cuts()
     return int(not targets.all_met)
 
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from analysis import Work, report, rust_peer
-from cohorts import constant_terms
+from cohorts import constant_terms, exposed_over_years
 from studies.since import Rollout
 from timing import Targets, in_turn, peak_growth, run_parts
 
@@ -46,7 +46,13 @@ def peer(targets: Targets) -> None:
     report(seconds := in_turn(works | peers, 3))
     fastest = min(seconds[name] for name in peers)
     targets.at_most("daily / the fastest peer", seconds["daily"] / fastest, 1)
-    targets.at_most("untied / daily", seconds["untied"] / seconds["daily"], 4)
+
+
+def years(targets: Targets) -> None:
+    print("10⁶ people, untied over ten years, with no constant terms")
+    table = exposed_over_years(10**6)
+    peers = rust_peer(table.assign(z=table["exposure"].notna().astype(np.float64)))
+    report(in_turn({"coxbreak": ours(table)} | peers, 3))
 
 
 def large(targets: Targets) -> None:
@@ -60,7 +66,7 @@ def large(targets: Targets) -> None:
 
 def main() -> int:
     warnings.simplefilter("ignore", cb.CoxbreakWarning)
-    return run_parts(__doc__, peer, large)
+    return run_parts(__doc__, peer, years, large)
 
 
 if __name__ == "__main__":

@@ -14,17 +14,17 @@ from timing import duration, machine
 
 STAGES = {
     "build_cohort": "Checking the table",
-    "Rules.sample": "Sorting and laying out the rows",
+    "Request.sample": "Sorting and laying out the rows",
     "pilot_start": "The plain fit",
     "plain_fit": "The plain fit",
-    "AnchoredScan.__init__": "Scans",
-    "AnchoredScan.peak": "Scans",
-    "AnchoredScan.runs": "Scans",
-    "AnchoredScan.fits": "Scans",
+    "Profile.__init__": "Scans",
+    "Profile.peak_above": "Scans",
+    "Profile.runs": "Scans",
+    "Profile.fits": "Scans",
     "proposals": "Starts for several changepoints",
     "Search._least_squares_starts": "Starts for several changepoints",
-    "Climber.refit": "Refits",
-    "Sample.refit_above": "Refits",
+    "CoordinateSearch.refit": "Refits",
+    "Model.refit_above": "Refits",
     "Sample.information": "The tests' information",
 }
 REST = "The rest"
@@ -32,14 +32,14 @@ REST = "The rest"
 
 def stage_times(work: Work) -> Counter[str]:
     """In nanoseconds."""
-    spent: Counter[str] = Counter()
+    totals: Counter[str] = Counter()
     running, since = [REST], time.perf_counter_ns()
 
     def watch(frame: FrameType, event: str, _: object) -> None:
         nonlocal since
         if event in ("call", "return") and (stage := STAGES.get(frame.f_code.co_qualname)):
             now = time.perf_counter_ns()
-            spent[running[-1]], since = spent[running[-1]] + now - since, now
+            totals[running[-1]], since = totals[running[-1]] + now - since, now
             if event == "call":
                 running.append(stage)
             else:
@@ -48,8 +48,8 @@ def stage_times(work: Work) -> Counter[str]:
     sys.setprofile(watch)
     work()
     sys.setprofile(None)
-    spent[REST] += time.perf_counter_ns() - since
-    return spent
+    totals[REST] += time.perf_counter_ns() - since
+    return totals
 
 
 def main() -> None:
@@ -62,10 +62,10 @@ def main() -> None:
         "20 factors of 5 levels": ours(cohort(300_000, 0, factors=(5,) * 20)),
     }
     for name, work in works.items():
-        spent = min((stage_times(work) for _ in range(3)), key=Counter.total)
-        print(f"{name}: {duration(spent.total() / 1e9)}")
-        for stage, taken in spent.most_common():
-            print(f"  {taken / spent.total():4.0%} {stage}", flush=True)
+        totals = min((stage_times(work) for _ in range(3)), key=Counter.total)
+        print(f"{name}: {duration(totals.total() / 1e9)}")
+        for stage, taken in totals.most_common():
+            print(f"  {taken / totals.total():4.0%} {stage}", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::nodes::Node;
-use super::outliers::{Disturbance, Leverage, Outliers};
+use super::outliers::{Effect, Outliers};
 use super::sides::Sides;
 use crate::cohort::Cohort;
 use crate::fit::likelihood::Likelihood;
@@ -121,9 +121,8 @@ impl Anchor<'_> {
         moving.iter().flatten().for_each(|&i| node.other_score[i] = 0.0);
         node.reaches = self.joint_reaches(system);
         node.stretch = self.stretch(&node.step, &node.reaches);
-        let ordinary =
-            node.gain > 1.0 + self.cohort.resolution(node.value) && self.outliers.is_empty();
-        if columns.len() > 1 && n > FEW_PARAMETERS && node.stretch > HOPELESS && ordinary {
+        let gains = node.gain > 1.0 + self.cohort.resolution(node.value);
+        if columns.len() > 1 && n > FEW_PARAMETERS && node.stretch > HOPELESS && gains {
             node.variance = vec![f64::NAN; n];
         } else {
             factor.invert();
@@ -131,12 +130,11 @@ impl Anchor<'_> {
             node.ridges = self.ridges(k, system, factor);
         }
         node.other_stretch = self.other_stretch(&node);
-        node.stretch += node.other_stretch;
+        node.outliers = self.outliers.effects(self.moving, node.cut, self.theta, &node.theta);
+        node.stretch += node.other_stretch + Effect::stretch(&node.outliers, &node.step);
         node.short_side = self.short_side(k);
         node.theta.iter_mut().zip(self.theta).for_each(|(step, theta)| *step += theta);
-        if !self.outliers.is_empty() {
-            self.allow_for_outliers(k, &mut node);
-        } else if *columns == (0..1) {
+        if *columns == (0..1) {
             // The sweep sums the third moment of the first column alone.
             node.allow_for_skew(moving[0], 0, self.sides.before(self.moving, k).map(|s| s.1));
             node.allow_for_skew(moving[1], 1, self.sides.after(self.moving, k).map(|s| s.1));
@@ -148,7 +146,7 @@ impl Anchor<'_> {
         let (cut, times, events) = (self.nodes[k], &self.moving.times, &self.cohort.events_before);
         let most = events[events.len() - 1] / SHORT_SHARE;
         let fall = |(_, sums): (_, Sums)| -sums.log_likelihood();
-        if self.cohort.weights.is_some() || !self.outliers.is_empty() {
+        if self.cohort.weights.is_some() {
             None
         } else if events[cut] - events[times.start] <= most {
             Some((0, self.sides.before(self.moving, k).map(fall).sum()))
@@ -166,7 +164,8 @@ impl Anchor<'_> {
     fn crude_error(&self, node: &Node, (side, fall): (usize, f64), step: &[f64], gain: f64) -> f64 {
         let (mut rest, q) = (step.to_vec(), step.len() / 2);
         rest[side * q..][..q].fill(0.0);
-        let stretch = node.other_stretch + self.stretch(&rest, &node.reaches);
+        let outliers = Effect::stretch(&node.outliers, &rest);
+        let stretch = node.other_stretch + self.stretch(&rest, &node.reaches) + outliers;
         fall + 2.0 * gain * (1.0 + excess(stretch))
     }
 
@@ -180,7 +179,7 @@ impl Anchor<'_> {
         let gains = |&i: &usize| {
             node.inverse.is_empty() || node.theta[i].powi(2) > least_gain * variance(i)
         };
-        let reach = |i: usize| self.cohort.spreads()[self.layout.column_of(i)].reach;
+        let reach = |i: usize| self.outliers.reaches[self.layout.column_of(i)];
         let others = (0..node.theta.len()).filter(|&i| !self.moving.parameters.contains(&Some(i)));
         others.filter(gains).map(|i| (node.theta[i] * reach(i)).powi(2)).sum::<f64>().sqrt()
     }
@@ -227,14 +226,12 @@ impl Anchor<'_> {
         let resolution = self.cohort.resolution(node.value);
         // At an infinite coefficient the stretch stays large, and only the gain vanishes.
         let negligible = node.gain < NEGLIGIBLE * resolution;
-        let outliers = Disturbance::of(&node.leverages, &node.step);
-        let error = match (node.gain * outliers.with(node.stretch), node.short_side) {
+        let error = match (node.gain * excess(node.stretch), node.short_side) {
             (f64::INFINITY, Some(short)) => self.crude_error(node, short, &node.step, node.gain),
             (error, _) => error,
         };
         let error = if negligible || error < resolution { 0.0 } else { error };
-        let fit_error =
-            if node.inverse.is_empty() { f64::INFINITY } else { node.stretch + outliers.fit_error };
+        let fit_error = if node.inverse.is_empty() { f64::INFINITY } else { node.stretch };
         Estimate::new(node.value, error, if negligible { 0.0 } else { fit_error })
     }
 
@@ -256,8 +253,6 @@ impl Anchor<'_> {
         let other_stretch = first.other_stretch.max(last.other_stretch);
         let reaches: Vec<f64> =
             first.reaches.iter().zip(&last.reaches).map(|(a, b)| a.max(*b)).collect();
-        let leverages = first.leverages.iter().zip(&last.leverages);
-        let leverages: Vec<Leverage> = leverages.map(|(a, b)| a.between(b)).collect();
         let mut reached = first.cut;
         for cut in cuts.iter().map(|&cut| cut as usize) {
             self.advance(moved, reached..cut);
@@ -267,13 +262,13 @@ impl Anchor<'_> {
             step.fill(0.0);
             let (from_first, first_gain) = first.borrow_for(moved, 1.0 - share, step);
             let (from_last, last_gain) = last.borrow_for(beyond, share, step);
-            let stretch = other_stretch + self.stretch(step, &reaches);
-            let outliers = Disturbance::of(&leverages, step);
+            let [early, late] = [first, last].map(|node| Effect::stretch(&node.outliers, step));
+            let stretch = other_stretch + self.stretch(step, &reaches) + early.max(late);
             let gain = first_gain.max(last_gain).max(floor);
             let borrowing = (from_first - from_last).abs()
                 + gain * drift
                 + roughness * (roughness + 2.0 * gain.sqrt());
-            let error = match (gain * outliers.with(stretch), first.short_side, last.short_side) {
+            let error = match (gain * excess(stretch), first.short_side, last.short_side) {
                 (f64::INFINITY, Some((side, a)), Some((same, b))) if side == same => {
                     self.crude_error(first, (side, a.max(b)), step, gain)
                 }
@@ -281,7 +276,7 @@ impl Anchor<'_> {
             };
             let error = error + borrowing + floor;
             let value = from_first + share * (from_last - from_first);
-            listener(cut, Estimate::new(value, error, stretch + outliers.fit_error + apart), step);
+            listener(cut, Estimate::new(value, error, stretch + apart), step);
         }
     }
 

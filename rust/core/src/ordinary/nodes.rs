@@ -3,7 +3,7 @@
 use std::iter::successors;
 use std::ops::Range;
 
-use super::outliers::Leverage;
+use super::outliers::Effect;
 use super::roughness::Ridges;
 use crate::cohort::Cohort;
 use crate::kernels::linear::dot;
@@ -24,7 +24,7 @@ const GRADING: f64 = 64.0;
 const MOST_CELLS: usize = 6_000_000;
 
 /// The result of the step at a node.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Node {
     pub cut: usize,
     pub theta: Vec<f64>,
@@ -47,8 +47,7 @@ pub struct Node {
     pub reaches: Vec<f64>,
     /// If one side is short: which, and how far its log-likelihood lies below 0.
     pub short_side: Option<(usize, f64)>,
-    /// Each outlier before the cut, and each after it.
-    pub leverages: Vec<Leverage>,
+    pub outliers: Vec<Effect>,
 }
 
 impl Node {

@@ -21,7 +21,6 @@ const MOST_RIDGES: usize = 8;
 
 /// A node's covariance, split into its ridges and the rest. Directions without any information,
 /// such as that of a level without events, are in neither: their score is 0 throughout.
-#[derive(Clone)]
 pub struct Ridges {
     /// The diagonal of the rest.
     rest: Vec<f64>,

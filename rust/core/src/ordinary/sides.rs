@@ -27,14 +27,12 @@ pub struct Sides {
 
 impl Sides {
     /// Sums at `theta` up to and from the ascending `nodes`, and singly at the times of `detail`.
-    /// [`Request`] explains `watched`.
     pub fn new(
         cohort: &Cohort,
         moving: &MovingCut,
         theta: &[f64],
         nodes: &[usize],
         detail: Range<usize>,
-        watched: &[Range<usize>],
         control: &Control,
     ) -> Result<Self> {
         let inside = |times: &Range<usize>| {
@@ -48,7 +46,6 @@ impl Sides {
             Request {
                 coefficients: piece.coefficients(theta),
                 edges: [&start, &nodes[inside(&piece.times)], &end].concat(),
-                watched: watched.to_vec(),
                 detail: Detail {
                     times: clamp(detail.start)..clamp(detail.end),
                     columns: moving.columns.clone(),

@@ -65,10 +65,9 @@ impl Stepper for AnchorStepper {
         // The sums have a kink where another block has a cut. No candidate may borrow across that.
         let kinks = moving.before.iter().skip(1).map(|piece| piece.times.start);
         let most = nodes::affordable(cohort, table.cuts.len(), theta.len());
-        let nodes =
-            &nodes::choose(wanted, most, &moving.times, kinks.chain(outliers.kinks(cohort)));
+        let nodes = &nodes::choose(wanted, most, &moving.times, kinks);
         let detail = if open.len() > most { nodes[0]..nodes[nodes.len() - 1] } else { 0..0 };
-        let sides = Sides::new(cohort, moving, theta, nodes, detail, &outliers.groups(), control)?;
+        let sides = Sides::new(cohort, moving, theta, nodes, detail, control)?;
         if self.information.is_empty() {
             self.information = sides.information(moving, nodes.len());
         }

@@ -1,13 +1,11 @@
 //! Where the sums of consecutive bins are kept.
 
-use std::ops::Range;
-
 use crate::cohort::Cohort;
-use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width, element, elements, elements_mut};
+use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width, element, elements};
 use crate::runtime::memory;
 
 /// A bin is one lane of scalars (log-likelihood, its rounding error, event weight, skew), then the
-/// score's negative, the squared means, the information, and the hazard of each watched range.
+/// score's negative, the squared means, and the information.
 #[derive(Clone)]
 pub struct Bins {
     shape: Plain,
@@ -18,9 +16,9 @@ pub struct Bins {
 }
 
 impl Bins {
-    pub(super) fn new(cohort: &Cohort, count: usize, watched: usize) -> Self {
+    pub(super) fn new(cohort: &Cohort, count: usize) -> Self {
         let shape: Plain = Width(cohort.width());
-        let stride = 1 + 2 * shape.lanes() + shape.triangle() + watched.div_ceil(LANES);
+        let stride = 1 + 2 * shape.lanes() + shape.triangle();
         let lanes = memory::filled(count * stride, Lane::default());
         Self { shape, stride, lanes, detail: Vec::new() }
     }
@@ -34,10 +32,9 @@ impl Bins {
     pub(super) fn open<S: Shape>(&mut self, shape: S, bin: usize) -> Open<'_> {
         let (scalars, rest) = self.lanes[bin * self.stride..][..self.stride].split_at_mut(1);
         let (shortfall, rest) = rest.split_at_mut(shape.lanes());
-        let (squared_means, rest) = rest.split_at_mut(shape.lanes());
-        let (information, rest) = rest.split_at_mut(shape.triangle());
-        let (scalars, hazards) = (&mut scalars[0].0, elements_mut(rest));
-        Open { scalars, shortfall, squared_means, information, hazards }
+        let (squared_means, information) = rest.split_at_mut(shape.lanes());
+        let information = &mut information[..shape.triangle()];
+        Open { scalars: &mut scalars[0].0, shortfall, squared_means, information }
     }
 
     /// Adds the bins of `part` to those from `first` on.
@@ -70,20 +67,9 @@ pub(super) struct Open<'a> {
     pub shortfall: &'a mut [Lane],
     pub squared_means: &'a mut [Lane],
     pub information: &'a mut [Lane],
-    hazards: &'a mut [f64],
 }
 
 impl Open<'_> {
-    /// Adds `hazard` for each `watched` range that holds any of `groups`.
-    #[inline(always)]
-    pub fn add_hazard(&mut self, watched: &[Range<usize>], groups: Range<usize>, hazard: f64) {
-        for (sum, own) in self.hazards.iter_mut().zip(watched) {
-            if own.start.max(groups.start) < own.end.min(groups.end) {
-                *sum += hazard;
-            }
-        }
-    }
-
     /// Kahan's sum: the log-likelihood of millions of events is compared to nine decimals.
     #[inline(always)]
     pub fn add_events(&mut self, log_likelihood: f64, weight: f64, skew: f64) {
@@ -131,11 +117,6 @@ impl<'a> Sums<'a> {
     #[inline(always)]
     pub fn squared_mean(self, j: usize) -> f64 {
         element(&self.lanes[1 + self.shape.lanes()..], j)
-    }
-
-    /// The cumulative baseline hazard in one of the watched ranges, or a little more.
-    pub fn hazard(self, watched: usize) -> f64 {
-        element(&self.lanes[1 + 2 * self.shape.lanes() + self.shape.triangle()..], watched)
     }
 
     /// Row `i` of the information, up to its diagonal.

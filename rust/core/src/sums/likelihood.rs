@@ -34,7 +34,7 @@ impl<'a> LikelihoodSums<'a> {
     pub fn new(cohort: &Cohort, request: &'a Request, times: Range<usize>) -> Self {
         let first_bin = bin_of(&request.edges, times.start);
         let last_used = bin_of(&request.edges, times.end - 1);
-        let mut bins = Bins::new(cohort, last_used + 1 - first_bin, request.watched.len());
+        let mut bins = Bins::new(cohort, last_used + 1 - first_bin);
         let Detail { times: wanted, columns } = &request.detail;
         let detailed = times.end.min(wanted.end).saturating_sub(times.start.max(wanted.start));
         let room = if cohort.order.strata.len() == 1 { detailed } else { 0 };
@@ -77,7 +77,6 @@ impl<'a> LikelihoodSums<'a> {
         let moves = self.events.moves_of(stages.clone());
         let hazard = self.events.expect(batch, stages.clone(), moves.clone());
         let mut bin = self.bins.open(shape, bin - self.first_bin);
-        bin.add_hazard(&self.request.watched, batch.groups.clone(), hazard);
         let (all, last, lanes) = (&mut self.events, stages.end - 1, shape.lanes());
         for lane in 0..lanes {
             bin.shortfall[lane] = S::axpy(hazard, sums.firsts[lane], bin.shortfall[lane]);
@@ -151,9 +150,6 @@ impl Visitor for LikelihoodSums<'_> {
         let mut bin = self.bins.open(shape, bin - self.first_bin);
         let log_likelihood = step.predictor() - stages.log_total - step.weight * step.offset;
         bin.add_events(log_likelihood, step.weight, step.at_risk.skew(0.0));
-        // Never 0, which would say that nobody was at risk.
-        let hazard = (stages.a * (-step.offset).exp()).max(f64::MIN_POSITIVE);
-        bin.add_hazard(&self.request.watched, step.index..step.index + 1, hazard);
         let detailed = self.request.detail.times.contains(&time);
         let mut observed = vec![0.0; shape.width()];
         for row in step.group.events() {

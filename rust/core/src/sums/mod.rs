@@ -24,8 +24,6 @@ pub struct Request {
     pub coefficients: Vec<f64>,
     pub edges: Vec<usize>,
     pub detail: Detail,
-    /// Ranges of the sweep's groups, over each of which the baseline hazard is summed too.
-    pub watched: Vec<Range<usize>>,
 }
 
 /// Times at which the log-likelihood and some columns' scores are also wanted singly.
@@ -38,7 +36,7 @@ pub struct Detail {
 impl Request {
     /// Asks for the bins alone.
     pub fn binned(coefficients: Vec<f64>, edges: Vec<usize>) -> Self {
-        Self { coefficients, edges, detail: Detail::default(), watched: Vec::new() }
+        Self { coefficients, edges, detail: Detail::default() }
     }
 }
 
@@ -57,7 +55,7 @@ pub fn sum(cohort: &Cohort, requests: &[Request], control: &Control) -> Result<V
 }
 
 fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins {
-    let mut all = Bins::new(cohort, request.edges.len() - 1, request.watched.len());
+    let mut all = Bins::new(cohort, request.edges.len() - 1);
     let each = 1 + request.detail.columns.len();
     all.detail = memory::zeros(request.detail.times.len() * each);
     for part in parts {
@@ -95,7 +93,7 @@ pub fn sum_over(
     };
     let requests: Vec<Request> = spans.into_iter().map(request).collect();
     let mut parts = sum(cohort, &requests, control)?;
-    let mut all = Bins::new(cohort, edges.len().saturating_sub(1), 0);
+    let mut all = Bins::new(cohort, edges.len().saturating_sub(1));
     parts.iter().for_each(|bins| all.absorb(bins, 0));
     all.detail = join_details(&mut parts);
     Ok(all)

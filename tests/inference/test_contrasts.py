@@ -55,7 +55,7 @@ def test_a_contrast_is_the_difference_of_mean_predictions(column, values, terms)
     assert_allclose(found["estimate"], expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("cache", [1024, 2**20], ids=["steep rows apart", "all together"])
+@pytest.mark.parametrize("cache", [1024, 2**20], ids=["in batches", "all together"])
 def test_interpolation_holds_where_risks_differ_a_millionfold(monkeypatch, cache):
     monkeypatch.setattr(standardized, "_CELLS_IN_CACHE", cache)
     table = cb.simulate(1500, (3.0, 1.0), 0.5, covariate="normal", seed=1)
@@ -120,18 +120,6 @@ def test_a_contrast_that_overflows_is_refused():
     fit = cb.fit(veteran, "time", "status", varying="karno", constant="age", changepoints=[90])
     with pytest.raises(cb.DataError, match="overflows"):
         fit.contrast(veteran, "karno", (40, 1e300), 90)
-
-
-@pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
-@pytest.mark.parametrize("strata", [None, "site"])
-def test_a_sketch_of_many_event_times_gives_the_limits_of_all(strata, monkeypatch):
-    table = cb.simulate(30_000, (0.5, 0.45), 0.4, seed=0).assign(site=np.arange(30_000) % 3)
-    fit = cb.fit(table, "time", "event", varying="z", strata=strata)
-    sketched = fit.contrast(table, "z", (0, 1), [0.1, 0.5, 2])
-    monkeypatch.setattr(predictions, "_SKETCH_ROWS", len(table))
-    whole = fit.contrast(table, "z", (0, 1), [0.1, 0.5, 2])
-    errors = np.abs(sketched[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
-    assert 0 < errors.to_numpy().max() < 0.005
 
 
 def test_a_sketch_of_many_rows_gives_the_limits_of_all(monkeypatch):

@@ -13,7 +13,7 @@ from coxbreak._data.containers import open_subjects
 from coxbreak._data.schema import Schema
 from coxbreak._errors import CoxbreakWarning, DataError, DroppedRowsWarning
 from coxbreak._files.classify import as_column
-from coxbreak._files.columns import Column, Positions, Rows
+from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
 from coxbreak._terms.terms import marked_columns
 from coxbreak._wording import counted, listed, nearest, shown
@@ -61,17 +61,11 @@ def counterfactuals(
     kept, warnings = complete_rows([columns[other] for other in needed if other != exposure])
     if kept is not None:
         rows, count = rows.take(kept), len(kept)
-        columns = {other: _taken(columns[other], kept, rows) for other in read}
+        columns = {other: columns[other].take(kept) for other in read}
         over = f"The contrast is a mean over {counted(count, 'row')}."
         warnings = [DroppedRowsWarning(f"{over} {warning}") for warning in warnings]
-    filled = (_taken(value, np.zeros(count, np.intp), rows) for value in pair)
+    filled = (replace(value.take(np.zeros(count, np.intp)), rows=rows) for value in pair)
     return [_Loaded(columns | {name: value}, rows) for value in filled], warnings
-
-
-def _taken(column: Column, positions: Positions, rows: Rows) -> Column:
-    """Unlike `Column.take`, it keeps missing values."""
-    missing = None if column.missing is None else column.missing[positions]
-    return replace(column, values=column.values[positions], missing=missing, rows=rows)
 
 
 def _pair(values: Any, *, optional: bool) -> list[Any]:

@@ -85,9 +85,9 @@ class Column:
     time_zone: tzinfo | None = None
 
     def take(self, positions: Positions) -> "Column":
-        """The rows at `positions`, none of which may be missing."""
-        rows = self.rows.take(positions)
-        return replace(self, rows=rows, values=self.values[positions], missing=None)
+        flags = np.zeros(0, bool) if self.missing is None else self.missing[positions]
+        rows, missing = self.rows.take(positions), flags if flags.any() else None
+        return replace(self, rows=rows, values=self.values[positions], missing=missing)
 
     def rows_at(self, chosen: Flags) -> str:
         """The rows whose level is among the `chosen` ones, for a message."""

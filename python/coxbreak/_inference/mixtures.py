@@ -70,7 +70,7 @@ class Normals(NamedTuple):
         return type(self)(self.weights[chosen], self.means[chosen], self.variances[chosen])
 
     def interval(self, conf_level: float) -> Interval:
-        return Interval(**mixture_interval(*self, math.inf, (1 - conf_level) / 2))
+        return Interval(**mixture_interval(*self, (1 - conf_level) / 2))
 
 
 class Tails(NamedTuple):

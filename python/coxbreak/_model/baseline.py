@@ -36,7 +36,7 @@ class Baseline:
     @classmethod
     def of(cls, sample: Model, runner: Runner, estimate: Estimate) -> Self:
         risk_sets, layout = sample.split(runner, estimate.layout)
-        jumps = risk_sets.baseline(runner, layout, estimate.theta)
+        jumps = risk_sets.baseline(runner, layout, estimate.theta, linearized=False)["jumps"]
         return cls(sample, estimate, Schedule.of(layout), **jumps)
 
     @property

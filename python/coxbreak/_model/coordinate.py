@@ -9,7 +9,7 @@ import numpy as np
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import CutId, Layout
-from coxbreak._model.model import Model, Shares, shares_of
+from coxbreak._model.model import Model, Shares
 from coxbreak._model.profile import Profile
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Cuts
@@ -83,18 +83,8 @@ class CoordinateSearch:
         """The sample's. They are kept, since one fit is the null of several tests."""
         key = (fit, block, edges)
         if key not in self._shares:
-            self._shares[key] = self._scanned_shares(*key) or self.sample.information_shares(
-                self.runner, *key
-            )
+            self._shares[key] = self.sample.information_shares(self.runner, *key)
         return self._shares[key]
-
-    def _scanned_shares(self, fit: Estimate, block: int, edges: Cuts) -> Shares | None:
-        """The scan for a first cut starts from the plain fit, and so has made that sweep."""
-        scan = self._profiles.get((1, CutId(block, 0))) if fit is self.plain else None
-        if scan is None or edges[1:3] != (scan.candidates[0], scan.candidates[-1]):
-            return None
-        parts = scan.information_at(scan.layout.from_columns(fit.theta))
-        return None if parts is None else shares_of(parts)
 
     def ascend(self, start: Peak, cuts: Sequence[CutId]) -> Peak:
         """Move each of `cuts` in turn to the peak of its profile, until none moves."""

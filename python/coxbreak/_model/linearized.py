@@ -44,7 +44,7 @@ class Linearized:
         cls, sample: Model, runner: Runner, estimate: Estimate, split: Split | None = None
     ) -> Self:
         risk_sets, layout = split or sample.split(runner, estimate.layout)
-        found = risk_sets.linearized_baseline(runner, layout, estimate.theta)
+        found = risk_sets.baseline(runner, layout, estimate.theta, linearized=True)
         baseline = Baseline(sample, estimate, Schedule.of(layout), **found["jumps"])
         means = np.empty((len(baseline.times), layout.dimension))
         for (start, stop), to in zip(pairwise(layout.piece_bounds), layout.maps, strict=True):
@@ -63,32 +63,6 @@ class Linearized:
             for schedule, some in own.distinct():
                 baseline = replace(self.baseline, schedule=schedule)
                 yield stratum, replace(self, baseline=baseline), members[some]
-
-    def merged(self, edges: Any) -> Self:
-        """With one jump, at its last event time, for each stretch between the ascending cuts
-        `edges` and the fit's own. Each subject's hazard up to such a cut stays as it is.
-        """
-        baseline, starts = self.baseline, self.baseline.starts
-        edges = np.union1d(edges, baseline.schedule.bounds)
-        new = np.diff(edges.searchsorted(baseline.times, "right"), prepend=-1) != 0
-        new[starts[starts < len(new)]] = True
-        firsts, runs = np.flatnonzero(new), new.cumsum() - 1
-        largest = np.maximum.reduceat(baseline.log_jumps, firsts)
-        shares = np.exp(baseline.log_jumps - largest[runs])
-        totals = np.add.reduceat(shares, firsts)
-        shares /= totals[runs]
-        jumps = replace(
-            baseline,
-            starts=firsts.searchsorted(starts).astype(np.uint32),
-            times=np.maximum.reduceat(baseline.times, firsts),
-            log_jumps=largest + np.log(totals),
-        )
-        return type(self)(
-            baseline=jumps,
-            variances=np.add.reduceat(shares**2 * self.variances, firsts),
-            event_variances=np.add.reduceat(shares**2 * self.event_variances, firsts),
-            means=np.add.reduceat(shares[:, None] * self.means, firsts),
-        )
 
     def coefficient_variance(self, gradients: Floats) -> Floats:
         """gᵀVg, for `gradients` along the last axis."""

@@ -81,7 +81,7 @@ class Profile:
                 "events. Lower min_segment."
             )
         self.layout: Layout = start.layout
-        self.cut, self.candidates, self._runner, self._start = cut, candidates, runner, start.theta
+        self.cut, self.candidates, self._runner = cut, candidates, runner
         self._tolerance = _TIGHT if len(candidates) * sample.n <= _EXACT_WEIGHTS else _LOOSE
         self._scan = Scan(
             runner,
@@ -99,13 +99,6 @@ class Profile:
     def converged(self) -> bool:
         """Whether every refit so far has."""
         return self._scan.converged
-
-    def information_at(self, theta: Floats) -> Floats | None:
-        """The moving columns' information before, among and after the candidates, if the profile
-        happens to have it for these parameters.
-        """
-        parts = self._scan.information()
-        return parts if parts.size and theta.tolist() == self._start.tolist() else None
 
     def peak(self) -> Peak:
         """The exact maximum, the earliest among equals."""

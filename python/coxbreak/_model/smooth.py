@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coxbreak._core import Expansion, RiskSets, Runner
+from coxbreak._core import RiskSets, Runner
 from coxbreak._model.basis import Tabulated
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
@@ -45,7 +45,7 @@ def expanded_fit(
     """
     last = -np.inf
     for sweeps in (own for own in _SWEEPS if own >= min(_FEW_CELLS / cells, _SWEEPS[-3])):
-        found = Expansion(runner, risk_sets, layout, start, sweeps).refit(runner, layout, start)
+        found = risk_sets.expanded_fit(runner, layout, start, sweeps)
         assert found is not None
         fit = Estimate(layout, **found)
         if abs(fit.log_likelihood - last) <= _TOLERANCE * (1 + abs(fit.log_likelihood - rival)):

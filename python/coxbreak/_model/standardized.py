@@ -23,8 +23,6 @@ _POINTS, _STEEPEST, _PANEL_RATIO = 16, 10.0, 4.0
 _ERROR = 1e-8
 _GRID = chebpts2(_POINTS)
 _TO_SERIES = np.linalg.inv(chebvander(_GRID, _POINTS - 1))
-# A sketch keeps so many jumps evenly spread over the events, and as many over time.
-_SKETCH_JUMPS = 2000
 # Work arrays that stay in the cache, and others of 32 MB.
 _CELLS_IN_CACHE, _CELLS_AT_ONCE = 2**16, 2**21
 
@@ -104,21 +102,6 @@ def differences(
     return Estimates(values, variances, None if influence is None else robust)
 
 
-def sketched(
-    groups: tuple[Subjects, Subjects],
-    times: Floats,
-    linearized: Linearized,
-    influence: Influence | None,
-) -> Estimates:
-    """The model's `differences` from fewer jumps, which show as well how they change with a cut."""
-    clock = linearized.baseline.sample.event_clock
-    if clock.end > 4 * _SKETCH_JUMPS:
-        even = clock.passed(np.linspace(0, times.max(), _SKETCH_JUMPS))
-        edges = [*clock.quantiles(_SKETCH_JUMPS), *even, *clock.passed(times)]
-        linearized = linearized.merged(edges)
-    return differences(groups, times, linearized, None)
-
-
 def _weights(baseline: Baseline, stratum: int, count: int, times: Floats, passed: Any) -> Floats:
     """Two rows for each time, which take a stratum's `count` steps to the value and to the mean.
 
@@ -158,7 +141,11 @@ def _steps(baseline: Baseline, stratum: int, count: int, rows: Floats, share: fl
         for panel in _panels(k, piece.start, jumps[piece].cumsum(), risks[:, k].max())
     ]
     totals = np.array([jumps[piece].sum() for piece in pieces])
-    sums = share * _at_points(baseline.schedule.maps, panels, totals, rows, risks)
+    # At each point of each panel: the hazard of every earlier piece, and its own so far.
+    own = np.repeat([panel.piece for panel in panels], [len(panel.points) for panel in panels])
+    hazards = totals * (np.arange(len(totals)) < own[:, None])
+    hazards[np.arange(len(own)), own] = np.concatenate([panel.points for panel in panels])
+    sums = share * _sums(baseline.schedule.maps, hazards, rows, risks)
     table, done = np.empty((count, sums.shape[1]), order="F"), 0
     for panel in panels:
         table[panel.jumps] = panel.interpolated(sums[done : (done := done + len(panel.points))])
@@ -182,33 +169,6 @@ def _panels(piece: int, start: int, gathered: Floats, risk: float) -> Iterator[_
         end = first
     if end:
         yield _Panel(piece, slice(start, start + end), gathered[:end], None)
-
-
-def _at_points(
-    maps: Floats, panels: list[_Panel], totals: Floats, rows: Floats, risks: Floats
-) -> Floats:
-    """The `_sums` at all points of the `panels`. `totals` are the hazards of whole pieces."""
-
-    def sums(pieces: Any, points: Floats, rows: Floats, risks: Floats) -> Floats:
-        hazards = totals * (np.arange(len(totals)) < pieces[:, None])
-        hazards[np.arange(len(points)), pieces] = points
-        return _sums(maps, hazards, rows, risks)
-
-    pieces = np.repeat([panel.piece for panel in panels], [len(panel.points) for panel in panels])
-    points, used = np.concatenate([panel.points for panel in panels]), np.flatnonzero(totals)
-    if len(rows) * (len(points) - _POINTS * len(used)) < _CELLS_IN_CACHE:
-        return sums(pieces, points, rows, risks)
-    # Only the few subjects of high risk need so many points. For the rest, one panel a piece does.
-    steep = np.flatnonzero((risks * totals > _STEEPEST).any(axis=1))
-    found, gentle = sums(pieces, points, rows[steep], risks[steep]), risks.copy(order="F")
-    gentle[steep] = 0.0
-    grid = np.outer(totals[used], (_GRID + 1) / 2)
-    coarse = np.split(sums(used.repeat(_POINTS), grid.ravel(), rows, gentle), len(used))
-    for piece, values in zip(used, coarse, strict=True):
-        found[pieces == piece] += _interpolated(
-            values, 2 * points[pieces == piece] / totals[piece] - 1
-        )
-    return found
 
 
 def _interpolated(values: Floats, places: Floats) -> Floats:

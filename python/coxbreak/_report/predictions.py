@@ -23,7 +23,7 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.standardized import differences, sketched
+from coxbreak._model.standardized import differences
 from coxbreak._model.subjects import Subjects
 from coxbreak._report import extrapolation, meanings, tables
 from coxbreak._terms.limits import MAX_CONTRAST_TIMES
@@ -165,7 +165,7 @@ def contrast(
     if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
         some = np.sort(np.random.default_rng(0).choice(count, _SKETCH_ROWS, replace=False))
-        sketch = partial(sketched, (first.take(some), second.take(some)), grid)
+        sketch = partial(differences, (first.take(some), second.take(some)), grid)
     with fit.working() as runner, np.errstate(over="ignore", invalid="ignore"):
         intervals = CurveIntervals(fit.analysis, runner)
         limits = intervals.differences(partial(differences, (first, second), grid), sketch)

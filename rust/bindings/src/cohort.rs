@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use coxbreak_core::cohort::{Cohort, Input, Spread};
 use coxbreak_core::estimators::{hazard, increments, process, resample, sandwich};
+use coxbreak_core::fit::expansion;
 use coxbreak_core::fit::likelihood::Likelihood;
 use coxbreak_core::runtime::control::Control;
 use coxbreak_core::runtime::error::Result;
@@ -15,7 +16,9 @@ use crate::arrays::{In, Matrix, Vector, shaped};
 use crate::columns::Term;
 use crate::layout::Layout;
 use crate::model::Model;
-use crate::results::{Binned, Jumps, LinearizedJumps, Process, Rows, Sandwich, Spreads, Timeline};
+use crate::results::{
+    Binned, Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
+};
 use crate::runner::Runner;
 
 /// Any object with these attributes.
@@ -198,32 +201,35 @@ impl RiskSets {
         })
     }
 
+    #[pyo3(signature = (runner, layout, theta, *, linearized))]
     fn baseline<'py>(
         &self,
         runner: &Runner,
         layout: Layout,
         theta: In<'py>,
-    ) -> PyResult<Jumps<'py>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let found = runner.run(py, |control| hazard::baseline(&self.0, &layout, theta, control))?;
-        Ok(Jumps::new(py, found))
-    }
-
-    fn linearized_baseline<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
+        linearized: bool,
     ) -> PyResult<LinearizedJumps<'py>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
         let (jumps, moments) =
-            runner.run(py, |c| hazard::linearized_baseline(&self.0, &layout, theta, c))?;
+            runner.run(py, |c| hazard::baseline(&self.0, &layout, theta, linearized, c))?;
         Ok(LinearizedJumps {
-            means: shaped(py, moments.means, &[jumps.times.len(), self.0.width()])?,
+            means: shaped(py, moments.means, &[moments.variances.len(), self.0.width()])?,
             variances: moments.variances.into_pyarray(py),
             event_variances: moments.event_variances.into_pyarray(py),
             jumps: Jumps::new(py, jumps),
         })
+    }
+
+    fn expanded_fit<'py>(
+        &self,
+        runner: &Runner,
+        layout: Layout,
+        theta: In<'py>,
+        runs: usize,
+    ) -> PyResult<Option<Refitted<'py>>> {
+        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
+        let fit = runner.run(py, |c| expansion::fit(&self.0, &layout, theta, runs, c))?;
+        fit.map(|fit| Refitted::new(py, fit)).transpose()
     }
 
     fn score_residuals<'py>(

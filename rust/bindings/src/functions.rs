@@ -30,9 +30,9 @@ pub fn conditional_drop(maximum: f64, columns: f64, span: f64, chance: f64) -> f
 }
 
 #[pyfunction]
-pub fn mixture_interval(weights: In, means: In, variances: In, limit: f64, tail: f64) -> Interval {
+pub fn mixture_interval(weights: In, means: In, variances: In, tail: f64) -> Interval {
     let (weights, means, variances) = (weights.slice(), means.slice(), variances.slice());
     let normal::Interval { lower, upper, p } =
-        normal::interval(normal::Mixture { weights, means, variances }, limit, tail);
+        normal::interval(normal::Mixture { weights, means, variances }, tail);
     Interval { lower, upper, p }
 }

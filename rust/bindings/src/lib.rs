@@ -6,7 +6,6 @@ mod arrays;
 mod breakpoints;
 mod cohort;
 mod columns;
-mod expansion;
 mod functions;
 mod layout;
 mod model;
@@ -20,7 +19,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<runner::Runner>()?;
     module.add_class::<cohort::RiskSets>()?;
-    module.add_class::<expansion::Expansion>()?;
     module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
     module.add_class::<scan::Scan>()?;
     module.add_class::<model::Model>()?;

@@ -87,11 +87,6 @@ impl Scan {
         shaped(py, kept.as_flattened().to_vec(), &[kept.len(), 3])
     }
 
-    fn information<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
-        let columns = (self.0.stepper.information().len() / 3).isqrt();
-        shaped(py, self.0.stepper.information().to_vec(), &[3, columns, columns])
-    }
-
     fn mixture<'py>(&self, py: Python<'py>, design_effect: f64) -> PyResult<Fits<'py>> {
         let found = py.detach(|| self.0.mixture(design_effect));
         let shape = [found.means.len() / found.cuts.len().max(1), found.cuts.len()];

@@ -29,96 +29,57 @@ pub struct JumpMoments {
     pub means: Vec<f64>,
 }
 
-/// Breslow's estimator, or its Efron form under that tie rule.
+/// Breslow's estimator, or its Efron form under that tie rule. The moments are empty unless the
+/// baseline is to be `linearized`.
 pub fn baseline(
     cohort: &Cohort,
     layout: &Layout,
     theta: &[f64],
-    control: &Control,
-) -> Result<Baseline> {
-    layout.check(theta, cohort.width())?;
-    let (mut baseline, places) = Baseline::blank(cohort);
-    let parts = sweep(cohort, &layout.spans(theta), |_, _| Jumps(Vec::new()), control)?;
-    for (group, log_jump) in parts.into_iter().flatten().flat_map(|part| part.0) {
-        baseline.log_jumps[places[group]] = log_jump;
-    }
-    Ok(baseline)
-}
-
-/// The same with its moments, from one sweep.
-pub fn linearized_baseline(
-    cohort: &Cohort,
-    layout: &Layout,
-    theta: &[f64],
+    linearized: bool,
     control: &Control,
 ) -> Result<(Baseline, JumpMoments)> {
     layout.check(theta, cohort.width())?;
-    let ((mut baseline, places), width) = (Baseline::blank(cohort), cohort.width());
-    let mut moments = JumpMoments {
-        variances: memory::zeros(places.len()),
-        event_variances: memory::zeros(places.len()),
-        means: memory::zeros(places.len() * width),
+    let (order, width) = (&cohort.order, cohort.width());
+    // The sweep's groups run backwards in time within each stratum.
+    let places: Vec<usize> = order.strata.iter().flat_map(|s| s.groups.clone().rev()).collect();
+    let ends = order.strata.iter().map(|stratum| stratum.groups.end as u32);
+    let mut baseline = Baseline {
+        starts: [0].into_iter().chain(ends).collect(),
+        times: places.iter().map(|&group| order.groups[group].time).collect(),
+        log_jumps: memory::zeros(places.len()),
     };
-    let parts = sweep(cohort, &layout.spans(theta), |_, _| FullJumps::default(), control)?;
-    for part in parts.into_iter().flatten() {
+    let zeros = |each: usize| memory::zeros(if linearized { places.len() * each } else { 0 });
+    let mut all =
+        JumpMoments { variances: zeros(1), event_variances: zeros(1), means: zeros(width) };
+    let visitor = |_, _| Jumps { linearized, log_jumps: Vec::new(), moments: Vec::new() };
+    for part in sweep(cohort, &layout.spans(theta), visitor, control)?.into_iter().flatten() {
         control.check()?;
-        for (jump, means) in part.jumps.iter().zip(part.means.chunks(width)) {
-            let place = places[jump.group];
-            baseline.log_jumps[place] = jump.log_jump;
-            moments.variances[place] = jump.variance;
-            moments.event_variances[place] = jump.event_variance;
-            moments.means[place * width..][..width].copy_from_slice(means);
+        part.log_jumps.iter().for_each(|&(group, log)| baseline.log_jumps[places[group]] = log);
+        for (&(group, _), moments) in part.log_jumps.iter().zip(part.moments.chunks(2 + width)) {
+            let place = places[group];
+            (all.variances[place], all.event_variances[place]) = (moments[0], moments[1]);
+            all.means[place * width..][..width].copy_from_slice(&moments[2..]);
         }
     }
-    Ok((baseline, moments))
+    Ok((baseline, all))
 }
 
-impl Baseline {
-    /// One whose jumps are yet to be filled in, and the place in it of each of the sweep's groups.
-    fn blank(cohort: &Cohort) -> (Self, Vec<usize>) {
-        let order = &cohort.order;
-        let places: Vec<usize> = order.strata.iter().flat_map(|s| s.groups.clone().rev()).collect();
-        let ends = order.strata.iter().map(|stratum| stratum.groups.end as u32);
-        let baseline = Self {
-            starts: [0].into_iter().chain(ends).collect(),
-            times: places.iter().map(|&group| order.groups[group].time).collect(),
-            log_jumps: vec![0.0; places.len()],
-        };
-        (baseline, places)
-    }
+struct Jumps {
+    linearized: bool,
+    /// Each with its group.
+    log_jumps: Vec<(usize, f64)>,
+    /// For each jump, its two variances and then its means.
+    moments: Vec<f64>,
 }
-
-struct Jumps(Vec<(usize, f64)>);
 
 impl Visitor for Jumps {
     fn visit(&mut self, step: &Step) {
-        self.0.push((step.index, step.stages().a.ln() - step.offset));
-    }
-}
-
-struct FullJump {
-    group: usize,
-    log_jump: f64,
-    variance: f64,
-    event_variance: f64,
-}
-
-#[derive(Default)]
-struct FullJumps {
-    jumps: Vec<FullJump>,
-    means: Vec<f64>,
-}
-
-impl Visitor for FullJumps {
-    fn visit(&mut self, step: &Step) {
         let stages = step.stages();
-        let (of_whole, of_tied) = (stages.aa / stages.a, stages.uaa / stages.a);
-        self.jumps.push(FullJump {
-            group: step.index,
-            log_jump: stages.a.ln() - step.offset,
-            variance: of_whole / stages.a,
-            event_variance: (of_whole - of_tied) / stages.a,
-        });
-        self.means.extend((0..step.cohort.width()).map(|j| step.first(j, of_whole, of_tied)));
+        self.log_jumps.push((step.index, stages.a.ln() - step.offset));
+        if self.linearized {
+            let (of_whole, of_tied) = (stages.aa / stages.a, stages.uaa / stages.a);
+            self.moments.extend([of_whole / stages.a, (of_whole - of_tied) / stages.a]);
+            self.moments.extend((0..step.cohort.width()).map(|j| step.first(j, of_whole, of_tied)));
+        }
     }
 }

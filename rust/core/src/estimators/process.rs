@@ -38,10 +38,10 @@ pub fn process(
     let (times, q) = (cohort.times.len(), cohort.varying);
     ensure(emphasis.is_empty() || emphasis.len() == times, "One weight a time is needed.")?;
     let span = Span { coefficients: coefficients.to_vec(), times: 0..times };
-    let parts = sweep(cohort, &[span], |_, _| Stepper::new(cohort, emphasis), control)?;
+    let parts = sweep(cohort, &[span], |_, _| StandardizedSteps::new(cohort, emphasis), control)?;
     let mut all = Process::empty(cohort);
     (all.counts, all.sums) = (memory::filled(times, 0), memory::zeros(times * q));
-    for Stepper { times, found, .. } in parts.into_iter().flatten() {
+    for StandardizedSteps { times, found, .. } in parts.into_iter().flatten() {
         for ((&time, count), sums) in times.iter().zip(found.counts).zip(found.sums.chunks(q)) {
             all.counts[time as usize] += count;
             add(&mut all.sums[time as usize * q..], sums);
@@ -71,14 +71,14 @@ impl Process {
     }
 }
 
-struct Stepper<'a> {
+struct StandardizedSteps<'a> {
     emphasis: &'a [f64],
     times: Vec<u32>,
     found: Process,
     root: InverseRoot,
 }
 
-impl<'a> Stepper<'a> {
+impl<'a> StandardizedSteps<'a> {
     fn new(cohort: &Cohort, emphasis: &'a [f64]) -> Self {
         Self {
             emphasis,
@@ -112,7 +112,7 @@ impl<'a> Stepper<'a> {
     }
 }
 
-impl Visitor for Stepper<'_> {
+impl Visitor for StandardizedSteps<'_> {
     #[inline(always)]
     fn visit(&mut self, step: &Step) {
         if !self.root.prepare(step) {

@@ -8,8 +8,8 @@
 
 use crate::cohort::Cohort;
 use crate::cohort::order::Stratum;
-use crate::layout::Layout;
-use crate::layout::Span;
+use crate::kernels::sum_tree::SumTree;
+use crate::layout::{Layout, Span};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 
@@ -60,7 +60,7 @@ struct Draw<'a> {
 impl Draw<'_> {
     fn stratum(&mut self, stratum: &Stratum, control: &Control) -> Result<()> {
         let (order, first) = (&self.cohort.order, stratum.rows.start);
-        let (mut risks, mut span) = (SumTree::new(stratum.rows.len()), 0);
+        let (mut risks, mut span) = (SumTree::new(stratum.rows.clone().map(|_| 0.0)), 0);
         for index in stratum.groups.clone().rev() {
             if index % 1024 == 0 {
                 control.check()?;
@@ -106,39 +106,5 @@ impl Draw<'_> {
             }
         }
         Ok(())
-    }
-}
-
-/// Weights under a binary tree of their sums. Sums are taken afresh, so nothing cancels.
-struct SumTree(Vec<f64>);
-
-impl SumTree {
-    fn new(count: usize) -> Self {
-        Self(vec![0.0; 2 * count.next_power_of_two()])
-    }
-
-    fn get(&self, at: usize) -> f64 {
-        self.0[self.0.len() / 2 + at]
-    }
-
-    fn set(&mut self, at: usize, weight: f64) {
-        let mut node = self.0.len() / 2 + at;
-        self.0[node] = weight;
-        while node > 1 {
-            node /= 2;
-            self.0[node] = self.0[2 * node] + self.0[2 * node + 1];
-        }
-    }
-
-    /// The place at which the running sum passes `share` of the total; never one of weight 0.
-    fn draw(&self, share: f64) -> usize {
-        let (mut node, mut rest) = (1, share * self.0[1]);
-        while node < self.0.len() / 2 {
-            let (left, right) = (self.0[2 * node], self.0[2 * node + 1]);
-            let goes_right = rest >= left && right > 0.0;
-            rest -= if goes_right { left } else { 0.0 };
-            node = 2 * node + usize::from(goes_right);
-        }
-        node - self.0.len() / 2
     }
 }

@@ -6,49 +6,47 @@
 
 use crate::cohort::{Cohort, Spread};
 use crate::fit::likelihood::Likelihood;
+use crate::fit::newton::Options;
+use crate::fit::refit::{Refit, refit};
 use crate::fit::system::System;
 use crate::kernels::linear::dot;
 use crate::layout::{Layout, Piece};
 use crate::runtime::control::Control;
-use crate::runtime::error::{Result, ensure};
+use crate::runtime::error::Result;
 use crate::sums::{Bins, Request, sum};
 
-pub struct Expansion {
-    spreads: Vec<Spread>,
-    unit: f64,
+struct Expansion<'a> {
+    cohort: &'a Cohort,
     /// Runs of pieces: a bin for each piece, all at the run's coefficients.
     runs: Vec<(Request, Bins)>,
 }
 
-impl Expansion {
-    /// About `theta`, in `runs` sweeps. It serves any layout with the same pieces as this one.
-    pub fn new(
-        cohort: &Cohort,
-        layout: &Layout,
-        theta: &[f64],
-        runs: usize,
-        control: &Control,
-    ) -> Result<Self> {
-        layout.check(theta, cohort.width())?;
-        let request = |run: &[Piece]| {
-            let edges = run.iter().map(|piece| piece.times.end);
-            let edges = [run[0].times.start].into_iter().chain(edges).collect();
-            Request::binned(run[run.len() / 2].coefficients(theta), edges)
-        };
-        let length = layout.pieces().len().div_ceil(runs.max(1));
-        let requests: Vec<Request> = layout.pieces().chunks(length).map(request).collect();
-        let sums = sum(cohort, &requests, control)?;
-        let runs = requests.into_iter().zip(sums).collect();
-        Ok(Self { spreads: cohort.spreads().to_vec(), unit: cohort.unit(), runs })
-    }
+/// The maximum of the expansion about `theta`, which takes `runs` sweeps.
+pub fn fit(
+    cohort: &Cohort,
+    layout: &Layout,
+    theta: &[f64],
+    runs: usize,
+    control: &Control,
+) -> Result<Option<Refit>> {
+    layout.check(theta, cohort.width())?;
+    let request = |run: &[Piece]| {
+        let edges = run.iter().map(|piece| piece.times.end);
+        let edges = [run[0].times.start].into_iter().chain(edges).collect();
+        Request::binned(run[run.len() / 2].coefficients(theta), edges)
+    };
+    let length = layout.pieces().len().div_ceil(runs.max(1));
+    let requests: Vec<Request> = layout.pieces().chunks(length).map(request).collect();
+    let sums = sum(cohort, &requests, control)?;
+    let expansion = Expansion { cohort, runs: requests.into_iter().zip(sums).collect() };
+    refit(&expansion, layout, theta, Options::default(), control)
 }
 
-impl Likelihood for Expansion {
+impl Likelihood for Expansion<'_> {
     fn evaluate(&self, layout: &Layout, theta: &[f64], _: &Control) -> Result<System> {
         let (mut system, mut pieces) = (System::new(theta.len()), layout.pieces().iter());
         for (request, bins) in &self.runs {
-            for (bin, (ends, piece)) in request.edges.windows(2).zip(&mut pieces).enumerate() {
-                ensure(piece.times == (ends[0]..ends[1]), "The pieces are not the expansion's.")?;
+            for (bin, piece) in (0..request.edges.len() - 1).zip(&mut pieces) {
                 let (sums, mut shift) = (bins.bin(bin), piece.coefficients(theta));
                 shift.iter_mut().zip(&request.coefficients).for_each(|(to, from)| *to -= from);
                 let columns = 0..shift.len();
@@ -56,7 +54,7 @@ impl Likelihood for Expansion {
                     |i| columns.clone().map(|j| sums.information(i, j) * shift[j]).sum();
                 let slope_changes: Vec<f64> = columns.clone().map(slope_change).collect();
                 let slope: f64 = columns.map(|j| sums.score(j) * shift[j]).sum();
-                system.add(&self.spreads, piece, sums);
+                system.add(self.spreads(), piece, sums);
                 system.log_likelihood += slope - dot(&shift, &slope_changes) / 2.0;
                 for link in &piece.links {
                     system.score[link.parameter] -= link.weight * slope_changes[link.column];
@@ -67,10 +65,10 @@ impl Likelihood for Expansion {
     }
 
     fn spreads(&self) -> &[Spread] {
-        &self.spreads
+        self.cohort.spreads()
     }
 
     fn unit(&self) -> f64 {
-        self.unit
+        self.cohort.unit()
     }
 }

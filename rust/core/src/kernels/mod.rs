@@ -4,6 +4,7 @@ pub mod elementary;
 pub mod lanes;
 pub mod linear;
 mod squares;
+pub mod sum_tree;
 
 use multiversion::multiversion;
 use multiversion::target::target_cfg_f;

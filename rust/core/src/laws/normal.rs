@@ -29,14 +29,14 @@ pub struct Interval {
 
 /// The values that cut off `tail` on each side.
 ///
-/// A component with a variance of `limit` or more is unbounded: half of it lies beyond any finite
+/// A component with an infinite variance is unbounded: half of it lies beyond any finite
 /// value on each side.
-pub fn interval(mixture: Mixture, limit: f64, tail: f64) -> Interval {
+pub fn interval(mixture: Mixture, tail: f64) -> Interval {
     let Mixture { weights, means, variances } = mixture;
     let (total, mut unbounded) = (weights.iter().sum::<f64>(), 0.0);
     let mut components = Vec::with_capacity(weights.len());
     for ((weight, &mean), &variance) in weights.iter().zip(means).zip(variances) {
-        if 0.0 < variance && variance < limit {
+        if 0.0 < variance && variance.is_finite() {
             components.push(Component {
                 weight: weight / total,
                 mean,
@@ -98,11 +98,8 @@ mod tests {
 
     #[test]
     fn one_component_gives_the_wald_interval() {
-        let Interval { lower, upper, p } = interval(
-            Mixture { weights: &[3.0], means: &[-2.0 * Z], variances: &[4.0] },
-            9.0,
-            0.025,
-        );
+        let Interval { lower, upper, p } =
+            interval(Mixture { weights: &[3.0], means: &[-2.0 * Z], variances: &[4.0] }, 0.025);
         assert!((lower + 4.0 * Z).abs() < 1e-9 && upper.abs() < 1e-9 && (p - 0.05).abs() < 1e-12);
     }
 
@@ -111,9 +108,9 @@ mod tests {
         let mixture = Mixture {
             weights: &[0.5, 0.48, 0.02],
             means: &[0.0, 1e3, 0.0],
-            variances: &[1.0, 1.0, 9.0],
+            variances: &[1.0, 1.0, f64::INFINITY],
         };
-        assert!((interval(mixture, 9.0, 0.0225).lower + Z).abs() < 1e-9);
-        assert_eq!(interval(mixture, 9.0, 0.01).lower, f64::NEG_INFINITY);
+        assert!((interval(mixture, 0.0225).lower + Z).abs() < 1e-9);
+        assert_eq!(interval(mixture, 0.01).lower, f64::NEG_INFINITY);
     }
 }

@@ -126,8 +126,8 @@ impl Anchor<'_> {
             node.variance = vec![f64::NAN; n];
         } else {
             factor.invert();
-            (node.variance, node.inverse) = (factor.variances(), factor.inverse_among(moving));
-            node.ridges = self.ridges(k, system, factor);
+            (node.variance, node.ridges) = self.variances(k, system, factor);
+            node.inverse = factor.inverse_among(moving);
         }
         node.other_stretch = self.other_stretch(&node);
         node.outliers = self.outliers.effects(self.moving, node.cut, self.theta, &node.theta);

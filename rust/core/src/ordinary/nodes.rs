@@ -52,8 +52,7 @@ pub struct Node {
 
 impl Node {
     pub fn fit(&self) -> CandidateFit<'_> {
-        let Self { theta, variance, stretch, other_stretch, .. } = self;
-        CandidateFit { theta, variance, stretch: *stretch, other_stretch: *other_stretch }
+        CandidateFit { theta: &self.theta, variance: &self.variance, stretch: self.stretch }
     }
 
     /// Corrects the β on one `side` for the change of curvature along its step δ: the information

@@ -37,15 +37,21 @@ impl Ridges {
 }
 
 impl Anchor<'_> {
-    /// Those at node `k`, if it has any. `factor` is that of `system`, and inverted.
-    pub(super) fn ridges(&self, k: usize, system: &System, factor: &Factor) -> Option<Ridges> {
+    /// The variances at node `k`, and its ridges if it has any. `factor` is that of `system`, and
+    /// inverted.
+    pub(super) fn variances(
+        &self,
+        k: usize,
+        system: &System,
+        factor: &Factor,
+    ) -> (Vec<f64>, Option<Ridges>) {
         let n = self.layout.dimension();
         let share = |i: usize| factor.pivot(i) / system.information[i * n + i];
         let other = |i: &usize| !self.moving.parameters.contains(&Some(*i));
         let thin = (0..n).filter(|&i| factor.weak[i] || share(i) < FLATNESS).filter(other);
         let (empty, mut ends): (Vec<usize>, Vec<usize>) = thin.partition(|&i| factor.weak[i]);
         if empty.is_empty() && ends.is_empty() {
-            return None;
+            return (factor.variances(), None);
         }
         ends.sort_by(|&a, &b| share(a).total_cmp(&share(b)));
         ends.truncate(MOST_RIDGES);
@@ -53,7 +59,10 @@ impl Anchor<'_> {
         let next = (k + 1).min(self.nodes.len() - 1);
         let passing = directions.iter().map(|d| (self.passed(next, d) - self.passed(k, d)).abs());
         let (passing, ordinary) = (passing.sum(), |i| !empty.contains(&i) && !ends.contains(&i));
-        Some(Ridges { rest: factor.variances_along(ordinary), directions, passing })
+        let (rest, mut whole) =
+            (factor.variances_along(ordinary), factor.variances_along(|i| !ordinary(i)));
+        whole.iter_mut().zip(&rest).for_each(|(whole, rest)| *whole += rest);
+        (whole, Some(Ridges { rest, directions, passing }))
     }
 
     /// The other columns' information along `direction`, up to node `k`.

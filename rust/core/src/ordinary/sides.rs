@@ -98,17 +98,6 @@ impl Sides {
             .map(move |(piece, s)| (piece, s.after.bin((k + 1).saturating_sub(s.nodes.start))))
     }
 
-    /// The moving columns' information before the first of `count` nodes, from there to the last,
-    /// and after it, with the β before the cut up to the last node: three matrices in turn.
-    pub fn information(&self, moving: &MovingCut, count: usize) -> Vec<f64> {
-        let columns = || moving.columns.clone();
-        let cells = || columns().flat_map(|i| columns().map(move |j| (i, j)));
-        let before = |k, (i, j)| self.before(moving, k).map(|s| s.1.information(i, j)).sum::<f64>();
-        let after = |(i, j)| self.after(moving, count - 1).map(|s| s.1.information(i, j)).sum();
-        let between = cells().map(|cell| before(count - 1, cell) - before(0, cell));
-        cells().map(|cell| before(0, cell)).chain(between).chain(cells().map(after)).collect()
-    }
-
     /// The log-likelihood and `q` scores of one time: as before the cut, and as after it.
     #[inline(always)]
     pub fn detail(&self, time: usize, q: usize) -> [&[f64]; 2] {

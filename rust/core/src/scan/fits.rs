@@ -9,9 +9,8 @@ pub struct CandidateFit<'a> {
     pub theta: &'a [f64],
     /// Not numbers, if the fit is good only as a start.
     pub variance: &'a [f64],
-    /// The size of the Newton step that gave it, and the part of that outside the two moving βs.
+    /// The size of the Newton step that gave it.
     pub stretch: f64,
-    pub other_stretch: f64,
 }
 
 impl CandidateFit<'_> {
@@ -38,21 +37,21 @@ impl CandidateFits {
 
     pub fn get(&self, at: usize) -> Option<CandidateFit<'_>> {
         let (slot, n) = (*self.slots.get(at).filter(|&&slot| slot != NONE)?, self.dimension);
-        let record = &self.records[slot as usize * (2 * n + 2)..][..2 * n + 2];
-        let (theta, variance) = record[2..].split_at(n);
-        Some(CandidateFit { theta, variance, stretch: record[0], other_stretch: record[1] })
+        let record = &self.records[slot as usize * (2 * n + 1)..][..2 * n + 1];
+        let (theta, variance) = record[1..].split_at(n);
+        Some(CandidateFit { theta, variance, stretch: record[0] })
     }
 
     pub fn set(&mut self, at: usize, fit: CandidateFit) {
-        let (n, size) = (self.dimension, 2 * self.dimension + 2);
+        let (n, size) = (self.dimension, 2 * self.dimension + 1);
         if self.slots[at] == NONE {
             self.slots[at] = (self.records.len() / size) as u32;
             self.records.resize(self.records.len() + size, 0.0);
         }
         let record = &mut self.records[self.slots[at] as usize * size..][..size];
-        (record[0], record[1]) = (fit.stretch, fit.other_stretch);
-        record[2..2 + n].copy_from_slice(fit.theta);
-        record[2 + n..].copy_from_slice(fit.variance);
+        record[0] = fit.stretch;
+        record[1..=n].copy_from_slice(fit.theta);
+        record[1 + n..].copy_from_slice(fit.variance);
     }
 
     pub fn nearest(&self, at: usize) -> Option<CandidateFit<'_>> {

@@ -51,17 +51,6 @@ pub trait Stepper: Send + Sync {
         wanted: &Wanted,
         control: &Control,
     ) -> Result<()>;
-
-    /// An anchor for a first try near `fit`, which may give up some accuracy to save work.
-    fn anchor_near(&self, fit: CandidateFit) -> Vec<f64> {
-        fit.theta.to_vec()
-    }
-
-    /// If it has come by them: the moving columns' information at the first anchor, before, among
-    /// and after the candidates.
-    fn information(&self) -> &[f64] {
-        &[]
-    }
 }
 
 /// Which cut moves, and where to.
@@ -82,7 +71,7 @@ pub struct Peak<'a> {
 
 pub struct Scan {
     likelihood: Arc<dyn Likelihood>,
-    pub stepper: Box<dyn Stepper>,
+    stepper: Box<dyn Stepper>,
     pub table: Table,
     layout: Layout,
     cut: CutId,
@@ -236,10 +225,7 @@ impl Scan {
         *attempts = attempts.saturating_add(1);
         let (attempts, at) = (*attempts, focus - self.table.cuts.start);
         let guess = self.table.fits.nearest(at).filter(|fit| fit.stretch < LONGEST_STRETCH);
-        let fresh = guess.filter(|_| attempts <= PLAIN_STEPS).map(|fit| match attempts {
-            1 => self.stepper.anchor_near(fit),
-            _ => fit.theta.to_vec(),
-        });
+        let fresh = guess.filter(|_| attempts <= PLAIN_STEPS).map(|fit| fit.theta.to_vec());
         if let Some(theta) = fresh.filter(|theta| (focus, theta) != (self.last.0, &self.last.1)) {
             self.last = (focus, theta.clone());
             return self.anchor(&theta, wanted, control);
@@ -252,7 +238,7 @@ impl Scan {
         let (theta, covariance) = (&result.theta, result.system.inverse(ROUNDING));
         let variance = &covariance.into_iter().step_by(theta.len() + 1).collect::<Vec<f64>>();
         let exact = Estimate::new(result.system.log_likelihood, 0.0, 0.0);
-        let fit = CandidateFit { theta, variance, stretch: 0.0, other_stretch: 0.0 };
+        let fit = CandidateFit { theta, variance, stretch: 0.0 };
         self.table.record(focus, exact, fit);
         if let Some(kept) = self.table.coefficients.get_mut(at) {
             let [before, after] = layout.moving(self.cut)?.first_coefficients(theta);

@@ -46,7 +46,7 @@ impl Stepper for Careless {
                 70 => Estimate::new(-1.0, 0.1, 0.1),
                 _ => Estimate::new(profile(cut) + self.bias, 0.1, 0.1),
             };
-            let fit = CandidateFit { theta, variance: theta, stretch: 0.0, other_stretch: 0.0 };
+            let fit = CandidateFit { theta, variance: theta, stretch: 0.0 };
             table.record(cut, estimate, fit);
         }
         Ok(())

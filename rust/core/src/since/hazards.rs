@@ -1,11 +1,10 @@
 //! The visitor that sums the likelihood, and the hazard that each row meets while at risk.
 
-use std::ops::Range;
-
 use super::periods::PeriodSums;
 use super::rows::Squares;
 use super::walk::{Step, Sweep, Visitor};
 use crate::kernels::lanes::Shape;
+use crate::kernels::sum_tree::SumTree;
 use crate::runtime::error::Result;
 use crate::runtime::memory;
 
@@ -60,7 +59,7 @@ impl Hazards {
                 if row % 256 == 0 {
                     sweep.control.check()?;
                 }
-                let tree = tree.get_or_insert_with(|| RangeSums::new(jumps.iter().map(|j| j[0])));
+                let tree = tree.get_or_insert_with(|| SumTree::new(jumps.iter().map(|j| j[0])));
                 let exposure = data.bunches.times(s)[data.bunches.of_rows[row] as usize];
                 let last = groups.partition_point(|group| group.end as usize <= row);
                 let gone = cohort.order.gone_at(stratum, row) - stratum.groups.start;
@@ -117,44 +116,5 @@ impl Visitor for Hazards {
     fn crossed(&mut self, bunch: usize, band: usize) {
         let ratios = &self.sums.ratios;
         self.offsets[bunch] += (ratios[band + 1] - ratios[band]) * self.cumulative;
-    }
-}
-
-/// A binary tree of sums, which gives that of any range by additions alone.
-struct RangeSums(Vec<f64>);
-
-impl RangeSums {
-    fn new(values: impl ExactSizeIterator<Item = f64>) -> Self {
-        let count = values.len();
-        let mut nodes = vec![0.0; count];
-        nodes.extend(values);
-        for node in (1..count).rev() {
-            nodes[node] = nodes[2 * node] + nodes[2 * node + 1];
-        }
-        Self(nodes)
-    }
-
-    fn sum(&self, range: Range<usize>) -> f64 {
-        let leaves = self.0.len() / 2;
-        let (mut start, mut end, mut sum) = (leaves + range.start, leaves + range.end, 0.0);
-        while start < end {
-            sum += if start % 2 == 1 { self.0[start] } else { 0.0 };
-            sum += if end % 2 == 1 { self.0[end - 1] } else { 0.0 };
-            (start, end) = (start.div_ceil(2), end / 2);
-        }
-        sum
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_range_sums_its_own_values() {
-        let tree = RangeSums::new((0..11).map(|k| f64::from(1 << k)));
-        for (start, end) in (0..=11).flat_map(|end| (0..=end).map(move |start| (start, end))) {
-            assert_eq!(tree.sum(start..end), f64::from((1 << end) - (1 << start)));
-        }
     }
 }

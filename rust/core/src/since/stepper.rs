@@ -138,8 +138,7 @@ impl BandStepper {
             }
         };
         let theta = &(0..start.len()).map(next).collect::<Vec<f64>>();
-        let (variance, other_stretch) = (&step.variances[..], shared_stretch);
-        table.record(cut, estimate, CandidateFit { theta, variance, stretch, other_stretch });
+        table.record(cut, estimate, CandidateFit { theta, variance: &step.variances, stretch });
         start[..self.betas].copy_from_slice(&theta[..self.betas]);
         let own_error = f64::from(estimate.error) - 2.0 * step.anchor_error;
         // An interval at an open end takes in the outermost fit whole, whatever its weight.

@@ -11,8 +11,7 @@ use std::ops::Range;
 pub use bins::{Bins, Sums};
 
 use crate::cohort::Cohort;
-use crate::layout::Layout;
-use crate::layout::Span;
+use crate::layout::{Layout, Span};
 use crate::risk::sweep;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
@@ -60,14 +59,6 @@ fn merge(cohort: &Cohort, request: &Request, parts: Vec<LikelihoodSums>) -> Bins
     all.detail = memory::zeros(request.detail.times.len() * each);
     for part in parts {
         all.absorb(&part.bins, part.first_bin);
-        if each == 2 {
-            let pairs = all.detail.as_chunks_mut::<2>().0;
-            for (&time, [a, b]) in part.times.iter().zip(part.bins.detail.as_chunks().0) {
-                let sums = &mut pairs[time as usize - request.detail.times.start];
-                *sums = [sums[0] + a, sums[1] + b];
-            }
-            continue;
-        }
         for (&time, values) in part.times.iter().zip(part.bins.detail.chunks_exact(each)) {
             let sums = &mut all.detail[(time as usize - request.detail.times.start) * each..];
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);

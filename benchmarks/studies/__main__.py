@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import joblib
 
-from studies import calibration, competing, conclusions, curves, paper, since
+from studies import calibration, competing, conclusions, curves, paper, search, since
 from studies.runner import Study
 
 STUDIES = {
@@ -14,6 +14,7 @@ STUDIES = {
         calibration.PARTS | conclusions.PARTS | curves.PARTS | competing.PARTS | since.PARTS
     ),
     "paper": paper.PARTS,
+    "search": search.PARTS,
 }
 
 

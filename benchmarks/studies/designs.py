@@ -94,12 +94,12 @@ def _observe(
     rng: Generator,
     z: Floats,
     offset: Floats | float = 0.0,
-    spent: Floats | None = None,
+    gathered: Floats | None = None,
 ) -> pd.DataFrame:
     """Survival given `z`, censored at the rate 1/2, which takes about 30%."""
-    spent = rng.standard_exponential(len(z)) if spent is None else spent
+    gathered = rng.standard_exponential(len(z)) if gathered is None else gathered
     cuts, predictors, columns = design.effects(z, rng)
-    time = event_times(predictors + np.reshape(offset, (-1, 1)), cuts, spent)
+    time = event_times(predictors + np.reshape(offset, (-1, 1)), cuts, gathered)
     limit = rng.exponential(2, len(z))
     return pd.DataFrame({"time": np.minimum(time, limit), "event": time <= limit, **columns})
 
@@ -137,8 +137,10 @@ def _clusters(design: Design, rng: Generator) -> pd.DataFrame:
     """Clusters of five share z. A normal copula (ρ = 0.7) ties their times, not their margins."""
     cluster = np.arange(design.n) // 5
     shared, own = rng.normal(size=design.n)[cluster], rng.normal(size=design.n)
-    spent = -log_ndtr(np.sqrt(0.7) * shared + np.sqrt(0.3) * own)
-    return _observe(design, rng, _arms(rng, design.n)[cluster], spent=spent).assign(cluster=cluster)
+    gathered = -log_ndtr(np.sqrt(0.7) * shared + np.sqrt(0.3) * own)
+    return _observe(design, rng, _arms(rng, design.n)[cluster], gathered=gathered).assign(
+        cluster=cluster
+    )
 
 
 def _weights(design: Design, rng: Generator) -> pd.DataFrame:

@@ -72,6 +72,14 @@ class Rollout:
         onsets: Floats = np.where(left > 0, np.inf, np.interp(reached, baseline, days))
         return onsets
 
+    def survival(self, offset: Floats, exposure: float, times: Floats) -> Floats:
+        """The true curves for these log risks: a row for each, and a column for each time."""
+        edges = np.minimum(
+            [0.0, *(exposure + np.array([0.0, *self.changepoints])), np.inf], times[:, None]
+        )
+        gathered = np.interp(edges, np.arange(YEAR + 1.0), daily_baseline(self.risk))
+        return np.exp(-np.outer(np.exp(offset), np.diff(gathered) @ np.exp([0.0, *self.beta])))
+
     @property
     def arguments(self) -> dict[str, Any]:
         columns = {"duration_col": "time", "event_col": "event", "exposure_col": "exposure"}
@@ -90,6 +98,27 @@ def change(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
 def no_change(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
     fit = cb.fit_since(table, n_jobs=1, **design.arguments)
     return {"rejects": float(fit.test().p_value < LEVEL)}
+
+
+def resampled(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
+    """With 39 resamples an exact test has p ≤ 0.05 in one sample of twenty."""
+    fit = cb.fit_since(table, n_jobs=1, **design.arguments)
+    p_value = fit.test(n_resamples=39, seed=int(table["time"].sum())).p_value
+    return {"limit law": float(fit.test().p_value < LEVEL), "resampled": float(p_value <= LEVEL)}
+
+
+def curves(design: Rollout, table: pd.DataFrame) -> dict[str, float]:
+    """Whether the intervals hold the truth, for exposure on day 40 and against none."""
+    fit, times = cb.fit_since(table, n_jobs=1, **design.arguments), np.array([90.0, 140.0, 330.0])
+    exposed, never = (design.survival(0.2 * table["w0"].to_numpy(), e, times) for e in (40, np.inf))
+    survival = fit.predict_survival_interval(table[:1].assign(exposure=40), times)
+    contrast = fit.contrast(table, "exposure", (None, 40), times)[::2]
+    truths = {"survival": (survival, exposed[0]), "contrast": (contrast, (exposed - never).mean(0))}
+    return {
+        f"{name} {k}": float(hit)
+        for name, (found, truth) in truths.items()
+        for k, hit in enumerate((found["lower"] <= truth) & (truth <= found["upper"]))
+    }
 
 
 def _table(study: Study, title: str, exposures: tuple[str, ...]) -> None:
@@ -125,4 +154,27 @@ def since_no_effect(study: Study) -> None:
     print_table(title, ["Exposure", "Times", "Rejects"], rows())
 
 
-PARTS = {part.__name__: part for part in (since, since_lopsided, since_no_effect)}
+def since_resampled(study: Study) -> None:
+    def rows() -> Iterator[list[str]]:
+        for exposure, daily in (("spread out", True), ("bunched", False), ("by age", True)):
+            found = study.run(resampled, Rollout(200, (-0.5,), (), exposure, daily, risk=0.7))
+            yield [exposure, "daily" if daily else "untied", *(percent(found[k]) for k in found)]
+
+    header = ["Exposure", "Times", "The limit law rejects", "The resampled test rejects"]
+    print_table("Size on 200 people, in %", header, rows())
+
+
+def since_curves(study: Study) -> None:
+    def rows() -> Iterator[list[str]]:
+        for exposure, daily in (("spread out", True), ("bunched", False)):
+            found = study.run(curves, Rollout(3000, (-1.2, -0.3), (100,), exposure, daily))
+            shares = [percent(found[name]) for name in found]
+            times = "daily" if daily else "untied"
+            yield [exposure, times, "; ".join(shares[:3]), "; ".join(shares[3:])]
+
+    header = ["Exposure", "Times", "Survival interval covers", "Contrast's interval covers"]
+    print_table("Curves on days 90, 140 and 330, in %", header, rows())
+
+
+_PARTS = (since, since_lopsided, since_no_effect, since_resampled, since_curves)
+PARTS = {part.__name__: part for part in _PARTS}

@@ -17,8 +17,8 @@ LAWS = {
 
 def cumulative_hazard(time, predictors, cuts):
     edges = np.array([0, *cuts, np.inf])
-    spent = np.clip(time[:, None] - edges[:-1], 0, np.diff(edges))
-    return (spent * np.exp(predictors)).sum(axis=1)
+    gathered = np.clip(time[:, None] - edges[:-1], 0, np.diff(edges))
+    return (gathered * np.exp(predictors)).sum(axis=1)
 
 
 def test_a_seed_fixes_the_table():
@@ -43,10 +43,10 @@ def test_event_times_invert_the_cumulative_hazard():
 @pytest.mark.parametrize("covariate", LAWS)
 def test_covariates_and_times_follow_their_laws(covariate):
     data = cb.simulate(70_000, [1, 0, -0.5], [0.2, 0.7], covariate=covariate, censoring=0, seed=3)
-    spent = cumulative_hazard(data.time.to_numpy(), np.outer(data.z, [1, 0, -0.5]), [0.2, 0.7])
+    gathered = cumulative_hazard(data.time.to_numpy(), np.outer(data.z, [1, 0, -0.5]), [0.2, 0.7])
     assert data.event.all()
     assert stats.kstest(data.z, LAWS[covariate].cdf).pvalue > 0.001
-    assert stats.kstest(spent, "expon").pvalue > 0.001
+    assert stats.kstest(gathered, "expon").pvalue > 0.001
 
 
 def test_censoring_without_an_effect_has_a_closed_form():

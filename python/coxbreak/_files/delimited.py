@@ -17,8 +17,8 @@ from coxbreak._files.options import ReadOptions, Request
 from coxbreak._files.parsers import Parser
 from coxbreak._wording import shown
 
-# Widths are checked in blocks that fit a processor's cache.
-_BLOCK_BYTES = 1 << 20
+# Widths are checked in chunks that fit a processor's cache.
+_CHUNK_BYTES = 1 << 20
 
 
 class DelimitedFile:
@@ -65,9 +65,9 @@ class DelimitedFile:
     def _read(self, requests: list[Request]) -> list[Any]:
         """By the quickest way that the file allows: Arrow, pandas, or pandas after a full check."""
         parser, parsed = Parser(self.path, self.dialect, self.notation), None
-        if parser.suits_arrow and self._every_block(self._suits_arrow):
+        if parser.suits_arrow and self._every_chunk(self._suits_arrow):
             parsed = parser.with_arrow(requests)
-        if parsed is None and self._every_block(self._is_regular):
+        if parsed is None and self._every_chunk(self._is_regular):
             parsed = parser.with_pandas(requests)
         if parsed is not None:
             columns = self._typed(requests, parsed)
@@ -86,7 +86,7 @@ class DelimitedFile:
         notation = settle(self.notation, text.values())
         return [typed(text[at], notation) if at in text else c for at, c in enumerate(columns)]
 
-    def _every_block(self, passes: Callable[[bytes], bool]) -> bool:
+    def _every_chunk(self, passes: Callable[[bytes], bool]) -> bool:
         """Whether all the lines under the header pass, judged as bytes. Refuses a row of totals."""
         if self.dialect.encoding not in ("utf-8", "utf-8-sig", FALLBACK) or len(self.names) == 1:
             return False
@@ -96,32 +96,32 @@ class DelimitedFile:
             open_quote = any(re.search(rb'^[^"]*"[^"]*$', row) for row in above.split(b"\n"))
             if open_quote or above.count(b"\r") != above.count(b"\r\n"):
                 return False
-            while block := stream.read(_BLOCK_BYTES) + stream.readline():
-                if not passes(block):
+            while chunk := stream.read(_CHUNK_BYTES) + stream.readline():
+                if not passes(chunk):
                     return False
-                tail = tail if block.isspace() else block
+                tail = tail if chunk.isspace() else chunk
         last = tail.rstrip().rsplit(b"\n", TAIL_ROWS)[-TAIL_ROWS:]
         firsts = [row.decode("latin-1").partition(self.dialect.sep)[0].strip('"') for row in last]
         refuse_summary_row(firsts, self.path.name)
         return bool(tail)
 
-    def _is_regular(self, block: bytes) -> bool:
+    def _is_regular(self, chunk: bytes) -> bool:
         """Whether every line has the header's width, judged from its separators and quotes."""
         sep = self.dialect.sep.encode()
         others = bytes(set(range(256)) - set(sep + b'"\n'))
-        outline = block.translate(None, others) + (b"" if block[-1:] == b"\n" else b"\n")
+        outline = chunk.translate(None, others) + (b"" if chunk[-1:] == b"\n" else b"\n")
         if b'"' in outline:
             outline = re.sub(rb'"[^"\n]*"', b"", outline.replace(b'""', b""))
         line = sep * (len(self.names) - 1) + b"\n"
         return outline == line * (len(outline) // len(line))
 
-    def _suits_arrow(self, block: bytes) -> bool:
+    def _suits_arrow(self, chunk: bytes) -> bool:
         """Arrow checks widths itself, but reads hexadecimal, and misreads open or padded quotes."""
-        # A single byte is found many times quicker than a pair, and most blocks lack it.
-        if any(pair[1:] in block and pair in block for pair in (b"0x", b"0X")):
+        # A single byte is found many times quicker than a pair, and most chunks lack it.
+        if any(pair[1:] in chunk and pair in chunk for pair in (b"0x", b"0X")):
             return False
-        padded = b" " in block and b'"' in block and b' "' in block
-        return not padded and (b'"' not in block or self._is_regular(block))
+        padded = b" " in chunk and b'"' in chunk and b' "' in chunk
+        return not padded and (b'"' not in chunk or self._is_regular(chunk))
 
     def _blank_records(self) -> tuple[int, ...]:
         """The positions of the blank records. Refuses a record of the wrong width."""

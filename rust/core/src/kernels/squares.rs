@@ -5,7 +5,7 @@ use multiversion::multiversion;
 use super::lanes::{LANES, Lane, Shape, Width, element};
 
 /// A *strip* is one lane of each row. 16 registers can sum this many of its rows at once.
-const BLOCK: usize = 12;
+const TILE: usize = 12;
 
 /// Calls `$function::<_, N>` with the N from 1 to 12 that equals `$count`.
 macro_rules! unrolled {
@@ -15,7 +15,7 @@ macro_rules! unrolled {
     ($count:expr, $function:ident, $fused:tt, $arguments:tt, $($each:literal)*) => {
         match $count {
             $($each => $function::<$fused, $each> $arguments,)*
-            _ => $function::<$fused, BLOCK> $arguments,
+            _ => $function::<$fused, TILE> $arguments,
         }
     };
 }
@@ -24,7 +24,7 @@ macro_rules! unrolled {
 #[inline(always)]
 pub fn add_fused(width: usize, vectors: &[Lane], weights: &[f64], triangle: &mut [Lane]) {
     #[cfg(target_arch = "x86_64")]
-    if width <= BLOCK && is_x86_feature_detected!("avx512vl") {
+    if width <= TILE && is_x86_feature_detected!("avx512vl") {
         // SAFETY: the processor has just been found to have these instructions.
         return unsafe { add_in_many_registers(width, vectors, weights, triangle) };
     }
@@ -60,7 +60,7 @@ fn add_whole<const FUSED: bool, const WIDTH: usize>(
     triangle: &mut [Lane],
 ) {
     let shape = Width::<0, FUSED>(WIDTH);
-    let mut strips = [[Lane::default(); WIDTH]; BLOCK / LANES];
+    let mut strips = [[Lane::default(); WIDTH]; TILE / LANES];
     for (vector, &weight) in vectors.chunks_exact(shape.lanes()).zip(weights) {
         let [first, second, third] = &mut strips;
         add_to_strip::<FUSED>(&mut first[..], vector, 0, 0, weight);
@@ -87,14 +87,14 @@ fn add_strips<const FUSED: bool>(
     triangle: &mut [Lane],
 ) {
     let lanes = width.div_ceil(LANES);
-    // A block of rows stays in the fastest cache while its strips are summed.
-    for row in (0..width).step_by(BLOCK) {
-        let end = width.min(row + BLOCK);
+    // A tile of rows stays in the fastest cache while its strips are summed.
+    for row in (0..width).step_by(TILE) {
+        let end = width.min(row + TILE);
         for lane in 0..end.div_ceil(LANES) {
             let first = lane.max(row / LANES);
             unrolled!(
                 end - first * LANES,
-                add_block,
+                add_tile,
                 FUSED,
                 (lanes, lane, first, vectors, weights, triangle)
             );
@@ -104,7 +104,7 @@ fn add_strips<const FUSED: bool>(
 
 /// Adds to `ROWS` rows of strip `lane`, the first of which starts lane `first` of a vector.
 #[inline(always)]
-fn add_block<const FUSED: bool, const ROWS: usize>(
+fn add_tile<const FUSED: bool, const ROWS: usize>(
     lanes: usize,
     lane: usize,
     first: usize,
@@ -113,15 +113,15 @@ fn add_block<const FUSED: bool, const ROWS: usize>(
     triangle: &mut [Lane],
 ) {
     assert!(lane < lanes && first < lanes && ROWS.div_ceil(LANES) <= lanes - first);
-    let mut block = [Lane::default(); ROWS];
+    let mut tile = [Lane::default(); ROWS];
     let mut rest = vectors;
     for &weight in weights {
         let Some((vector, later)) = rest.split_at_checked(lanes) else { break };
-        add_to_strip::<FUSED>(&mut block, vector, lane, first, weight);
+        add_to_strip::<FUSED>(&mut tile, vector, lane, first, weight);
         rest = later;
     }
     let shape = Width::<0, FUSED>(lanes * LANES);
-    for (row, part) in block.into_iter().enumerate() {
+    for (row, part) in tile.into_iter().enumerate() {
         triangle[shape.line(first * LANES + row).start + lane].add(part);
     }
 }

@@ -21,7 +21,8 @@ use crate::scan::NEGLIGIBLE;
 /// The constant terms' information, given the βs, is taken to differ from the anchor's by less
 /// than this share. That is an estimate, which the scan's table checks.
 const CURVATURE_DRIFT: f64 = 0.5;
-/// On a hundred rows it usually differs by less than this.
+/// What a variance is taken to be off by for that reason. It only asks for anchors where the goal
+/// is tighter than usual, as on small data.
 const USUAL_DRIFT: f64 = 0.05;
 /// A log hazard ratio of this size is infinite, to within the resolution.
 const FURTHEST: f64 = 30.0;

@@ -69,3 +69,20 @@ def test_a_late_time_is_warned_of_in_the_json_too(run):
 def test_a_bad_request_says_what_would_work(run, flags, text):
     status, printed, errors = run(flags)
     assert (status, printed) == (1, "") and text in errors
+
+
+def test_the_second_clock_has_the_same_flags(run):
+    table = cb.simulate(400, (-1.5, 0.0), 0.3, exposure=(0, 0.5), seed=0).round(3)
+    table = table[table["time"] > 0]
+    table.to_csv("e.csv", index=False)
+    asked = "--survival exposure=never --survival exposure=0.1 --contrast exposure never 0.1"
+    since = "since e.csv --duration time --event event --exposure exposure --json out.json"
+    assert run(f"{since} {asked} --times 0.6 --n-resamples 19 --seed 3")[0] == 0
+    found = json.loads(Path("out.json").read_text())
+    fit = cb.fit_since(table, "time", "event", exposure_col="exposure")
+    survival = fit.predict_survival_interval({"exposure": [None, 0.1]}, 0.6)
+    contrast = fit.contrast(table, "exposure", (None, 0.1), 0.6)
+    assert [row["lower"] for row in found["survival"]] == pytest.approx(list(survival["lower"]))
+    rows = found["contrast"]["table"]
+    assert [row["upper"] for row in rows] == pytest.approx(list(contrast["upper"]))
+    assert found["test"]["p_value"] == fit.test(n_resamples=19, seed=3).p_value

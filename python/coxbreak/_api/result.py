@@ -249,7 +249,7 @@ class ChangepointFit:
         second less the first. Rows count equally and are taken as fixed. Those that lack another
         of the model's columns are left out, and `attrs["n_rows"]` counts the rest. The intervals
         allow for the changepoints having been estimated. With `no_effect`, a last column says that
-        the figures assume it.
+        the figures assume it. After `fit_since`, `column` may be the exposure, with None for never.
         """
         table, warnings = predictions.contrast(self._fitted, X, column, values, times)
         emit(warnings)

@@ -47,7 +47,8 @@ class Request:
         if self.contrast:
             name, *values = self.contrast
             column = table.spelling(name) or name
-            found, more = predictions.contrast(fit, table, column, values, self.times)
+            pair = [_value(fit, column, value) for value in values]
+            found, more = predictions.contrast(fit, table, column, pair, self.times)
             contrast = Contrast(column, values, found.attrs["n_rows"], found)
             warnings += more
         emit(warnings)
@@ -56,12 +57,18 @@ class Request:
 
 
 def _subject(fit: FittedModel, table: Table, pairs: list[tuple[str, str]]) -> pd.DataFrame:
-    needed = model_inputs(fit.sample.schema)
+    needed = model_inputs(fit.sample.schema, fit.sample.counted_from)
     names = [table.spelling(name) or name for name, _ in pairs]
-    if sorted(names) != sorted(needed):
+    # A date of exposure needs the origin too.
+    if sorted(names) not in (sorted(needed), sorted([*needed, str(fit.sample.schema.origin)])):
         raise DataError(
             f"--survival gives {listed(names)}; give one value for each of {listed(needed, 20)}, "
             "and repeat the flag for another subject."
         )
     label = " ".join(f"{name}={value}" for name, value in pairs)
-    return pd.DataFrame([[value for _, value in pairs]], [label], names)
+    values = [_value(fit, name, value) for name, (_, value) in zip(names, pairs, strict=True)]
+    return pd.DataFrame([values], [label], names)
+
+
+def _value(fit: FittedModel, column: str, text: str) -> str | None:
+    return None if column == fit.sample.counted_from and text == "never" else text

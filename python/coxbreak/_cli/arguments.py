@@ -75,13 +75,8 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="[TERM=]TIME",
         help="given cuts, in place of estimated ones; with TERM, that term's own",
     )
-    _segments(add)
-    add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
-    add("--seed", type=int, metavar="N", help="of the resamples")
     add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
-    _absolute(parser)
-    _reading(parser)
-    _fit_exports(parser)
+    _on_either_clock(parser, add)
 
 
 def _since(parser: ArgumentParser) -> None:
@@ -105,18 +100,18 @@ def _since(parser: ArgumentParser) -> None:
         metavar="TIME",
         help="given cuts in time since exposure, in place of estimated ones",
     )
-    _segments(add)
-    _reading(parser)
-    _fit_exports(parser)
+    _on_either_clock(parser, add)
 
 
-def _segments(add: Callable[..., object]) -> None:
+def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None:
+    """`add` adds to the flags of the method."""
     add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
     add("--no-effect", choices=SIDES, help="the hazard ratio is 1 in the first, or last, segment")
     add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
-
-
-def _fit_exports(parser: ArgumentParser) -> None:
+    add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
+    add("--seed", type=int, metavar="N", help="of the resamples")
+    _absolute(parser)
+    _reading(parser)
     add = _exports(parser, "the summary").add_argument
     add("--plot", metavar="FILE", help="the plots, as PNG, PDF, SVG, ... by the suffix")
     add("--report", metavar="FILE.html", help="one self-contained page with tables and plots")
@@ -130,7 +125,7 @@ def _absolute(parser: ArgumentParser) -> None:
         nargs="+",
         action="append",
         metavar="COL=VALUE",
-        help="one subject's survival, with intervals; repeatable",
+        help="one subject's survival, with intervals; repeatable. An exposure may be never",
     )
     add(
         "--contrast",

@@ -1,5 +1,6 @@
 """What each command computes, and the outputs that it renders from the result."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from coxbreak._data.options import read_seeds
 from coxbreak._errors import CodingWarning, DataError, emit
 from coxbreak._files.options import ReadOptions
 from coxbreak._files.tables import Table
-from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import screens
 from coxbreak._report.absolute import Absolute
 from coxbreak._report.as_csv import to_csv
@@ -29,31 +29,25 @@ _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 
 
 def run_fit(options: dict[str, Any]) -> Outputs:
-    kind = _plot_kind(options.get("plot"))
-    outputs = _take_outputs(options)
     _gather_by_term(options)
-    seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
-    request, table = Request.take(options), _take_table(options)
-    result = fit(table, **options)
-    if seeds is not None:
-        result = ChangepointFit(fitted_of(result).with_resampled_tests(seeds))
-    model, absolute = fitted_of(result), Absolute()
-    if request is not None:
-        model, absolute = request.answer(model, table)
-    return _rendered(model, absolute, outputs, kind)
+    return _analysed(fit, options)
 
 
 def run_since(options: dict[str, Any]) -> Outputs:
-    kind = _plot_kind(options.get("plot"))
-    outputs = _take_outputs(options)
     if "changepoints" in options:
         options["changepoints"] = [time for times in options["changepoints"] for time in times]
-    result = fit_since(_take_table(options), **options)
-    return _rendered(fitted_of(result), Absolute(), outputs, kind)
+    return _analysed(fit_since, options)
 
 
-def _rendered(model: FittedModel, absolute: Absolute, outputs: Outputs, kind: str) -> Outputs:
-    """`kind` is that of the plot's file."""
+def _analysed(function: Callable[..., ChangepointFit], options: dict[str, Any]) -> Outputs:
+    kind, outputs = _plot_kind(options.get("plot")), _take_outputs(options)
+    seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
+    request, table = Request.take(options), _take_table(options)
+    model, absolute = fitted_of(function(table, **options)), Absolute()
+    if seeds is not None:
+        model = model.with_resampled_tests(seeds)
+    if request is not None:
+        model, absolute = request.answer(model, table)
     more = list(absolute.sections(model))
 
     def plot() -> bytes:

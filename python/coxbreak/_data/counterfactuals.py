@@ -28,10 +28,10 @@ class _Loaded(Table):
         return self._columns[name]
 
 
-def model_inputs(schema: Schema) -> list[str]:
-    """The columns of a table that the terms and the strata are made from."""
+def model_inputs(schema: Schema, exposure: str | None) -> list[str]:
+    """The columns of a table that any `exposure`, the terms and the strata are made from."""
     used = [name for coding in schema.design.codings for name in coding.factor.columns]
-    return list(dict.fromkeys([*used, *schema.strata_cols]))
+    return list(dict.fromkeys([*([exposure] if exposure else []), *used, *schema.strata_cols]))
 
 
 def counterfactuals(
@@ -42,7 +42,7 @@ def counterfactuals(
 
     The column of an `exposure` may be missing, and so may one of its `values`: for never.
     """
-    used = [*([exposure] if exposure else []), *model_inputs(schema)]
+    used = model_inputs(schema, exposure)
     if (name := str(column)) not in used:
         close = nearest(name, used)
         advice = f"did you mean {close!r}?" if close else f"name one of {listed(used)}."

@@ -1,7 +1,7 @@
 """The profile of one of a block's several cuts, maximised over the places of the others.
 
 To hold the others at their estimates understates the doubt: where a change is weak, another cut
-can take over the work of the one that moves. So the profile is taken as the highest of a few
+can take over the work of the one that moves. So the profile is taken as the highest of several
 ordinary ones, each with the other cuts somewhere else. The coarse programme says where: it gives
 the best other cuts for each place on its grid, and those are tried wherever it finds a place
 plausible that no profile so far does.
@@ -19,8 +19,6 @@ from coxbreak._model.profile import Profile
 # The programme holds the other terms' coefficients and takes one Newton step, so its
 # log-likelihoods are low by up to about this.
 _GRID_ERROR = 1.0
-# Each costs a scan. With so many, two weak changes were covered as often as by the exact maximum.
-_MOST_PROFILES = 8
 
 
 class Section(NamedTuple):
@@ -52,8 +50,6 @@ def _sections(
         known = any(bisect_right(runs, start.layout.place(cut)) % 2 for runs in covered)
         if known or (others := start.layout.without(cut)) in tried:
             continue
-        if len(tried) > _MOST_PROFILES:
-            break
         tried.add(others)
         profile = ascent.scan(start, cut)
         if peak := profile.peak_above(highest(found) - depth):

@@ -71,13 +71,14 @@ def test_a_bad_request_says_what_would_work(run, flags, text):
     assert (status, printed) == (1, "") and text in errors
 
 
-def test_the_second_clock_has_the_same_flags(run):
+def test_the_second_clock_has_the_same_flags(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     table = cb.simulate(400, (-1.5, 0.0), 0.3, exposure=(0, 0.5), seed=0).round(3)
     table = table[table["time"] > 0]
     table.to_csv("e.csv", index=False)
     asked = "--survival exposure=never --survival exposure=0.1 --contrast exposure never 0.1"
     since = "since e.csv --duration time --event event --exposure exposure --json out.json"
-    assert run(f"{since} {asked} --times 0.6 --n-resamples 19 --seed 3")[0] == 0
+    assert main(f"{since} {asked} --times 0.6 --n-resamples 19 --seed 3".split()) == 0
     found = json.loads(Path("out.json").read_text())
     fit = cb.fit_since(table, "time", "event", exposure_col="exposure")
     survival = fit.predict_survival_interval({"exposure": [None, 0.1]}, 0.6)

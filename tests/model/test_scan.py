@@ -134,10 +134,11 @@ def check_where_it_decides(table, spread=12, **options):
 
 @pytest.mark.parametrize("value", [-1e4, -60, 60, 1e3, 1e6])
 @pytest.mark.parametrize("share", [0, 0.3, 0.9])
-def test_an_outlier_leaves_the_scan_exact(value, share):
+@pytest.mark.parametrize("column", ["z", "w"])
+def test_an_outlier_leaves_the_scan_exact(value, share, column):
     table = draw(1, 1500, "binary", (1.0, 0.0)).sort_values("time", ignore_index=True)
     table["z"] += 0.3 * table["w"]
-    table.loc[int(share * len(table)), ["z", "event"]] = [value, share < 0.5]
+    table.loc[int(share * len(table)), [column, "event"]] = [value, share < 0.5]
     check_where_it_decides(table, varying="z", constant="w")
 
 

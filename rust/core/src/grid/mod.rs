@@ -15,7 +15,7 @@ use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 use paths::{Paths, peak_paths};
 
-/// So many of the grid's peaks are polished. The search seldom refits half as many.
+/// So many of the grid's peaks are polished. Twice as many found no higher maximum.
 const POLISHED: usize = 32;
 /// A peak is the best of the paths that lie within this many points of it.
 const PEAK_RADIUS: usize = 2;

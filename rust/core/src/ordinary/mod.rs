@@ -7,6 +7,8 @@ mod roughness;
 mod segments;
 mod sides;
 mod stepper;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

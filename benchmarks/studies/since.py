@@ -159,6 +159,9 @@ def since_resampled(study: Study) -> None:
         for exposure, daily in (("spread out", True), ("bunched", False), ("by age", True)):
             found = study.run(resampled, Rollout(200, (-0.5,), (), exposure, daily, risk=0.7))
             yield [exposure, "daily" if daily else "untied", *(percent(found[k]) for k in found)]
+        design = Rollout(200, (0.0,), (), "spread out", daily=True, risk=0.4, no_effect="after")
+        found = study.run(resampled, design)
+        yield ["spread out, no effect", "daily", *(percent(found[k]) for k in found)]
 
     header = ["Exposure", "Times", "The limit law rejects", "The resampled test rejects"]
     print_table("Size on 200 people, in %", header, rows())

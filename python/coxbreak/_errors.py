@@ -8,6 +8,10 @@ class DataError(ValueError):
     """The data or the arguments cannot give a result. The text says why, and what to do."""
 
 
+class TooFewEventsError(DataError):
+    """The segments that were asked for do not have the events that they need."""
+
+
 class CoxbreakWarning(UserWarning):
     """Base of every warning that coxbreak raises."""
 

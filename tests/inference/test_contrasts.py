@@ -122,19 +122,19 @@ def test_a_contrast_that_overflows_is_refused():
         fit.contrast(veteran, "karno", (40, 1e300), 90)
 
 
-def test_a_sketch_of_many_rows_gives_the_limits_of_all(monkeypatch):
+def test_a_subsample_of_many_rows_gives_the_limits_of_all(monkeypatch):
     estimated = fit(constant="trt")
     many = VETERAN.sample(21_000, replace=True, random_state=0)
-    sketched = estimated.contrast(many, "trt", (1, 2), TIMES)
-    monkeypatch.setattr(predictions, "_SKETCH_ROWS", len(many))
+    thinned = estimated.contrast(many, "trt", (1, 2), TIMES)
+    monkeypatch.setattr(predictions, "_SUBSAMPLE_ROWS", len(many))
     whole = estimated.contrast(many, "trt", (1, 2), TIMES)
-    assert_array_equal(sketched["estimate"], whole["estimate"])
-    errors = np.abs(sketched[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
+    assert_array_equal(thinned["estimate"], whole["estimate"])
+    errors = np.abs(thinned[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
     assert 0 < errors.max(axis=None) < 0.002
 
 
-def test_a_sketch_that_misses_the_fits_variance_is_not_used(monkeypatch):
+def test_a_subsample_that_misses_the_fits_variance_is_not_used(monkeypatch):
     result = fit(constant="trt")
     whole = result.contrast(VETERAN, "trt", (1, 2), TIMES)
-    monkeypatch.setattr(predictions, "_SKETCH_ROWS", 1)
+    monkeypatch.setattr(predictions, "_SUBSAMPLE_ROWS", 1)
     pd.testing.assert_frame_equal(result.contrast(VETERAN, "trt", (1, 2), TIMES), whole)

@@ -182,10 +182,11 @@ def test_on_the_second_clock_it_is_near_to_the_limit_law(options):
     assert abs(found.p_value - limit.p_value) < 0.03 + 3 * error
 
 
-def test_resamples_that_leave_a_given_period_without_events_are_left_out(monkeypatch):
-    table, outcomes, run = exposed(80), [], Execution.map
-    monkeypatch.setattr(Execution, "map", lambda *args: outcomes.extend(run(*args)) or outcomes)
-    first = (table["time"] - table["exposure"])[table["event"] == 1].min()
-    p_value = fit_since(table, changepoints=first).test(n_resamples=99, seed=0).p_value
-    assert 0 < outcomes.count(None) < 99
-    assert p_value == (1 + outcomes.count(True)) / (100 - outcomes.count(None))
+def test_an_effect_so_strong_that_no_resample_has_its_events_is_significant():
+    # All 20 who are exposed fail soon after, and one in fifty of the others.
+    rows, times = np.arange(1000), np.linspace(1, 2, 1000)
+    exposure = np.where(rows % 50 == 0, times - rows / 1e4 - 0.01, np.nan)
+    table = pd.DataFrame({"time": times, "event": rows % 25 == 0, "exposure": exposure})
+    fit = fit_since(table, no_effect="after")
+    assert fit.test().p_value < 1e-10
+    assert fit.test(n_resamples=99, seed=0).p_value == 0.01

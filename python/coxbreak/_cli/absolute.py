@@ -47,8 +47,7 @@ class Request:
         if self.contrast:
             name, *values = self.contrast
             column = table.spelling(name) or name
-            pair = [_value(fit, column, value) for value in values]
-            found, more = predictions.contrast(fit, table, column, pair, self.times)
+            found, more = predictions.contrast(fit, table, column, values, self.times)
             contrast = Contrast(column, values, found.attrs["n_rows"], found)
             warnings += more
         emit(warnings)
@@ -71,4 +70,4 @@ def _subject(fit: FittedModel, table: Table, pairs: list[tuple[str, str]]) -> pd
 
 
 def _value(fit: FittedModel, column: str, text: str) -> str | None:
-    return None if column == fit.sample.counted_from and text == "never" else text
+    return None if column == fit.sample.counted_from and text.lower() == "never" else text

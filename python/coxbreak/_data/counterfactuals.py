@@ -76,12 +76,11 @@ def _pair(values: Any, *, optional: bool) -> list[Any]:
             "values must be a pair, such as (0, 1) or ('placebo', 'drug'), of which the first is "
             f"subtracted from the second; not {shown(values)}."
         )
+    pair = [None if optional and str(value).lower() == "never" else value for value in pair]
     missing = sum(map(pd.isna, pair))
     if missing > optional or (not missing and pair[0] == pair[1]):
-        which = "at most one" if optional else "neither"
-        raise DataError(
-            f"values must be two different values, {which} missing, not {listed(pair)}."
-        )
+        which = "at most one missing, for never" if optional else "neither missing"
+        raise DataError(f"values must be two different values, {which}, not {listed(values)}.")
     return pair
 
 

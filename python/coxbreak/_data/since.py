@@ -15,7 +15,7 @@ from coxbreak._data.schema import Schema
 from coxbreak._data.warnings import number_warnings
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._files.columns import Column, Rows, without_marks
-from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date
+from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date, looks_like_date
 from coxbreak._files.numbers import as_floats
 from coxbreak._files.tables import Table
 from coxbreak._terms.design import ModelColumn
@@ -194,6 +194,8 @@ def _subjects_exposure(schema: Schema, table: Table) -> Floats:
     if not known.any():
         return exposure
     if schema.origin is not None and _holds_dates(column):
+        if schema.origin not in table and not looks_like_date(schema.origin):
+            raise DataError(f"Dates of exposure count from {schema.origin!r}, so give that too.")
         origin = read_origin(schema.origin, table)
         origin = as_dates(table.column(origin)) if isinstance(origin, str) else origin
         column = days_since(as_dates(column), origin)

@@ -26,9 +26,9 @@ Quantities = Callable[[Linearized, Influence | None], Estimates]
 _UNBOUNDED = 1e3
 # Newton's method leaves a hazard that is running off to 0 or ∞ at about exp(±20).
 _RUN_OFF = 10.0
-# A sketch is used only if it gives the fit's variances to within this share. What moving a cut does
-# is then right to about half of it.
-_SKETCH_TOLERANCE = 0.1
+# A subsample is used only if it gives the fit's variances to within this share. What moving a cut
+# does is then right to about half of it.
+_SUBSAMPLE_TOLERANCE = 0.1
 
 
 class Limits(NamedTuple):
@@ -65,28 +65,28 @@ class CurveIntervals:
         others = [_exp(self._at(fit, log_hazards).values) for fit in self._limiting_fits]
         return _widened(limits, others, one_sided)
 
-    def differences(self, differences: Quantities, sketch: Quantities | None = None) -> Limits:
-        """Of quantities that are at most 1 in size. A `sketch` of them, which costs less, serves to
-        measure how they change as a cut moves.
+    def differences(self, differences: Quantities, subsample: Quantities | None = None) -> Limits:
+        """Of quantities that are at most 1 in size. A `subsample` of them, which costs less, serves
+        to measure how they change as a cut moves.
         """
-        limits, one_sided = self._averaged(differences, sketch)
+        limits, one_sided = self._averaged(differences, subsample)
         others = [self._at(fit, differences).values for fit in self._limiting_fits]
         estimate, lower, upper = _widened(limits, others, one_sided)
         return Limits(estimate, lower.clip(-1, 1), upper.clip(-1, 1))
 
-    def _averaged(self, quantities: Quantities, sketch: Quantities | None = None) -> _Averaged:
+    def _averaged(self, quantities: Quantities, subsample: Quantities | None = None) -> _Averaged:
         analysis = self.analysis
         at_fit = quantities(self._linearized, self._influence)
         values, model = at_fit.values.ravel(), at_fit.variances.ravel()
         variances = model if at_fit.robust is None else at_fit.robust.ravel()
         fitted = _laws([_Refit(analysis.estimate, 1.0)], [at_fit])
         parts, base = [], at_fit
-        if sketch is not None and self._refits:
-            base = sketch(self._linearized, None)
-            if not np.allclose(base.variances, at_fit.variances, rtol=_SKETCH_TOLERANCE, atol=0):
-                base, sketch = at_fit, None
+        if subsample is not None and self._refits:
+            base = subsample(self._linearized, None)
+            if not np.allclose(base.variances, at_fit.variances, rtol=_SUBSAMPLE_TOLERANCE, atol=0):
+                base, subsample = at_fit, None
         for cut, refits in self._refits.items():
-            found = [self._at(refit.estimate, sketch or quantities) for refit in refits]
+            found = [self._at(refit.estimate, subsample or quantities) for refit in refits]
             # As for coefficients, the sandwich's ratio to the model's variance is that at the fit.
             ratios = np.full(len(values), analysis.located[cut].rule.design_effect)
             known = fitted.bounded & (base.variances.ravel() > 0)

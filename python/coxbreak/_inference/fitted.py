@@ -35,7 +35,7 @@ from coxbreak._types import Floats
 _EXACT_ROWS = 10_000
 _EXACT, _CLOSE = Accuracy(1e-7, 0.0), Accuracy(1e-3, 1e-3)
 # Within the width of a plotted line.
-_SKETCH = Accuracy(0.05, 0.05)
+_PLOTTED = Accuracy(0.05, 0.05)
 
 
 class ProfileCurve(NamedTuple):
@@ -234,11 +234,11 @@ class FittedModel:
             held = self._held(self.analysis.ascent(runner), cut)
             return self._curve([held], _EXACT if exact else _CLOSE, unit)
 
-    def profile_sketch(self, cut: CutId) -> ProfileCurve:
+    def plotted_profile(self, cut: CutId) -> ProfileCurve:
         """The one that the region is read from, and only good enough to plot."""
         with self.working() as runner:
             profiles = [section.profile for section in self._sections(runner, cut, self.conf_level)]
-            return self._curve(profiles, _SKETCH, self._rule(cut).design_effect)
+            return self._curve(profiles, _PLOTTED, self._rule(cut).design_effect)
 
     def region(
         self, cut: CutId, conf_level: float, method: str

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from coxbreak._core import Runner
-from coxbreak._errors import DataError
+from coxbreak._errors import DataError, TooFewEventsError
 from coxbreak._inference.likelihood_ratio import Comparison
 from coxbreak._model.execution import Execution
 from coxbreak._model.search import Search
@@ -34,16 +34,13 @@ def resampled_p_value(
     # Each ratio is twice a difference of two log-likelihoods, and a tie counts as reaching it.
     least = observed.ratio - 8 * sample.resolution(observed.null.log_likelihood)
 
-    def reaches(runner: Runner, index: int) -> bool | None:
-        """None for a resample with too few events in its segments to be tested as the data were."""
+    def reaches(runner: Runner, index: int) -> bool:
+        """Data with too few events are refused, and so never reject. Nor does such a resample."""
         try:
             drawn = draw(runner, np.random.default_rng(seeds[index]))
             return compare(search.on(search.ascent.on(drawn, runner))).ratio >= least
-        except DataError:
-            return None
+        except TooFewEventsError:
+            return False
 
-    found = [
-        reached for reached in execution.map(reaches, len(seeds), sample.n) if reached is not None
-    ]
     # Counting the data among the resamples keeps the level for any number of them.
-    return (1 + sum(found)) / (1 + len(found))
+    return (1 + sum(execution.map(reaches, len(seeds), sample.n))) / (1 + len(seeds))

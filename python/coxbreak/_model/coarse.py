@@ -70,6 +70,7 @@ def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
     clock, over = rule.clock, rule.anywhere()
     events = np.linspace(rule.min_events, clock.n_events - rule.min_events, points)
     spread = clock.events_before.searchsorted(events.astype(np.uint32)).tolist()
+    # All the `near` cuts together get about half as many points again.
     reach = points // (4 * count)
     close = [cut + step for cut in near for step in range(-reach, reach + 1)]
     # A short segment's best end lies anywhere within its own length, so the grid closes in on

@@ -35,9 +35,9 @@ def check_schedules(sample: Model, layout: Layout, subjects: Subjects) -> None:
     count = np.unique(sample.schedule(layout, subjects).bounds, axis=1).shape[1]
     if (count - 1) * sample.event_clock.end > _MOST_SCHEDULED:
         raise DataError(
-            f"The rows have {count:,} different times of exposure, and with these data a contrast "
-            f"can follow {_MOST_SCHEDULED // sample.event_clock.end + 1:,}. Round those times, or "
-            "pass fewer rows."
+            "The rows have too many different times of exposure. With these data a contrast can "
+            f"follow {_MOST_SCHEDULED // sample.event_clock.end + 1:,}; round those times, or pass "
+            "fewer rows."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coxbreak._core import Runner, Scan
-from coxbreak._errors import DataError
+from coxbreak._errors import TooFewEventsError
 from coxbreak._model.estimates import Peak
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
@@ -76,7 +76,7 @@ class Profile:
         keep_coefficients: bool = False,
     ) -> None:
         if not candidates:
-            raise DataError(
+            raise TooFewEventsError(
                 "No time is admissible for this changepoint: the segments beside it hold too few "
                 "events. Lower min_segment."
             )

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coxbreak._errors import DataError
+from coxbreak._errors import TooFewEventsError
 from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._types import Codes, Cuts
@@ -111,7 +111,7 @@ class SegmentRule:
         room, clock = len(self.earliest_cuts(count)), self.clock
         duration = f", inner ones must last {self.min_duration:g}," if self.min_duration else ","
         if room < count:
-            raise DataError(
+            raise TooFewEventsError(
                 f"Too few {clock.counted}s for {counted(count, 'changepoint')}: {count + 1} "
                 f"segments need at least {counted(self.min_events, clock.counted)} each{duration} "
                 f"and the data have {counted(clock.n_events, clock.counted)} at "
@@ -128,7 +128,7 @@ def given_cuts(clock: Clock, changepoints: Sequence[float]) -> Cuts:
         if not clock.events(start, stop):
             first, last = clock.event_times[[0, -1]]
             name = segment_name(clock, changepoints, segment)
-            raise DataError(
+            raise TooFewEventsError(
                 f"The segment {name} has no {clock.counted}s; they run from {first:g} to "
                 f"{last:g}, and number {clock.n_events:,}. Move or drop a changepoint."
             )

@@ -35,7 +35,7 @@ _MOST_INTERVALS = MOST_VALUES // _INTERVAL_COLUMNS
 # Their laws under all of a cut's places take about 25 MB an array.
 _INTERVALS_AT_ONCE = 250_000
 # So many subjects give the effect of moving a cut to about 1% of that effect.
-_SKETCH_ROWS = 10_000
+_SUBSAMPLE_ROWS = 10_000
 
 Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
 Warnings = list[CoxbreakWarning]
@@ -160,15 +160,16 @@ def contrast(
         fit.sample.schema, table, column, values, fit.sample.counted_from
     )
     first, second = (fit.sample.subjects(own) for own in pair)
-    prediction.check_schedules(fit.sample, fit.layout, first)
-    sketch = None
-    if (count := len(first.rows)) > 2 * _SKETCH_ROWS:
+    for own in (first, second):
+        prediction.check_schedules(fit.sample, fit.layout, own)
+    subsample = None
+    if (count := len(first.rows)) > 2 * _SUBSAMPLE_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
-        some = np.sort(np.random.default_rng(0).choice(count, _SKETCH_ROWS, replace=False))
-        sketch = partial(differences, (first.take(some), second.take(some)), grid)
+        some = np.sort(np.random.default_rng(0).choice(count, _SUBSAMPLE_ROWS, replace=False))
+        subsample = partial(differences, (first.take(some), second.take(some)), grid)
     with fit.working() as runner, np.errstate(over="ignore", invalid="ignore"):
         intervals = CurveIntervals(fit.analysis, runner)
-        limits = intervals.differences(partial(differences, (first, second), grid), sketch)
+        limits = intervals.differences(partial(differences, (first, second), grid), subsample)
     if np.isnan(limits).any():
         raise DataError(
             "The contrast overflows: some rows lie far outside the fitted data. Check the values."

@@ -9,7 +9,7 @@ import numpy as np
 
 from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
 from coxbreak._data.since import ExposedCohort, encode_subjects
-from coxbreak._errors import DataError
+from coxbreak._errors import DataError, TooFewEventsError
 from coxbreak._model.basis import Steps
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
@@ -190,7 +190,7 @@ class SinceSample(Model):
                 runner, new, exposure[source], efron=self.efron, timefix=False, spreads=self.spreads
             )
             if not ((events := ExposedEvents(**sets.events())).since > onset).any():
-                raise DataError("There are no exposed events.")
+                raise TooFewEventsError("There are no exposed events.")
             clock = SecondClock.of(events, self.ordinary, exposures, onset=onset, given=given)
             return replace(self, sets=sets, clock=clock)
 
@@ -226,6 +226,7 @@ def _with_events(rows: Rows, failing: Codes, times: Floats) -> tuple[Rows, Any]:
     stops, event = np.append(times, rows.duration), np.arange(len(source)) < len(failing)
     order = np.lexsort((~event, stops, source))
     source, stops, event = source[order], stops[order], event[order]
+    # As in `Rows`, −1 is a duration before every event, and −2 an entry before that.
     entry = np.full(len(source), -2.0) if rows.entry is None else rows.entry[source]
     starts = np.where(np.roll(event, 1), np.roll(stops, 1), entry)
     columns = rows_of(rows.columns, source)

@@ -57,7 +57,7 @@ def _panels(fit: FittedModel) -> list[Panel]:
         panels.append(Panel("Hazard ratio over time", partial(ratios.draw, fit, group)))
     for cut in fit.layout.cut_ids:
         with suppress(DataError):
-            draw = partial(profiles.draw, fit, cut, fit.profile_sketch(cut))
+            draw = partial(profiles.draw, fit, cut, fit.plotted_profile(cut))
             panels.append(Panel("Profile likelihood", draw))
     return panels
 

@@ -18,12 +18,12 @@ _BODY = 0.89
 
 
 def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
-    return draw(fit, cut, fit.profile_sketch(cut), ax)
+    return draw(fit, cut, fit.plotted_profile(cut), ax)
 
 
-def draw(fit: FittedModel, cut: CutId, sketch: ProfileCurve, ax: Axes | None) -> Axes:
+def draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes | None) -> Axes:
     ax = style.axes(ax)
-    times, values, cutoff = sketch
+    times, values, cutoff = curve
     drops, cutoff = values - values.max(), cutoff - values.max()
     changepoint, region = fit.time_of(cut), fit.regions.get(cut)
     if region is not None and not region.open_right and np.isfinite(region.upper):

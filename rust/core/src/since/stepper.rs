@@ -140,10 +140,12 @@ impl BandStepper {
         let theta = &(0..start.len()).map(next).collect::<Vec<f64>>();
         table.record(cut, estimate, CandidateFit { theta, variance: &step.variances, stretch });
         start[..self.betas].copy_from_slice(&theta[..self.betas]);
+        // The anchor's error enters the bound twice, and only another anchor lowers it.
         let own_error = f64::from(estimate.error) - 2.0 * step.anchor_error;
         // An interval at an open end takes in the outermost fit whole, whatever its weight.
         let outermost = cut == table.cuts.start || cut + 1 == table.cuts.end;
-        let longest = if outermost { 0.01 } else { 0.9 };
+        // So that one gets its variances to a tenth, and any other a step that `excess` bounds.
+        let longest = if outermost { 0.1 / VARIANCE_MARGIN } else { 0.9 };
         own_stretch > shared_stretch && (own_error > ROUGH || own_stretch > longest)
     }
 }

@@ -193,7 +193,7 @@ def shortcut_errors(cohort: Cohort, table: pd.DataFrame) -> dict[str, float]:
         contrasts = np.array(intervals.differences(partial(differences, arms, TIMES))[1:])
         return np.hstack([survival.reshape(2, -1), contrasts.reshape(2, -1)])
 
-    few, every = (limits(CurveIntervals(analysis, Runner(1), **m)) for m in ({}, {"most": None}))
+    few, every = (limits(CurveIntervals(analysis, Runner(1), **m)) for m in ({}, {"exact": True}))
     errors = np.abs(few - every) / np.ptp(every, axis=0)
     return {"mean": float(errors.mean()), "largest": float(errors.max())}
 

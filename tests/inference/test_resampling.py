@@ -16,7 +16,6 @@ from scipy import stats
 import coxbreak as cb
 from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
-from coxbreak._model.execution import Execution
 from coxbreak._model.sample import rows_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")

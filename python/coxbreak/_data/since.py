@@ -15,7 +15,7 @@ from coxbreak._data.schema import Schema
 from coxbreak._data.warnings import number_warnings
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._files.columns import Column, Rows, without_marks
-from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date, looks_like_date
+from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date
 from coxbreak._files.numbers import as_floats
 from coxbreak._files.tables import Table
 from coxbreak._terms.design import ModelColumn

@@ -7,6 +7,7 @@ whether a person was ever exposed. Each time is the best of several runs, taken 
 import sys
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,15 +24,15 @@ def cohort(n: int, *, daily: bool = True, beta: tuple[float, ...] = (-1.2, -0.3)
     return design.draw(np.random.default_rng(0))
 
 
-def whole_analysis(table: pd.DataFrame) -> None:
+def whole_analysis(table: pd.DataFrame, **options: Any) -> None:
     """From the table to the changepoint, its region, the summary and the test."""
     terms = constant_terms(table)
-    fit = cb.fit_since(table, "time", "event", exposure_col="exposure", constant=terms)
+    fit = cb.fit_since(table, "time", "event", exposure_col="exposure", constant=terms, **options)
     fit.confidence_region(), fit.summary, fit.test()
 
 
-def ours(table: pd.DataFrame) -> Work:
-    return partial(whole_analysis, table)
+def ours(table: pd.DataFrame, **options: Any) -> Work:
+    return partial(whole_analysis, table, **options)
 
 
 def peer(targets: Targets) -> None:

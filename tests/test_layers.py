@@ -90,9 +90,9 @@ def test_only_the_layout_computes_a_parameters_index(name):
 
 
 def test_only_the_model_and_its_makers_name_a_clock_or_a_basis():
-    kinds = {"SinceSample", "SecondClock", "Steps", "Tabulated"}
+    kinds = {"SinceSample", "SecondClock", "Steps", "Staircase", "Lines", "Spline"}
     makers = ("_model.since.", "_stored.", "_api.since", "_inference.choice")
-    makers += ("_model.layout", "_model.basis", "_model.smooth")
+    makers += ("_model.layout", "_model.basis", "_model.staircases")
     users = {
         name.removeprefix("coxbreak.")
         for name, tree in TREES.items()
@@ -104,8 +104,9 @@ def test_only_the_model_and_its_makers_name_a_clock_or_a_basis():
 
 CORE = Path(__file__).parent.parent / "rust" / "core" / "src"
 CORE_ORDER = [
-    *("runtime", "testing", "kernels", "laws", "breakpoints", "cohort", "layout", "risk", "sums"),
-    *("fit", "scan", "grid", "model", "ordinary", "since", "estimators"),
+    *("runtime", "testing", "kernels", "laws", "breakpoints", "cohort", "basis", "layout", "risk"),
+    *("sums", "fit", "gradual", "scan", "grid", "projection", "model", "ordinary", "since"),
+    "estimators",
 ]
 
 

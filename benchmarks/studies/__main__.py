@@ -6,13 +6,14 @@ from contextlib import ExitStack
 
 import joblib
 
-from studies import calibration, competing, conclusions, curves, paper, search, since
+from studies import calibration, competing, conclusions, curves, gradual, paper, search, since
 from studies.runner import Study
 
 STUDIES = {
     "calibration": (
         calibration.PARTS | conclusions.PARTS | curves.PARTS | competing.PARTS | since.PARTS
     ),
+    "gradual": gradual.PARTS,
     "paper": paper.PARTS,
     "search": search.PARTS,
 }

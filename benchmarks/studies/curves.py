@@ -13,8 +13,8 @@ from coxbreak._api.result import fitted_of
 from coxbreak._api.simulate import event_times
 from coxbreak._core import Runner
 from coxbreak._inference.curve_intervals import CurveIntervals
-from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.standardized import differences
+from coxbreak._model.course import Question
+from coxbreak._model.standardized import log_hazards, mean_risks
 from coxbreak._types import Floats
 from studies.designs import Design, Generator
 from studies.runner import Study, print_table
@@ -185,12 +185,14 @@ def shortcut_errors(cohort: Cohort, table: pd.DataFrame) -> dict[str, float]:
     """How far the representative cuts leave the limits from those of all candidates, in widths."""
     analysis = fitted_of(cb.fit(table, **cohort.arguments)).analysis
     sample = analysis.sample
-    arms = tuple(sample.subjects(table.assign(z=z)) for z in (0, 1))
-    hazards = partial(log_hazards, sample.subjects(SUBJECTS), sample.clock.passed(TIMES))
+    arms = [Question(sample.subjects(table.assign(z=z)), TIMES) for z in (0, 1)]
+    hazards = partial(log_hazards, sample.subjects(SUBJECTS), TIMES)
 
     def limits(intervals: CurveIntervals) -> Floats:
         survival = np.exp(-np.array(intervals.hazards(hazards)[1:]))
-        contrasts = np.array(intervals.differences(partial(differences, arms, TIMES))[1:])
+        contrasts = np.array(
+            intervals.differences(partial(mean_risks, arms, np.array([[1.0, -1.0]])))[1:]
+        )
         return np.hstack([survival.reshape(2, -1), contrasts.reshape(2, -1)])
 
     few, every = (limits(CurveIntervals(analysis, Runner(1), **m)) for m in ({}, {"exact": True}))

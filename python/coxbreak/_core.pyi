@@ -13,8 +13,10 @@ __all__ = [
     "Runner",
     "Scan",
     "__version__",
+    "basis_values",
     "breakpoints",
     "conditional_drop",
+    "follow",
     "mixture_interval",
     "passage_factor",
     "rescale_time",
@@ -75,6 +77,15 @@ class _Process(TypedDict):
 class _Binned(TypedDict):
     scores: Floats
     information: Floats
+    crosses: Floats
+    score: Floats
+    whole: Floats
+
+@type_check_only
+class _Followed(TypedDict):
+    values: Floats
+    slopes: list[Floats]
+    gradients: list[Floats]
 
 @type_check_only
 class _Sandwich(TypedDict):
@@ -91,7 +102,6 @@ class _Jumps(TypedDict):
 class _LinearizedJumps(TypedDict):
     jumps: _Jumps
     variances: Floats
-    event_variances: Floats
     means: Floats
 
 @type_check_only
@@ -110,7 +120,7 @@ class _Fits(TypedDict):
 @type_check_only
 class _Proposal(TypedDict):
     cuts: list[int]
-    betas: list[list[float]]
+    theta: Floats
     value: float
 
 @type_check_only
@@ -146,7 +156,29 @@ class Likelihood:
         rough: bool = False,
         held: int | None = None,
     ) -> _Refitted | None: ...
-    def information(self, runner: Runner, layout: object, theta: Floats) -> Floats: ...
+    def information(
+        self, runner: Runner, layout: object, theta: Floats, along: object = None
+    ) -> Floats: ...
+    def neighbours(
+        self, runner: Runner, layout: object, theta: Floats, cut: object, places: Sequence[int]
+    ) -> list[_Refitted]: ...
+    def binned(
+        self, runner: Runner, layout: object, theta: Floats, edges: Sequence[int]
+    ) -> _Binned: ...
+    def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
+    def score_residuals(self, runner: Runner, layout: object, theta: Floats) -> Floats: ...
+    def influence(
+        self, runner: Runner, layout: object, theta: Floats, slopes: Floats
+    ) -> Floats: ...
+    def baseline(
+        self, runner: Runner, layout: object, theta: Floats, *, linearized: bool
+    ) -> _LinearizedJumps: ...
+    def risk_among(
+        self, runner: Runner, layout: object, theta: Floats, members: Flags
+    ) -> tuple[Floats, Floats]: ...
+    def resample(
+        self, runner: Runner, layout: object, theta: Floats, uniforms: Floats, *, exits_follow: bool
+    ) -> Codes: ...
     def proposals(
         self, runner: Runner, setup: object, theta: Floats, count: int, *, peaks: bool
     ) -> list[_Proposal]: ...
@@ -167,22 +199,11 @@ class RiskSets:
     def spreads(self) -> _Spreads: ...
     def likelihood(self) -> Likelihood: ...
     def export(self) -> _Rows: ...
-    def resample(
-        self, runner: Runner, layout: object, theta: Floats, uniforms: Floats, *, exits_follow: bool
-    ) -> Codes: ...
-    def binned(
+    def information(
         self, runner: Runner, layout: object, theta: Floats, edges: Sequence[int]
-    ) -> _Binned: ...
+    ) -> Floats: ...
     def increments(self, runner: Runner, coefficients: Floats, columns: int) -> Floats: ...
     def process(self, runner: Runner, coefficients: Floats, emphasis: Floats) -> _Process: ...
-    def sandwich(self, runner: Runner, layout: object, theta: Floats) -> _Sandwich: ...
-    def baseline(
-        self, runner: Runner, layout: object, theta: Floats, *, linearized: bool
-    ) -> _LinearizedJumps: ...
-    def expanded_fit(
-        self, runner: Runner, layout: object, theta: Floats, runs: int
-    ) -> _Refitted | None: ...
-    def score_residuals(self, runner: Runner, layout: object, theta: Floats) -> Floats: ...
 
 @final
 class Scan:
@@ -225,8 +246,9 @@ class ExposedSets:
     def exposure(self) -> Floats: ...
     def events(self) -> _Events: ...
     def likelihood(self, clock: object) -> Likelihood: ...
-    def split(self, runner: Runner, clock: object, layout: object) -> RiskSets: ...
 
+def basis_values(block: object, cuts: Sequence[float], times: Floats) -> Floats: ...
+def follow(runner: Runner, request: object) -> _Followed: ...
 def breakpoints(
     runner: Runner,
     values: Floats,

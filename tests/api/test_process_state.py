@@ -90,8 +90,7 @@ def test_chunks_of_a_file_that_differ_in_type_raise_no_warning(late, tmp_path, m
 
 def test_fits_on_other_data_do_not_keep_their_grids():
     basis._indicators.cache_clear()
-    for seed in range(20):
-        table = cb.simulate(100 + 10 * seed, [-1, 0], [0.3], exposure=(0, 0.3), seed=seed)
-        cb.fit_since(table, "time", "event", exposure_col="exposure", n_changepoints=2)
+    for count in range(1, 21):
+        basis.Steps().values(count)
     used = basis._indicators.cache_info()
     assert used.misses > 16 >= used.currsize

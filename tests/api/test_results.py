@@ -43,7 +43,7 @@ def test_changing_the_table_afterwards_changes_no_result():
     [
         ({"n_changepoints": -1}, "whole number from 0 or 'auto'"),
         ({"n_changepoints": 21}, "the limit is 20"),
-        ({"n_changepoints": 2, "changepoints": [90]}, "pass only one"),
+        ({"n_changepoints": 2, "changepoints": [30, 60, 90]}, "counts the given"),
         ({"changepoints": [90, 90]}, "distinct"),
         ({"changepoints": [90, 2000]}, r"\(2000, inf\) has no events"),
         ({"method": "ls"}, "'likelihood', 'least_squares'"),

@@ -60,7 +60,7 @@ def test_a_mixed_groups_curve_has_the_variance_of_the_delta_method():
         linearized = curves.Linearized.of(model.sample, Runner(1), moved)
         if bumped is not None:
             linearized.baseline.log_jumps[bumped] += 1e-6
-        return linearized, np.array([own[40] for own in group.log_hazard(linearized, None)[:2]])
+        return linearized, np.array([own[40] for own in group.log_hazard(linearized)[:2]])
 
     linearized, (value, variance) = at(estimate.theta)
     gradient = (
@@ -77,6 +77,6 @@ def test_a_mixed_groups_curve_has_the_variance_of_the_delta_method():
 
 def test_interpolated_ratios_keep_within_their_tolerance():
     exact, asked = 1 + 3 / np.arange(1, 1001), []
-    found = curves._interpolated(lambda at: asked.append(at) or exact[at], len(exact))
+    found = curves._interpolated(lambda at: asked.extend(at) or exact[at], len(exact), 7)
     assert_allclose(found, exact, rtol=0.05)
     assert len(asked) < 60

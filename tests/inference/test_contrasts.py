@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import coxbreak as cb
-from coxbreak._model import standardized
+from coxbreak._model import course
 from coxbreak._report import predictions
 
 pytestmark = [
@@ -55,18 +55,16 @@ def test_a_contrast_is_the_difference_of_mean_predictions(column, values, terms)
     assert_allclose(found["estimate"], expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("cache", [1024, 2**20], ids=["in batches", "all together"])
-def test_interpolation_holds_where_risks_differ_a_millionfold(monkeypatch, cache):
-    monkeypatch.setattr(standardized, "_CELLS_IN_CACHE", cache)
-    table = cb.simulate(1500, (3.0, 1.0), 0.5, covariate="normal", seed=1)
+def test_merged_jumps_hold_where_risks_differ_a_millionfold(monkeypatch):
+    table = cb.simulate(5000, (3.0, 1.0), 0.5, covariate="normal", seed=1)
     table["arm"] = np.arange(len(table)) % 2
     result = cb.fit(table, "time", "event", varying="z", constant="arm", changepoints=0.5)
     contrast = partial(result.contrast, table[:300], "arm", (0, 1), [1e-4, 0.01, 0.5, 2.5])
-    found = contrast()
-    monkeypatch.setattr(standardized, "_POINTS", len(table))
     exact = contrast()
+    monkeypatch.setattr(course, "_EXACT_CELLS", 0)
+    found = contrast()
     assert not found.equals(exact)
-    assert_allclose(found[["estimate", *LIMITS]], exact[["estimate", *LIMITS]], atol=1e-8)
+    assert_allclose(found[["estimate", *LIMITS]], exact[["estimate", *LIMITS]], atol=5e-6)
 
 
 def test_before_any_effect_can_have_begun_the_difference_is_exactly_0():

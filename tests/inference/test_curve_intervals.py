@@ -18,7 +18,7 @@ from coxbreak._inference import curve_laws, mixtures
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.representatives import representatives
 from coxbreak._model import standardized
-from coxbreak._model.log_hazards import log_hazards
+from coxbreak._model.standardized import log_hazards
 from coxbreak._report import predictions
 
 pytestmark = [
@@ -114,7 +114,7 @@ def test_a_cut_that_is_all_but_certain_needs_no_refits(estimated):
     sharp = replace(analysis.uncertainty, mixtures={cut: replace(mixture, weights=weights)})
     assert 8 <= len(representatives(analysis.uncertainty, cut, exact=False)) < len(weights) / 4
     assert representatives(sharp, cut, exact=False) == []
-    hazards = partial(log_hazards, sample.subjects(VETERAN.head(2)), np.array([20, 60]))
+    hazards = partial(log_hazards, sample.subjects(VETERAN.head(2)), np.array([20.0, 60.0]))
     intervals = partial(CurveIntervals, replace(analysis, uncertainty=sharp), Runner(1))
     assert_allclose(intervals().hazards(hazards), intervals(exact=True).hazards(hazards), rtol=1e-4)
 

@@ -109,11 +109,8 @@ def test_dates_of_exposure_count_from_each_rows_origin():
         )
 
 
-def test_bad_contrasts_say_what_would_work(monkeypatch):
+def test_bad_contrasts_say_what_would_work():
     with pytest.raises(cb.DataError, match="at most one missing"):
         fit().contrast(COHORT, "exposed_day", (None, np.nan), TIMES)
     with pytest.raises(cb.DataError, match="neither missing"):
         fit().contrast(COHORT, "age", (None, 60), TIMES)
-    monkeypatch.setattr("coxbreak._model.prediction._MOST_SCHEDULED", 1000)
-    with pytest.raises(cb.DataError, match=r"different times of exposure.*Round those times"):
-        fit().contrast(COHORT, "age", (50, 60), TIMES)

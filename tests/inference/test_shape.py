@@ -4,11 +4,10 @@ import json
 
 import numpy as np
 import pytest
-import slow
+import slow_gradual as slow
 from numpy.testing import assert_allclose
 
 import coxbreak as cb
-from coxbreak._model import sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 
@@ -26,57 +25,55 @@ def fit(table, **options):
 
 def test_the_table_and_curve_are_the_slow_twins():
     found = cb.fit(VETERAN, "time", "status", varying="karno", constant="trt")
-    check, model = (
-        found.shape_check(),
-        slow.Model(VETERAN, "time", "status", varying="karno", constant="trt"),
-    )
-    times = np.unique(model.event_time)
-    ranks = (mean_ranks(model, times) - 0.5) / len(model.event_time)
-    fits, maps = [], []
-    for degree in (1, 2, 3):
-        powers = [np.r_[rank ** np.arange(degree + 1), 0] for rank in ranks]
-        maps.append(np.array([[row, np.eye(degree + 2)[-1]] for row in powers]))
-        fits.append(slow.refit(model, times[:-1], maps[-1]))
-    values = np.array([found.log_likelihood, *(twin.log_likelihood for twin in fits)])
+    check, table = found.shape_check(), VETERAN.assign(event=VETERAN["status"])
+    knots = np.quantile(table["time"][table["event"] == 1], [0.05, 0.275, 0.5, 0.725, 0.95])
+    bend = cb.fit(VETERAN, "time", "status", varying="karno", constant="trt", shape="lines")
+    shapes = [slow.lines(), slow.lines(bend.changepoints), slow.spline(knots)]
+    fits = [slow.Twin(table, slow.ordinary(["trt"], karno=own)).fit for own in shapes]
+    values = np.array([found.log_likelihood, *(own[0] for own in fits)])
+    assert check.table["model"].tolist() == ["steps", "linear", "lines", "spline"]
     assert_allclose(check.table["log_likelihood"], values, rtol=0, atol=1e-6)
-    aic = -2 * values + [2 * 3 + 6, 2 * 3, 2 * 4, 2 * 5]
+    aic = -2 * values + [2 * 3 + 6, 2 * 3, 2 * 4 + 4, 2 * 6]
     assert_allclose(check.table["aic"], aic, rtol=0, atol=1e-5)
     assert abs(aic[0] - aic[1:].min()) < 4 and check.verdict == "undecided"
-    best = aic[1:].argmin()
-    rows = maps[best][:, 0]
-    errors = np.sqrt(np.diag(rows @ fits[best].covariance @ rows.T))
-    assert_allclose(check.curve["time"], times)
-    assert_allclose(np.log(check.curve["hazard_ratio"]), rows @ fits[best].coef, atol=1e-6)
+    (_, coef, covariance), times = fits[best := aic[1:].argmin()], check.curve["time"].to_numpy()
+    rows = np.column_stack([*shapes[best](times), 0 * times])
+    errors = np.sqrt(np.diag(rows @ covariance @ rows.T))
+    assert_allclose(np.log(check.curve["hazard_ratio"]), rows @ coef, atol=1e-6)
     assert_allclose(
         np.log(check.curve["upper"] / check.curve["hazard_ratio"]), 1.96 * errors, rtol=5e-3
     )
 
 
-def mean_ranks(model, times):
-    """The mean rank of the events at each time."""
-    return np.array([1 + np.flatnonzero(model.event_time == time).mean() for time in times])
-
-
 @pytest.mark.parametrize(
-    "table",
-    [drifting(3500), drifting(30_000), cb.simulate(30_000, (1, 0), 0.4, seed=0)],
-    ids=["small drift", "drift", "step"],
+    "options",
+    [
+        {},
+        {"n_changepoints": "auto", "no_effect": "after"},
+        {"changepoints": [30, 90], "method": "least_squares"},
+        {"changepoints": [30], "n_changepoints": 2},
+        {"shape": "spline", "knots": 4},
+        {"shape": "lines", "changepoints": 100, "no_effect": "start"},
+        {"varying": ["karno", "age"], "n_changepoints": {"karno": 2, "age": 0}},
+        {"varying": ["karno", "age"], "changepoints": {"karno": [50]}, "shape": {"age": "spline"}},
+    ],
+    ids=str,
 )
-def test_the_expansion_is_near_to_the_exact_fits(table, monkeypatch):
-    quick = fit(table).shape_check()
-    monkeypatch.setattr(sample, "_EXACT_CURVE_CELLS", 10**9)
-    exact = fit(table).shape_check()
-    lead = exact.table["aic"] - exact.table["aic"].min()
-    assert (abs(quick.table["aic"] - exact.table["aic"]) < 0.1 + 0.05 * lead).all()
-    assert_allclose(quick.curve["hazard_ratio"], exact.curve["hazard_ratio"], rtol=2e-3)
-    assert quick.verdict == exact.verdict
+def test_each_rows_call_fits_that_rows_model(options):
+    options = {"varying": "karno", "constant": "trt"} | options
+    table = cb.fit(VETERAN, "time", "status", **options).shape_check().table
+    for call, expected in zip(table["call"], table["log_likelihood"], strict=True):
+        found = cb.fit(VETERAN, "time", "status", **options | eval(f"dict({call})"))
+        assert found.log_likelihood == pytest.approx(expected, abs=1e-6), call
 
 
 def test_a_drift_is_called_gradual_wherever_the_fit_is_shown():
     found = fit(drifting(5000))
     assert found.shape_check().verdict == "gradual"
     for text in (str(found).split("\n\n")[0], found._repr_html_()):
-        assert "looks gradual" in " ".join(text.split())
+        assert "looks gradual" in " ".join(text.split()) and "fit again with shape=" in " ".join(
+            text.split()
+        )
     assert json.loads(found.to_json())["shape_check"]["verdict"] == "gradual"
     assert fit(drifting(5000), n_changepoints=0).shape_check().verdict == "gradual"
 

@@ -9,7 +9,7 @@ import coxbreak as cb
 from coxbreak._core import Runner
 from coxbreak._data.cohort import build_cohort
 from coxbreak._data.roles import Names
-from coxbreak._model.basis import Steps, Tabulated
+from coxbreak._model.basis import Staircase, Steps
 from coxbreak._model.estimates import Peak
 from coxbreak._model.layout import Block, CutId, Layout
 from coxbreak._model.profile import Accuracy, Profile
@@ -18,7 +18,7 @@ from coxbreak._model.sample import Sample
 RUNNER = Runner(1)
 TERMS = {"varying": ["z", "w"], "constant": "x", "strata": "site", "entry_col": "entry"}
 CONSTANT = (range(2, 3),)
-LINE = Tabulated(((1, -1), (1, 0), (1, 0.5)))
+LINE = Staircase(table=((1, -1), (1, 0), (1, 0.5)))
 
 # Each with, for every piece, the parameters that make up the coefficients of z, w and x.
 LAYOUTS = {
@@ -75,7 +75,7 @@ def test_the_fit_is_the_slow_twins(table, sample, name):
     assert fit.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-8)
     assert_allclose(fit.theta / scales, expected.coef, atol=1e-7)
     assert_allclose(fit.covariance / np.outer(scales, scales), expected.covariance, atol=1e-6)
-    assert_allclose(layout.maps, maps)
+    assert_allclose(layout.by_piece(fit.theta), np.array(maps) @ fit.theta)
     betas = [layout.betas(fit.theta, block) for block in range(len(layout.blocks))]
     assert_allclose(layout.from_betas(betas), fit.theta)
 

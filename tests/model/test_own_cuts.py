@@ -199,7 +199,7 @@ def test_several_cuts_before_a_segment_without_effect(count):
             r"'sex', which is not a varying term; name one of 'karno'",
         ),
         ({"changepoints": {"trt": 9}, "constant": "trt"}, "move it from constant to varying"),
-        ({"n_changepoints": {"age": 2}, "changepoints": {"age": [9]}}, "only one of them"),
+        ({"n_changepoints": {"age": 1}, "changepoints": {"age": [9, 90]}}, "counts the given"),
         ({"n_changepoints": {"age": 1}, "changepoints": [90]}, "make changepoints a dict too"),
         ({"n_changepoints": {"age": -1}}, "whole number from 0 or 'auto'"),
         ({"n_changepoints": {"age": 1}, "method": "least_squares"}, "method='likelihood'"),

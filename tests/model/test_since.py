@@ -200,7 +200,10 @@ def test_exposure_at_time_0_is_an_ordinary_fit(scale, no_effect):
     assert_allclose(fit.summary[numbers], plain.summary[numbers], rtol=1e-3, atol=1e-6)
     assert fit.test().statistic == pytest.approx(plain.test().statistic, abs=1e-7)
     assert fit.test().p_value == pytest.approx(plain.test().p_value, rel=1e-4)
-    assert_allclose(*(own.shape_check().table["aic"] for own in (fit, plain)), rtol=0, atol=1e-4)
+    # A spline's knots lie among the exposed events alone.
+    assert_allclose(
+        *(own.shape_check().table["aic"][:3] for own in (fit, plain)), rtol=0, atol=1e-4
+    )
     curves = [own.predict_survival_function(table.head(20)) for own in (fit, plain)]
     assert_allclose(*curves, rtol=1e-6)
 

@@ -18,6 +18,8 @@ from coxbreak._model.plain import pilot_start
 
 Terms = str | Sequence[str]
 Count = int | Literal["auto"]
+Shape = Literal["steps", "lines", "spline"]
+NoEffect = Literal["before", "after", "start"] | None
 
 
 def fit(
@@ -27,10 +29,12 @@ def fit(
     *,
     varying: Terms,
     constant: Terms | None = None,
+    shape: Shape | Mapping[str, Shape] = "steps",
+    knots: ArrayLike | Mapping[str, ArrayLike] = 5,
     n_changepoints: Count | Mapping[str, Count] = 1,
     max_changepoints: int = 3,
     changepoints: ArrayLike | Mapping[str, ArrayLike] | None = None,
-    no_effect: Literal["before", "after"] | None = None,
+    no_effect: NoEffect | Mapping[str, NoEffect] = None,
     method: Literal["likelihood", "least_squares"] = "likelihood",
     min_segment: float | None = None,
     min_duration: float | timedelta | None = None,
@@ -47,7 +51,7 @@ def fit(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> ChangepointFit:
-    """Fit a Cox model in which some hazard ratios change in steps, and estimate when.
+    """Fit a Cox model in which some hazard ratios change over time, and estimate when.
 
     Args:
         data: A pandas, Polars or Arrow table, a dict of arrays, or the path of a file.
@@ -56,12 +60,18 @@ def fit(
         varying: The terms whose effect changes: a column, a list of columns, or a formula
             such as "karno + C(celltype)".
         constant: The terms whose effect does not change, in the same forms.
-        n_changepoints: How many changepoints to estimate, or "auto" to let tests choose. The
-            varying terms share them, unless this or `changepoints` is a dict by term, as in
-            {"karno": 1, "age": "auto"}. A term that neither dict names gets one changepoint.
+        shape: How a log hazard ratio changes: in "steps"; along "lines", which bend at the
+            changepoints; or along a "spline", which has none.
+        knots: A spline's: a number of them, spread over the events, or their times.
+        n_changepoints: How many changepoints there are, given ones included, or "auto" to let tests
+            choose. The varying terms share them, unless this, `changepoints`, `shape`, `knots` or
+            `no_effect` is a dict by term, as in {"karno": 1, "age": "auto"}. A term that a dict
+            omits has the default.
         max_changepoints: The most that "auto" considers.
-        changepoints: Times to take as given, and not to estimate; or a dict of them by term.
-        no_effect: "before" or "after": the hazard ratio is 1 in the first segment, or in the last.
+        changepoints: Times to take as given. If `n_changepoints` asks for more, those are
+            estimated.
+        no_effect: Where the hazard ratio is 1: "before" the first changepoint; "after" the last;
+            or, for lines and splines, at the "start", time 0.
         method: "likelihood" maximises the partial likelihood. "least_squares" fits straight
             lines to the score process.
         min_segment: The fewest events in a segment, or below 1 a share of all events. By default
@@ -97,6 +107,8 @@ def fit(
         min_segment=min_segment,
         min_duration=min_duration,
         no_effect=no_effect,
+        shape=shape,
+        knots=knots,
         conf_level=conf_level,
     )
     request = read_request(locals())

@@ -40,7 +40,7 @@ def _restore_fit(content: Content) -> ChangepointFit:
         roles=content["roles"],
         warnings=content["warnings"],
         periods=tuple(Period(**period) for period in content.get("periods", ())),
-        answers=analysis.restore_answers(content["answers"], restored.sample.clock),
+        answers=analysis.restore_answers(content["answers"], restored.sample),
     )
     return ChangepointFit(fitted)
 
@@ -63,7 +63,7 @@ def _restore_process(content: Content) -> ScoreProcess:
         path=ScorePath(**content["path"]),
         sample=sample,
         execution=Execution(**content["execution"]),
-        plain=model.restore_estimate(content["plain"], sample.clock),
+        plain=model.restore_estimate(content["plain"], sample),
         coefficients=content["coefficients"],
         standardized=content["standardized"],
     )

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangepointFit:
-    """A Cox model with step coefficients. It is made by `fit` or `fit_since`, and never changes.
+    """A Cox model whose effects change. It is made by `fit` or `fit_since`, and never changes.
 
     It holds a copy of the columns that it used, and so does its pickle.
     """
@@ -91,7 +91,7 @@ class ChangepointFit:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Each varying term by segment, then the constant terms.
+        """Each varying term by segment, or at each knot of its curve, then the constant terms.
 
         The intervals and `p` allow for the changepoints having been estimated.
         """
@@ -162,7 +162,8 @@ class ChangepointFit:
 
         For estimated changepoints it is the sup-likelihood-ratio test, whichever method found
         them. For given ones it is the plain χ² test of the one that the data need least. With
-        `no_effect` and one changepoint, it is of no effect at any time.
+        `no_effect` and one changepoint, it is of no effect at any time. A spline is tested against
+        a constant effect.
 
         Args:
             term: With own cuts, the term to test; the others' cuts are estimated again without its
@@ -191,19 +192,30 @@ class ChangepointFit:
         return tables.constant_check(self._fitted)
 
     def shape_check(self) -> ShapeCheck:
-        """Compare the steps with smooth curves in event rank: is the change abrupt, or gradual?
+        """Compare steps with a straight line, a bent line and a spline: is the change abrupt, or
+        gradual?
 
         A fit without changepoints is checked with its best single one.
         """
         shape = self._fitted.shape()
-        return ShapeCheck(shape.verdict, shapes.table(shape), shapes.curve(self._fitted, shape))
+        return ShapeCheck(
+            shape.verdict, shapes.table(self._fitted, shape), shapes.curve(self._fitted, shape)
+        )
 
-    def hazard_ratio(self, times: ArrayLike) -> pd.DataFrame:
+    def hazard_ratio(self, times: ArrayLike, of: Any = None, against: Any = None) -> pd.DataFrame:
         """Each varying term's hazard ratio at `times`, with a pointwise band.
 
         The band allows for the changepoints having been estimated, so it widens around them.
+
+        Args:
+            times: On the clock of the changepoints.
+            of: With `against`, two subjects to compare in place of the terms, as for an
+                interaction. Each is a dict or a table of one row, with every column that the model
+                uses. After `fit_since`, a subject with any time of exposure was exposed `times`
+                ago.
+            against: The subject whose hazard is the denominator.
         """
-        table, warnings = predictions.hazard_ratios(self._fitted, times)
+        table, warnings = predictions.hazard_ratios(self._fitted, times, of, against)
         emit(warnings)
         return table
 

@@ -10,7 +10,7 @@ Columns = dict[str, list[Any]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShapeCheck:
-    """A fit's steps beside smooth curves in event rank, by AIC.
+    """Steps beside the curves that can be fitted instead, by AIC.
 
     Attributes:
         verdict: "abrupt" if the steps' AIC is lower than every curve's by 4 or more, "gradual" if
@@ -24,7 +24,9 @@ class ShapeCheck:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The steps, then a curve of each degree: their size, log-likelihood and AIC."""
+        """The steps, then each curve: their size, log-likelihood and AIC, and the `call` that fits
+        it.
+        """
         return pd.DataFrame(self._table)
 
     @property

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from coxbreak._api.fit import Count, Terms
+from coxbreak._api.fit import Count, NoEffect, Shape, Terms
 from coxbreak._api.prepare import read_request
 from coxbreak._api.result import ChangepointFit
 from coxbreak._data.containers import open_table
@@ -29,10 +29,12 @@ def fit_since(
     exposure_col: str,
     constant: Terms | None = None,
     same_time: Literal["unexposed", "exposed"] = "unexposed",
+    shape: Shape = "steps",
+    knots: ArrayLike = 5,
     n_changepoints: Count = 1,
     max_changepoints: int = 3,
     changepoints: ArrayLike | None = None,
-    no_effect: Literal["before", "after"] | None = None,
+    no_effect: NoEffect = None,
     min_segment: float | None = None,
     min_duration: float | timedelta | None = None,
     ties: Literal["efron", "breslow"] = "efron",
@@ -48,10 +50,10 @@ def fit_since(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> ChangepointFit:
-    """Fit a Cox model in which an exposure's hazard ratio changes in steps with the time since it.
+    """Fit a Cox model in which an exposure's hazard ratio changes with the time since it.
 
     The baseline hazard runs on the clock of the durations. The hazard ratio is 1 until the
-    exposure, and then has one value in each period. Changepoints are times since exposure.
+    exposure, and then follows the `shape`. Changepoints are times since exposure.
     Arguments that are not listed here are those of `fit`.
 
     Args:
@@ -62,16 +64,18 @@ def fit_since(
         same_time: Whether an event at the very time of exposure is "unexposed", as with R's
             `tmerge`, or "exposed". A changepoint at 0 then makes that time a period of its own.
         no_effect: "after" if the hazard ratio returns to 1 in the last period; "before" if it
-            stays 1 in the first.
+            stays 1 in the first; "start" if a curve begins at 1.
         min_segment: The fewest exposed events in a period, or below 1 a share of them.
 
     Raises:
         DataError: If the data or the arguments cannot give a result.
     """
-    if isinstance(n_changepoints, Mapping) or isinstance(changepoints, Mapping):
+    if any(
+        isinstance(own, Mapping) for own in (n_changepoints, changepoints, shape, knots, no_effect)
+    ):
         raise DataError(
             "Only the exposure has changepoints, so give n_changepoints as a number or 'auto', and "
-            "changepoints as a list of times since exposure, not as a dict."
+            "changepoints as a list of times since exposure; and each argument once, not as a dict."
         )
     options = read_options(
         n_changepoints=n_changepoints,
@@ -80,6 +84,8 @@ def fit_since(
         min_segment=min_segment,
         min_duration=min_duration,
         no_effect=no_effect,
+        shape=shape,
+        knots=knots,
         conf_level=conf_level,
     )
     rule, request = one_of(same_time, SAME_TIMES, "same_time"), read_request(locals())

@@ -1,4 +1,4 @@
-"""The flags that ask for survival intervals and a contrast."""
+"""The flags that ask for results at chosen times."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -17,11 +17,15 @@ from coxbreak._wording import listed
 
 @dataclass(frozen=True)
 class Request:
-    """Each of the `subjects` is pairs of a column and a value. `contrast` is a column and two."""
+    """Each of the `subjects` is pairs of a column and a value. `contrast` is a column and two.
+
+    If hazard ratios are asked for, `compared` has two such subjects, or none.
+    """
 
     times: Floats
     subjects: list[list[tuple[str, str]]]
     contrast: list[str] | None
+    compared: list[list[tuple[str, str]]] | None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> Self | None:
@@ -30,19 +34,25 @@ class Request:
         if more:
             raise DataError("--contrast is given more than once; run the command once for each.")
         times = [time for some in options.pop("times", []) for time in some]
-        if bool(times) != bool(subjects or contrast):
+        pair = [options.pop(name) for name in ("of", "against") if name in options]
+        if len(pair) == 1:
+            raise DataError("--of and --against are the two subjects of a comparison; give both.")
+        compared = pair if options.pop("hazard_ratio", False) or pair else None
+        if bool(times) != bool(subjects or contrast or compared is not None):
             raise DataError(
-                "--survival and --contrast need --times, and --times needs one of them, as in "
-                "--contrast trt 1 2 --times 90 180."
+                "--hazard-ratio, --survival and --contrast need --times, and --times needs one of "
+                "them, as in --contrast trt 1 2 --times 90 180."
             )
-        return cls(predictions.interval_times(times), subjects, contrast) if times else None
+        return (
+            cls(predictions.interval_times(times), subjects, contrast, compared) if times else None
+        )
 
     def answer(self, fit: FittedModel, table: Table) -> tuple[FittedModel, Absolute]:
         """The results, and the fit with their warnings added. `table` is the file."""
-        survival = contrast = None
+        survival = contrast = ratios = None
         warnings: list[CoxbreakWarning] = []
         if self.subjects:
-            subjects = pd.concat([_subject(fit, table, pairs) for pairs in self.subjects])
+            subjects = pd.concat([_subject(fit, table, own, "--survival") for own in self.subjects])
             survival, warnings = predictions.survival_intervals(fit, subjects, self.times)
         if self.contrast:
             name, *values = self.contrast
@@ -50,19 +60,26 @@ class Request:
             found, more = predictions.contrast(fit, table, column, values, self.times)
             contrast = Contrast(column, values, found.attrs["n_rows"], found)
             warnings += more
+        if self.compared is not None:
+            flags = zip(self.compared, ("--of", "--against"), strict=False)
+            compared = [_subject(fit, table, *own) for own in flags]
+            ratios, more = predictions.hazard_ratios(fit, self.times, *compared)
+            warnings += more
         emit(warnings)
         fit = replace(fit, warnings=(*fit.warnings, *dict.fromkeys(map(str, warnings))))
-        return fit, Absolute(survival, contrast)
+        return fit, Absolute(survival, contrast, ratios)
 
 
-def _subject(fit: FittedModel, table: Table, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+def _subject(
+    fit: FittedModel, table: Table, pairs: list[tuple[str, str]], flag: str
+) -> pd.DataFrame:
     needed = model_inputs(fit.sample.schema, fit.sample.counted_from)
     names = [table.spelling(name) or name for name, _ in pairs]
     # A date of exposure needs the origin too.
     if sorted(names) not in (sorted(needed), sorted([*needed, str(fit.sample.schema.origin)])):
         raise DataError(
-            f"--survival gives {listed(names)}; give one value for each of {listed(needed, 20)}, "
-            "and repeat the flag for another subject."
+            f"{flag} gives {listed(names)}; give one value for each of {listed(needed, 20)}"
+            + (", and repeat the flag for another subject." if flag == "--survival" else ".")
         )
     label = " ".join(f"{name}={value}" for name, value in pairs)
     values = [_value(fit, name, value) for name, (_, value) in zip(names, pairs, strict=True)]

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from coxbreak._cli.outputs import STDOUT
 from coxbreak._core import __version__
-from coxbreak._data.options import METHODS, SIDES, TIES
+from coxbreak._data.options import METHODS, SHAPES, SIDES, TIES
 from coxbreak._data.since import SAME_TIMES
 from coxbreak._errors import CoxbreakWarning, emit
 
@@ -73,7 +73,7 @@ def _fit(parser: ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="[TERM=]TIME",
-        help="given cuts, in place of estimated ones; with TERM, that term's own",
+        help="given cuts; --n-changepoints may ask for more; with TERM, that term's own",
     )
     add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
     _on_either_clock(parser, add)
@@ -98,7 +98,7 @@ def _since(parser: ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="TIME",
-        help="given cuts in time since exposure, in place of estimated ones",
+        help="given cuts in time since exposure; --n-changepoints may ask for more",
     )
     _on_either_clock(parser, add)
 
@@ -106,7 +106,22 @@ def _since(parser: ArgumentParser) -> None:
 def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None:
     """`add` adds to the flags of the method."""
     add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
-    add("--no-effect", choices=SIDES, help="the hazard ratio is 1 in the first, or last, segment")
+    for flag, read, name, purpose in (
+        ("--shape", _one_of(SHAPES), "SHAPE", "steps (default), lines or spline"),
+        (
+            "--knots",
+            _knots,
+            "N|TIMES",
+            "a spline's: their number (default 5), or times like 7,30,90",
+        ),
+        (
+            "--no-effect",
+            _one_of(SIDES),
+            "WHERE",
+            "the hazard ratio is 1 before, after or at the start",
+        ),
+    ):
+        add(flag, type=_of_term(read), action="append", metavar=f"[TERM=]{name}", help=purpose)
     add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
     add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
     add("--seed", type=int, metavar="N", help="of the resamples")
@@ -118,7 +133,7 @@ def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None
 
 
 def _absolute(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the absolute scale").add_argument
+    add = parser.add_argument_group("results at chosen times").add_argument
     add(
         "--survival",
         type=_condition,
@@ -134,7 +149,14 @@ def _absolute(parser: ArgumentParser) -> None:
         metavar=("COL", "A", "B"),
         help="mean survival and restricted mean with COL = B, less those with A",
     )
-    add("--times", type=_times, nargs="+", action="extend", metavar="TIME", help="for those two")
+    add(
+        "--hazard-ratio",
+        action="store_true",
+        help="each varying term's hazard ratio, with its band",
+    )
+    for flag, purpose in (("--of", "one subject's hazard ratio"), ("--against", "against another")):
+        add(flag, type=_condition, nargs="+", action="extend", metavar="COL=VALUE", help=purpose)
+    add("--times", type=_times, nargs="+", action="extend", metavar="TIME", help="for all of those")
 
 
 def _screen(parser: ArgumentParser) -> None:
@@ -241,6 +263,19 @@ def _count(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise ArgumentTypeError(f"give a whole number or auto, not {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _one_of(choices: tuple[str, ...]) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ArgumentTypeError(f"invalid choice: {text!r} (choose from {', '.join(choices)})")
+        return text
+
+    return read
+
+
+def _knots(text: str) -> int | list[float]:
+    return int(text) if text.isdecimal() else _times(text)
 
 
 def _condition(text: str) -> tuple[str, str]:

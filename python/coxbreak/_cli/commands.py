@@ -29,7 +29,7 @@ _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 
 
 def run_fit(options: dict[str, Any]) -> Outputs:
-    _gather_by_term(options)
+    _gather_by_term(options, {"n_changepoints", "changepoints"})
     return _analysed(fit, options)
 
 
@@ -40,6 +40,7 @@ def run_since(options: dict[str, Any]) -> Outputs:
 
 
 def _analysed(function: Callable[..., ChangepointFit], options: dict[str, Any]) -> Outputs:
+    _gather_by_term(options, {"shape", "knots", "no_effect"})
     kind, outputs = _plot_kind(options.get("plot")), _take_outputs(options)
     seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
     request, table = Request.take(options), _take_table(options)
@@ -83,13 +84,13 @@ def run_screen(options: dict[str, Any]) -> Outputs:
 COMMANDS = {"fit": run_fit, "since": run_since, "screen": run_screen}
 
 
-def _gather_by_term(options: dict[str, Any]) -> None:
-    """Turn the (term, value) pairs of two flags into one value, or into a dict by term."""
-    for name in options.keys() & {"n_changepoints", "changepoints"}:
+def _gather_by_term(options: dict[str, Any], names: set[str]) -> None:
+    """Turn the (term, value) pairs of some flags into one value, or into a dict by term."""
+    for name in sorted(options.keys() & names):
         gathered: dict[str | None, Any] = {}
         for term, value in options[name]:
-            if name == "n_changepoints" and gathered.get(term, value) != value:
-                warn_of_repeat("--n-changepoints" + (f" for {term!r}" if term else ""))
+            if name != "changepoints" and gathered.get(term, value) != value:
+                warn_of_repeat(f"--{name.replace('_', '-')}" + (f" for {term!r}" if term else ""))
             gathered[term] = gathered.get(term, []) + value if name == "changepoints" else value
         if None in gathered and len(gathered) > 1:
             raise DataError(

@@ -17,12 +17,16 @@ from coxbreak._wording import listed, shown
 
 METHODS = ("likelihood", "least_squares")
 TIES = ("efron", "breslow")
-SIDES = ("before", "after")
+SIDES = ("before", "after", "start")
+SHAPES = ("steps", "lines", "spline")
+# A spline with more knots than this follows noise in any cohort.
+_USUAL_KNOTS, _MOST_KNOTS = 5, 20
 # Already these take the better part of an hour on the smallest trial.
 _MOST_RESAMPLES = 1_000_000
 
 Count = int | str
 Times = tuple[float, ...]
+Knots = int | Times
 Value = TypeVar("Value")
 
 
@@ -37,7 +41,20 @@ class Options:
     min_segment: float | None
     conf_level: float
     min_duration: float | None = None
-    no_effect: str | None = None
+    no_effect: str | dict[str, str | None] | None = None
+    shape: str | dict[str, str] = "steps"
+    knots: Knots | dict[str, Knots] = _USUAL_KNOTS
+
+    @property
+    def by_term(self) -> bool:
+        """Whether each varying term has its own changepoints."""
+        own = (self.n_changepoints, self.changepoints, self.no_effect, self.shape, self.knots)
+        return any(isinstance(value, dict) for value in own)
+
+    def with_shape(self, shape: str | dict[str, str], count: Count | dict[str, Count]) -> "Options":
+        """The same rules, for another effect with nothing given or held."""
+        rules = (self.min_segment, self.conf_level, self.min_duration)
+        return Options(count, self.max_changepoints, None, "likelihood", *rules, shape=shape)
 
 
 def read_options(
@@ -50,6 +67,8 @@ def read_options(
     method: Any = "likelihood",
     min_duration: Any = None,
     no_effect: Any = None,
+    shape: Any = "steps",
+    knots: Any = _USUAL_KNOTS,
 ) -> Options:
     count = _by_term(n_changepoints, _count_or_auto)
     given = None if changepoints is None else _by_term(changepoints, _changepoints)
@@ -59,11 +78,8 @@ def read_options(
                 "n_changepoints gives each term its own cuts, but changepoints gives times for "
                 "all; make changepoints a dict too, as in {'age': [90]}."
             )
-        if count not in (1, len(given)):
-            raise DataError(
-                f"n_changepoints is {count!r}, but changepoints gives {len(given)}; pass only one."
-            )
-        count = len(given)
+        count = len(given) if count == 1 else count
+        require_all_given(count, given)
     options = Options(
         n_changepoints=count,
         max_changepoints=_count(max_changepoints, "max_changepoints"),
@@ -72,18 +88,30 @@ def read_options(
         min_segment=_min_segment(min_segment),
         conf_level=read_level(conf_level),
         min_duration=None if min_duration is None else _one_time(min_duration, "min_duration"),
-        no_effect=None if no_effect is None else one_of(no_effect, SIDES, "no_effect"),
+        no_effect=_by_term(no_effect, _side),
+        shape=_by_term(shape, lambda value: one_of(value, SHAPES, "shape")),
+        knots=_by_term(knots, _knots),
     )
     _refuse_beyond_least_squares(options)
     return options
 
 
+def require_all_given(count: Count, given: Times, whose: str = "") -> None:
+    if isinstance(count, int) and count < len(given):
+        raise DataError(
+            f"n_changepoints is {count}{whose}, but changepoints gives {len(given)}. It counts the "
+            "given ones too, so raise it or leave it out."
+        )
+
+
 def _refuse_beyond_least_squares(options: Options) -> None:
+    given = options.changepoints
     asked = {
         "keep to min_duration": options.min_duration is not None,
         "hold a segment at no effect": options.no_effect is not None,
-        "give each term its own cuts": dict
-        in map(type, (options.n_changepoints, options.changepoints)),
+        "give each term its own cuts": options.by_term,
+        "fit lines or a spline": options.shape != "steps",
+        "add to given changepoints": bool(given) and options.n_changepoints != len(given or ()),
     }
     for what, wanted in asked.items():
         if wanted and options.method == "least_squares":
@@ -206,6 +234,24 @@ def _changepoints(values: Any) -> tuple[float, ...]:
     check_count(len(times), MAX_CHANGEPOINTS, "changepoints")
     if not (np.isfinite(times).all() and (times >= 0).all() and np.diff(times).all()):
         raise DataError(f"changepoints must be distinct, finite and not negative: {listed(times)}.")
+    return tuple(times.tolist())
+
+
+def _side(value: Any) -> str | None:
+    return None if value is None else one_of(value, SIDES, "no_effect")
+
+
+def _knots(value: Any) -> Knots:
+    if _is_number(value) and 2 <= value <= _MOST_KNOTS and value == int(value):
+        return int(value)
+    single = value is None or isinstance(value, Real | str)
+    times = np.empty(0) if single else np.sort(as_times(value, "knots"))
+    usable = np.isfinite(times).all() and (times >= 0).all() and np.diff(np.sqrt(abs(times))).all()
+    if not (usable and 2 <= len(times) <= _MOST_KNOTS):
+        raise DataError(
+            f"knots must be a whole number from 2 to {_MOST_KNOTS}, or as many distinct times that "
+            f"are finite and not negative; not {shown(value)}."
+        )
     return tuple(times.tolist())
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from coxbreak._data.options import Options
+from coxbreak._data.options import Count, Knots, Options, Times, require_all_given
 from coxbreak._data.schema import Schema
 from coxbreak._errors import CodingWarning, DataError
 from coxbreak._terms.design import ModelColumn
@@ -14,62 +14,121 @@ from coxbreak._wording import in_formula, listed, shown
 
 
 class Plan(NamedTuple):
-    """The changepoints of some columns: those of one `term`, or with None of all varying terms.
+    """The effect of some columns: those of one `term`, or with None of all varying terms.
 
-    Their times are `given`, or else their `number` is, which may be "auto".
+    It has a `number` of changepoints, which may be "auto". Some or all of them may be `given`.
     """
 
     term: str | None
     columns: range
-    number: int | str
-    given: tuple[float, ...] | None
+    number: Count
+    given: Times | None
+    shape: str = "steps"
+    knots: Knots = Options.knots  # type: ignore[assignment]
+    no_effect: str | None = None
 
     @property
     def automatic(self) -> bool:
         return self.number == "auto"
 
     @property
+    def n_given(self) -> int:
+        return len(self.given or ())
+
+    @property
     def searched(self) -> bool:
-        return self.given is None and self.number != 0
+        return self.number != self.n_given
+
+    @property
+    def varies(self) -> bool:
+        """Whether a change was asked for."""
+        return bool(self.number) or self.shape != "steps"
+
+    @property
+    def fewest(self) -> int:
+        """The fewest changepoints that it can have. A segment without effect needs one to end it."""
+        return max(self.n_given, int(self.no_effect in ("before", "after")))
 
 
 def read_plans(options: Options, schema: Schema) -> tuple[Plan, ...]:
-    counts, times = options.n_changepoints, options.changepoints
-    plans: tuple[Plan, ...]
-    if not isinstance(counts, dict) and not isinstance(times, dict):
-        plans = (Plan(None, range(len(schema.varying)), counts, times),)
-    else:
-        assert not isinstance(times, tuple)
-        own_counts = _by_term(counts, schema, "n_changepoints") if isinstance(counts, dict) else {}
-        own_times = _by_term(times or {}, schema, "changepoints")
-        usual = 1 if isinstance(counts, dict) else counts
-        plans = tuple(
-            _own_plan(term, columns, own_counts.get(term), own_times.get(term), usual)
-            for term, columns in varying_terms(schema).items()
+    terms: Mapping[str | None, range] = {None: range(len(schema.varying))}
+    terms = dict(varying_terms(schema).items()) if options.by_term else terms
+    names = ("n_changepoints", "changepoints", "shape", "knots", "no_effect")
+    dicts = {name: value for name in names if isinstance(value := getattr(options, name), dict)}
+    named = {name: _by_term(values, schema, name) for name, values in dicts.items()}
+    plans = tuple(_plan(options, named, term, columns) for term, columns in terms.items())
+    _refuse_unused(options, plans)
+    return plans
+
+
+def _plan(
+    options: Options, named: Mapping[str, Mapping[Any, Any]], term: str | None, columns: range
+) -> Plan:
+    """`named` has the options that are dicts."""
+
+    def own(name: str, usual: Any) -> Any:
+        return named[name].get(term, usual) if name in named else getattr(options, name)
+
+    def is_named(name: str) -> bool:
+        return term in named.get(name, ())
+
+    shape, given, no_effect = (
+        own("shape", "steps"),
+        own("changepoints", None),
+        own("no_effect", None),
+    )
+    count, whose = own("n_changepoints", 1), "" if term is None else f" for {term!r}"
+    if is_named("changepoints") and not is_named("n_changepoints"):
+        count = len(given)
+    require_all_given(count, given or (), whose)
+    if shape == "spline":
+        if (is_named("n_changepoints") and count) or (is_named("changepoints") and given):
+            raise DataError(f"A spline has no changepoints, but some are asked{whose}; set knots.")
+        count, given = 0, None
+    elif is_named("knots"):
+        raise DataError(f"knots names {term!r}, whose shape is {shape!r}; only a spline has knots.")
+    # One no_effect for all terms is for those that it can apply to.
+    applies = bool(count) or (shape != "steps" and no_effect == "start") or shape == "spline"
+    no_effect = no_effect if applies or is_named("no_effect") else None
+    plan = Plan(term, columns, count, given, shape, own("knots", Options.knots), no_effect)
+    _check(plan, options.max_changepoints, whose)
+    return plan
+
+
+def _check(plan: Plan, most: int, whose: str) -> None:
+    if plan.no_effect == "start" and plan.shape == "steps":
+        raise DataError(
+            f"no_effect='start' is for lines and splines, but the shape{whose} is 'steps'. Set "
+            "shape, or use no_effect='before'."
         )
-    if options.no_effect is not None and not any(plan.number for plan in plans):
+    if plan.no_effect in ("before", "after") and not plan.number:
+        remedy = "a spline has none; use 'start'" if plan.shape == "spline" else "ask for one"
+        raise DataError(
+            f"no_effect={plan.no_effect!r} needs a changepoint{whose}: {remedy}, or drop no_effect."
+        )
+    if plan.automatic and plan.given and most <= plan.n_given:
+        raise DataError(
+            f'"auto" has nothing to add{whose}: max_changepoints is {most}, and counts the '
+            f"{plan.n_given} given too. Raise it."
+        )
+
+
+def _refuse_unused(options: Options, plans: Sequence[Plan]) -> None:
+    """An option for all terms must apply to one."""
+    if isinstance(options.no_effect, str) and not any(plan.no_effect for plan in plans):
         raise DataError(
             f"no_effect={options.no_effect!r} needs a changepoint; ask for at least one, or drop "
             "no_effect."
         )
-    return plans
-
-
-def _own_plan(
-    term: str,
-    columns: range,
-    count: int | str | None,
-    given: tuple[float, ...] | None,
-    usual: int | str,
-) -> Plan:
-    if given is None:
-        return Plan(term, columns, usual if count is None else count, None)
-    if count not in (None, len(given)):
+    splines = [plan.shape == "spline" for plan in plans]
+    if options.knots not in (Options.knots, {}) and not any(splines):
+        raise DataError("knots are a spline's; set shape='spline', or give changepoints instead.")
+    counts = () if isinstance(options.n_changepoints, dict) else (options.n_changepoints,)
+    if all(splines) and (any(count not in (0, 1) for count in counts) or options.changepoints):
         raise DataError(
-            f"n_changepoints is {count!r} for {term!r}, but changepoints gives it {len(given)}; "
-            "name each term in only one of them."
+            "A spline has no changepoints. Leave out n_changepoints and changepoints, and set "
+            "knots; or use shape='lines'."
         )
-    return Plan(term, columns, len(given), given)
 
 
 def varying_terms(schema: Schema) -> dict[str, range]:

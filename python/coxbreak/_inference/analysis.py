@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,9 @@ from coxbreak._data.plans import Plan, read_plans
 from coxbreak._errors import CoxbreakWarning
 from coxbreak._inference import cautions
 from coxbreak._inference.bridges import bridge
-from coxbreak._inference.choice import choose, segment_rule
+from coxbreak._inference.choice import choose, new_search, searched_blocks
 from coxbreak._inference.design_effects import location_effect, require_positive, robust_warnings
+from coxbreak._inference.envelope import Envelope, Neighbour, as_mixture, neighbours
 from coxbreak._inference.infinite import with_profile_limits
 from coxbreak._inference.intervals import Uncertainty
 from coxbreak._inference.likelihood_ratio import one_more, two_more
@@ -28,7 +31,7 @@ from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
 from coxbreak._model.plain import plain_fit
-from coxbreak._model.profile import Profile
+from coxbreak._model.profile import CandidateFits, Profile
 from coxbreak._model.search import Search
 from coxbreak._model.segments import SegmentRule
 from coxbreak._types import Changepoints, Floats
@@ -53,7 +56,8 @@ class Analysis:
     """There is one of the `plans`, `rules` and `changepoints` for each block of varying columns.
 
     `evidence` and `tests` are by block, where the analysis needed them. `best_fits` are those of
-    a `Choice`, and `intervals` has one for each of the layout's slots.
+    a `Choice`, and `intervals` has one for each of the layout's slots. Only a fit with a curve has
+    `neighbours`.
     """
 
     sample: Model
@@ -68,13 +72,20 @@ class Analysis:
     intervals: tuple[Interval, ...]
     located: Mapping[CutId, Located]
     tests: Mapping[int, TestResult]
+    neighbours: tuple[Neighbour, ...] = ()
 
     @property
     def estimate(self) -> Estimate:
         return self.uncertainty.estimate
 
+    @property
+    def envelope(self) -> Envelope:
+        return Envelope(self.estimate, self.uncertainty.covariance, self.neighbours)
+
     def ascent(self, runner: Runner) -> CoordinateSearch:
-        return CoordinateSearch(self.sample, runner, self.rules, self.plain, _searched(self.plans))
+        return CoordinateSearch(
+            self.sample, runner, self.rules, self.plain, searched_blocks(self.plans)
+        )
 
     def search(self, runner: Runner, block: int) -> Search:
         """That of one block's cuts."""
@@ -86,7 +97,7 @@ def analyse(
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     """The analysis and its warnings. `start` is a guess at the plain fit's coefficients."""
     plans, warnings = read_plans(options, sample.schema), robust_warnings(sample)
-    with_reference = options.no_effect is not None
+    with_reference = any(plan.no_effect for plan in plans)
     plain = plain_fit(sample, runner, start, rough=True, with_reference=with_reference)
     analysis, found = _from_plain(sample, runner, options, plans, plain)
     return analysis, [
@@ -98,7 +109,7 @@ def analyse(
 
 def constant_analysis(analysis: Analysis, runner: Runner) -> Analysis:
     """That of the plain Cox model of the same sample."""
-    options = replace(analysis.options, n_changepoints=0, changepoints=None, no_effect=None)
+    options = analysis.options.with_shape("steps", 0)
     plans = read_plans(options, analysis.sample.schema)
     return _from_plain(analysis.sample, runner, options, plans, analysis.plain)[0]
 
@@ -107,31 +118,38 @@ def _from_plain(
     sample: Model, runner: Runner, options: Options, plans: tuple[Plan, ...], plain: Estimate
 ) -> tuple[Analysis, list[CoxbreakWarning]]:
     warnings: list[CoxbreakWarning] = []
-    rules = tuple([segment_rule(sample.clock, options, plan) for plan in plans])
-    ascent = CoordinateSearch(sample, runner, rules, plain, searched := _searched(plans))
+    ascent = new_search(sample, runner, options, plans, plain)
     estimate, evidence, best_fits = choose(ascent, options, plans)
-    layout = estimate.layout
+    layout, rules, searched = estimate.layout, tuple(ascent.rules), ascent.estimated
     changepoints = tuple(
-        plan.given or sample.clock.times_of(block.cuts)
+        block.times if plan.searched else plan.given or ()
         for plan, block in zip(plans, layout.varying, strict=True)
     )
-    if layout.cuts and not searched:
+    if layout.varies and not layout.estimated(*searched):
         refuse_aliased(sample, estimate, changepoints)
     covariance = _covariance(sample, runner, estimate)
-    tests, located, mixtures = {}, {}, {}
-    for block in (block for block in searched if layout.blocks[block].cuts):
-        search = _search(ascent, options, estimate, best_fits, block)
-        cuts = [cut for cut in layout.cut_ids if cut.block == block]
+    tests, located, mixtures, near = {}, {}, {}, list[Neighbour]()
+    for block in filter(layout.estimated, searched):
+        search, cuts = _search(ascent, options, estimate, best_fits, block), layout.estimated(block)
         held = [ascent.profile(estimate.as_start(), cut) for cut in cuts]
-        tests[block] = one_more(search, len(cuts)).result()
+        tests[block] = one_more(search, len(layout.blocks[block].cuts)).result()
         own = _region_rules(search, estimate, held, tests[block])
         depths = [rule.depth(options.conf_level) for rule in own]
         joint = sections_of(ascent, estimate.as_start(), block, depths, held)
         for cut, rule, sections in zip(cuts, own, joint, strict=True):
             inflation = _inflation(sample, estimate, covariance, rule.design_effect)
-            mixtures[cut] = _mixture(sample, sections[0], rule, inflation)
             region = rule.region(sample.clock, sections, options.conf_level)
-            located[cut] = Located(region, rule)
+            located[cut], depth = Located(region, rule), rule.depth(options.conf_level)
+            others = (
+                [] if layout.stepwise else neighbours(sample, runner, estimate, sections, depth)
+            )
+            near += chain(*others)
+            fits = (
+                as_mixture(others[0], cut, rule.design_effect)
+                if rule.bend
+                else sections[0].profile.fits(rule.design_effect)
+            )
+            mixtures[cut] = _mixture(sample, sections[0], fits, rule, inflation)
             name = cautions.changepoint_name(
                 sample.clock, plans[block], changepoints[block][cut.position]
             )
@@ -151,15 +169,29 @@ def _from_plain(
         evidence=evidence,
         changepoints=changepoints,
         uncertainty=uncertainty,
-        intervals=tuple([uncertainty.averaged(slot, options.conf_level) for slot in layout.slots]),
+        intervals=_intervals(uncertainty, Envelope(estimate, covariance, near), options.conf_level),
         located=located,
         tests=tests,
+        neighbours=tuple(near),
     )
     return analysis, warnings
 
 
-def _searched(plans: tuple[Plan, ...]) -> list[int]:
-    return [block for block, plan in enumerate(plans) if plan.searched]
+def _intervals(
+    uncertainty: Uncertainty, envelope: Envelope, conf_level: float
+) -> tuple[Interval, ...]:
+    """One for each slot. An infinite value at a knot takes the bends as known."""
+    layout, found = uncertainty.estimate.layout, []
+    for slot in layout.slots:
+        if not (knots := layout.blocks[slot.block].knots):
+            found.append(uncertainty.averaged(slot, conf_level))
+        elif slot.parameter in uncertainty.estimate.flawed or not slot.has_effect:
+            found.append(uncertainty.wald(slot, conf_level))
+        else:
+            column, time = np.eye(layout.blocks[-1].columns.stop)[slot.column], knots[slot.segment]
+            band = envelope.band(methodcaller("at_times", column, np.array([time])), conf_level)
+            found.append(Interval(*(own.item() for own in band[2:])))
+    return tuple(found)
 
 
 def _search(
@@ -187,7 +219,11 @@ def _region_rules(
     """
     if len(held) == 1:
         return [_region_rule(search, estimate, held[0], test)]
-    p_values = (test.p_value, two_more(search, len(held)).p_value())
+    count = len(estimate.layout.blocks[search.block].cuts)
+    p_values = [
+        test.p_value,
+        *([two_more(search, count).p_value()] if search.basis.stepwise else []),
+    ]
     caution = 2 ** sum(p_value > _BEYOND_DOUBT for p_value in p_values)
     return [replace(_region_rule(search, estimate, own, None), caution=caution) for own in held]
 
@@ -201,6 +237,8 @@ def _region_rule(
     sample, layout, cut = search.sample, profile.layout, profile.cut
     effect = location_effect(sample, search.runner, estimate, cut) if sample.robust else 1.0
     p_value, block = None if test is None else test.p_value, layout.blocks[cut.block]
+    if not block.basis.stepwise:
+        return RegionRule(effect, p_value, bend=True)
     if len(block.columns) == 1 and (p_value == 0 or not sample.segments_meet):
         return RegionRule(effect, p_value)
     others = layout.without(cut).blocks[cut.block].cuts
@@ -210,9 +248,10 @@ def _region_rule(
     return RegionRule(effect, p_value, len(block.columns), ratio, span)
 
 
-def _mixture(sample: Model, held: Section, rule: RegionRule, inflation: Floats) -> Mixture:
+def _mixture(
+    sample: Model, held: Section, fits: CandidateFits, rule: RegionRule, inflation: Floats
+) -> Mixture:
     members = rule.members(sample.clock, [held], _WIDENING_LEVEL)
-    fits = held.profile.fits(rule.design_effect)
     return Mixture(
         cuts=fits.cuts,
         weights=fits.weights,

@@ -33,7 +33,8 @@ _SLIVER_TIMES = 12
 
 def changepoint_name(clock: Clock, plan: Plan, time: float) -> str:
     term = "" if plan.term is None else f" of {plan.term}"
-    return f"the changepoint{term} at {printed_bound(clock, time)}"
+    noun = "bend" if plan.shape == "lines" else "changepoint"
+    return f"the {noun}{term} at {printed_bound(clock, time)}"
 
 
 def profile_warnings(
@@ -88,8 +89,11 @@ def sliver_warnings(
 ) -> Iterator[CoxbreakWarning]:
     """About segments between two estimated cuts of `blocks` that are infinite or hug a heap."""
     layout, heaped, runs, heaps = estimate.layout, [], [], set()
-    for block in blocks:
+    for block in (block for block in blocks if layout.blocks[block].basis.stepwise):
+        given = dict(layout.blocks[block].given)
         for segment, (start, stop) in enumerate(pairwise(layout.blocks[block].cuts), start=1):
+            if start in given and stop in given:
+                continue
             name = segment_name(clock, clock.times_of((start, stop)), 1)
             infinite = estimate.infinite[layout.parameters(block, segment)].any()
             if (infinite or stop - start <= _SLIVER_TIMES) and (own := _heaps(clock, start, stop)):

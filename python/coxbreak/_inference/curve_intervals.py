@@ -1,7 +1,7 @@
 """Intervals of cumulative hazards and of contrasts, averaged over the changepoints."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,13 +13,11 @@ from coxbreak._inference.curve_laws import Laws, combined
 from coxbreak._inference.representatives import representatives
 from coxbreak._model.baseline import LARGEST_EXPONENT
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.influence import Influence
 from coxbreak._model.layout import CutId
 from coxbreak._model.linearized import Estimates, Linearized
-from coxbreak._model.split import Split
 from coxbreak._types import Flags, Floats
 
-Quantities = Callable[[Linearized, Influence | None], Estimates]
+Quantities = Callable[[Sequence[Linearized]], Estimates]
 
 # In a fit with an infinite or aliased coefficient, a log hazard or a difference in survival with
 # a larger variance rests on that coefficient: it has the information of a thousandth of an event.
@@ -76,13 +74,13 @@ class CurveIntervals:
 
     def _averaged(self, quantities: Quantities, subsample: Quantities | None = None) -> _Averaged:
         analysis = self.analysis
-        at_fit = quantities(self._linearized, self._influence)
+        at_fit = quantities([self._linearized])
         values, model = at_fit.values.ravel(), at_fit.variances.ravel()
         variances = model if at_fit.robust is None else at_fit.robust.ravel()
         fitted = _laws([_Refit(analysis.estimate, 1.0)], [at_fit])
         parts, base = [], at_fit
         if subsample is not None and self._refits:
-            base = subsample(self._linearized, None)
+            base = self._at(analysis.estimate, subsample)
             if not np.allclose(base.variances, at_fit.variances, rtol=_SUBSAMPLE_TOLERANCE, atol=0):
                 base, subsample = at_fit, None
         for cut, refits in self._refits.items():
@@ -110,21 +108,13 @@ class CurveIntervals:
 
     def _at(self, estimate: Estimate, quantities: Quantities) -> Estimates:
         if estimate is self.analysis.estimate:
-            return quantities(self._linearized, None)
-        return quantities(Linearized.of(self.analysis.sample, self.runner, estimate), None)
-
-    @cached_property
-    def _split(self) -> Split:
-        return self.analysis.sample.split(self.runner, self.analysis.estimate.layout)
+            return quantities([replace(self._linearized, robust=False)])
+        return quantities([Linearized.of(self.analysis.sample, self.runner, estimate)])
 
     @cached_property
     def _linearized(self) -> Linearized:
-        return Linearized.of(self.analysis.sample, self.runner, self.analysis.estimate, self._split)
-
-    @cached_property
-    def _influence(self) -> Influence | None:
-        robust = self.analysis.sample.robust
-        return Influence.of(self._linearized, self.runner, self._split) if robust else None
+        sample = self.analysis.sample
+        return Linearized.of(sample, self.runner, self.analysis.estimate, robust=sample.robust)
 
     @cached_property
     def _refits(self) -> dict[CutId, list[_Refit]]:

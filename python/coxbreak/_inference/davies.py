@@ -24,10 +24,10 @@ def davies_region(
     sample = analysis.sample
     sample.fixed_risk_sets("The Davies region")
     estimate, layout = analysis.estimate, analysis.estimate.layout
-    if sample.n_varying > 1 or layout.reference:
+    if sample.n_varying > 1 or layout.references or not layout.stepwise or layout.blocks[0].given:
         raise DataError(
-            "The Davies region is for one varying term, with an effect in every segment; use "
-            "method='likelihood'."
+            "The Davies region is for one varying term, with estimated steps that all have an "
+            "effect; use method='likelihood'."
         )
     over = analysis.rules[cut.block].candidates(layout, cut)
     scan = Profile(sample, runner, estimate.as_start(), cut, over, keep_coefficients=True)

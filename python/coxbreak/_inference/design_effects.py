@@ -14,6 +14,7 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._errors import CalibrationWarning, CoxbreakWarning, DataError
+from coxbreak._model.adjusted_scores import pseudo_inverse
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
@@ -48,6 +49,61 @@ def design_effect(
     layout = sample.layout(cuts)
     covariances = sample.covariances(runner, layout, layout.from_columns(coefficients))
     return _effect(covariances, layout.contrast(0, weights))
+
+
+class Directions(NamedTuple):
+    """The `variances` of the score at a fit, for the parameters of a layout with more freedom: the
+    information, and the sandwich's meat. The fit's own parameters span the columns of `fitted`.
+    """
+
+    variances: Covariances
+    fitted: Floats
+
+    @classmethod
+    def at(cls, sample: Model, runner: Runner, fit: Estimate, along: Layout) -> "Directions":
+        fitted, own = along.embedding(fit.layout), (fit.layout, fit.theta)
+        if [type(b.basis) for b in along.blocks] != [type(b.basis) for b in fit.layout.blocks]:
+            own = (along, fitted @ fit.theta)
+        information = meat = sample.parameter_information(runner, *own, along)
+        if sample.robust:
+            meat = sample.likelihood.sandwich(runner, along, fitted @ fit.theta)["meat"]
+        return cls(Covariances(information, meat), fitted)
+
+    def adjusted(self, rows: Floats) -> Floats:
+        """Those `rows` of directions whose scores the fit's own do not explain, less what they do.
+
+        A bend near an end is all but a straight line. So most of it is taken off by least squares
+        first, where that costs half the digits that it would in the information.
+        """
+        information, fitted = self.variances.model, self.fitted
+        sizes = np.sqrt(information.diagonal().clip(min=0))
+        whole = np.linalg.norm(rows * sizes, axis=1)
+        if fitted.size:
+            rows = (
+                rows
+                - (
+                    fitted @ np.linalg.lstsq((fitted.T * sizes).T, (rows * sizes).T, rcond=None)[0]
+                ).T
+            )
+            cross = information @ fitted
+            rows = rows - rows @ cross @ pseudo_inverse(fitted.T @ cross) @ fitted.T
+        left = ((rows @ information) * rows).sum(axis=1)
+        least = np.maximum(1e-12 * ((rows * sizes) ** 2).sum(axis=1), 1e-24 * whole**2)
+        found: Floats = rows[left > least]
+        return found
+
+    def effect(self, rows: Floats) -> float:
+        """λ of the scores in these adjusted directions."""
+        same = self.variances.robust is self.variances.model
+        return 1.0 if same or not len(rows) else _effect(self.variances, rows)
+
+
+def added_effect(sample: Model, runner: Runner, fit: Estimate, layout: Layout) -> float:
+    """λ of all that `layout` adds to the model of `fit`; 1 unless errors are robust."""
+    if not sample.robust:
+        return 1.0
+    directions = Directions.at(sample, runner, fit, layout)
+    return directions.effect(directions.adjusted(np.eye(layout.dimension)))
 
 
 class Splits(NamedTuple):
@@ -135,18 +191,15 @@ def term_effects(
     middle = sample.event_clock.quantiles(2)
     if not (sample.robust and terms and middle):
         return dict.fromkeys(terms, 1.0)
-    split = sample.split(runner, fit.layout)
-    layout, typical = split.layout, np.ones(split.layout.blocks[-1].columns.stop)
+    layout = fit.layout
     for own in terms.values():
-        layout = layout.with_steps(split.columns(own, sample.width), middle)
-        typical[split.columns(own, sample.width)] = sample.spreads.typical[own]
-    theta = layout.carried(fit.theta, split.layout)
-    covariances = split._replace(layout=layout).covariances(runner, theta)
+        layout = layout.with_steps(own, middle)
+    covariances = sample.covariances(runner, layout, layout.carried(fit.theta, fit.layout))
 
     def effect(own: range) -> float:
-        block = layout.slot(split.columns(own, sample.width).start, 0).block
-        change = _change(layout, CutId(block, layout.blocks[block].cuts.index(middle[0])))
-        return _solid_effect(sample, typical[layout.columns], covariances, change)
+        block = layout.block_of(own.start)
+        cut = CutId(block, layout.blocks[block].cuts.index(middle[0]))
+        return change_effect(sample, layout, covariances, cut)
 
     return {term: effect(own) for term, own in terms.items()}
 
@@ -169,6 +222,10 @@ def location_effect(sample: Model, runner: Runner, estimate: Estimate, cut: CutI
     reach = max(_NEARBY_SHARE * clock.n_events, _NEARBY_EVENTS)
     far = clock.events_before.searchsorted(clock.events_before[place] + np.array([-reach, reach]))
     ends = (min(int(far[0]), place - 1), min(int(far[1]), stop))
+    if not block.basis.stepwise:  # to move a bend is to add others beside it
+        beside = {end for end in ends if start < end < stop and clock.time_of(end) > block.knots[0]}
+        finer = layout.with_cuts(cut.block, sorted({*block.cuts, *beside}))
+        return added_effect(sample, runner, estimate, finer) if beside else sample.weights.effect
     # A stretch that would leave less than half of itself of its segment takes in the rest.
     rests = (clock.events(start, ends[0]), clock.events(ends[1], stop))
     roomy = [end for end, rest in zip(ends, rests, strict=True) if rest >= reach / 2]

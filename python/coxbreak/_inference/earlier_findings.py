@@ -22,9 +22,9 @@ def earlier_findings(
     level, found = (1 - analysis.options.conf_level) / max(len(tests), 1), {}
     for block, test in tests.items():
         count, p_value = len(analysis.changepoints[block]), test.p_value
-        if block in analysis.evidence and not analysis.estimate.layout.reference:
+        if block in analysis.evidence and not analysis.estimate.layout.references:
             rows = analysis.evidence[block]
-            jumped = chooser(analysis.options, analysis.plans).stops(rows)[1:2] == [2]
+            jumped = chooser(analysis.options, analysis.plans, block).stops(rows)[1:2] == [2]
             first = rows[2].p_value_two if jumped else rows[1].p_value if rows[1:] else p_value
             found[block] = Finding(first, count > 0)
             continue
@@ -40,6 +40,6 @@ def _of_none(analysis: Analysis, runner: Runner, block: int) -> float:
     if analysis.plans[block].given:
         return likelihood_ratio.of_given_cuts(search, (), analysis.estimate).p_value()
     one = likelihood_ratio.one_more(search, 1).p_value()
-    if one < 1 - analysis.options.conf_level or analysis.estimate.layout.reference:
+    if one < 1 - analysis.options.conf_level or analysis.estimate.layout.references:
         return one
     return min(one, SECOND_CHANCE * likelihood_ratio.two_more(search, 2).p_value())

@@ -78,21 +78,24 @@ class Claim(NamedTuple):
 
 
 def decide(analysis: Analysis, runner: Runner, tests: Mapping[int, TestResult]) -> Claim:
-    """`tests` are those of the last changepoint of each block that can be tested."""
-    scores, at_fit = _score_tests(analysis, runner, others_too=len(tests) > 1)
+    """About the blocks that have `tests` of their own, and those that follow a curve."""
+    varying = enumerate(analysis.estimate.layout.varying)
+    blocks = [block for block, own in varying if block in tests or not own.basis.stepwise]
+    scores, at_fit = _score_tests(analysis, runner, others_too=len(blocks) > 1)
     level, findings = 1 - analysis.options.conf_level, {}
-    for block, test in tests.items():
+    for block in blocks:
         search, plan = analysis.search(runner, block), analysis.plans[block]
         options = headline.options_of(analysis, search)
         limit = min(option.p_value() for option in options)
         # Where it is the block's own test, that may have been resampled.
-        own = len(options) == 1 and len(analysis.changepoints[block]) <= 1
-        p_value = min(len(tests) * (test.p_value if own else limit), 1.0)
+        own = tests.get(block) if len(options) == 1 else None
+        is_own = own is not None and own.name.partition(",")[0] == options[0].test.name
+        p_value = min(len(blocks) * (tests[block].p_value if is_own else limit), 1.0)
         rivals = None
         others = scores.without(plan.columns)
         if p_value < level and others.terms:
             # The retest uses the limit law, so it allows for that being the more cautious one.
-            times = min(len(tests), p_value / limit) if limit else len(tests)
+            times = min(len(blocks), p_value / limit) if limit else len(blocks)
             options = [option.counted(times) for option in options]
             rivals = find_rivals(others, options, at_fit, level, searched=plan.searched)
         findings[block] = Finding(p_value, p_value < level, rivals)
@@ -104,13 +107,13 @@ def decide(analysis: Analysis, runner: Runner, tests: Mapping[int, TestResult]) 
 def _masked(analysis: Analysis, scores: ScoreTests, findings: Mapping[int, Finding]) -> list[int]:
     """The blocks that are not significant, but change in the model with only the asserted cuts."""
     fit, level = analysis.estimate, 1 - analysis.options.conf_level
-    unasserted = {b for b, f in findings.items() if analysis.changepoints[b] and not f.supported}
+    unasserted = {b for b, f in findings.items() if fit.layout.blocks[b].varies and not f.supported}
     blocks = [b for b, finding in findings.items() if unasserted - {b} and not finding.significant]
-    if not blocks or fit.layout.reference:
+    if not blocks or fit.layout.references:
         return []
     layout = fit.layout
     for block in unasserted:
-        layout = layout.with_cuts(block, ())
+        layout = layout.flattened(block)
     start = layout.carried(fit.restart, fit.layout)
     tests = scores.at(analysis.sample.refit(scores.runner, layout, start, rough=True))
     return [b for b in blocks if len(findings) * tests[str(analysis.plans[b].term)].p_value < level]
@@ -123,7 +126,7 @@ def with_findings(analysis: Analysis, runner: Runner, findings: Mapping[int, Fin
 
 def constant_terms(analysis: Analysis) -> dict[str, range]:
     """A varying term that was given no changepoint is one, unless that is so of all."""
-    sample, asked = analysis.sample, [plan.columns for plan in analysis.plans if plan.number]
+    sample, asked = analysis.sample, [plan.columns for plan in analysis.plans if plan.varies]
     varying = {j for own in asked for j in own} or range(sample.n_varying)
     return {t: own for t, own in all_terms(sample.schema).items() if own.start not in varying}
 

@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._data.ranges import Range
-from coxbreak._errors import CoxbreakWarning, DataError
+from coxbreak._errors import CoxbreakWarning, DataError, TooFewEventsError
 from coxbreak._inference import cautions, term_tests
 from coxbreak._inference.analysis import Analysis, constant_analysis
 from coxbreak._inference.davies import davies_region
 from coxbreak._inference.earlier_findings import earlier_findings
+from coxbreak._inference.envelope import Envelope, Neighbour, neighbours
 from coxbreak._inference.findings import Claim, decide, with_findings
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._inference.results import TestResult
@@ -134,13 +136,13 @@ class FittedModel:
         tests: dict[int, TestResult] = {}
         for block, plan in enumerate(self.analysis.plans):
             with suppress(DataError):
-                tests |= {block: self.test(block)} if plan.number else {}
+                tests |= {block: self.test(block)} if plan.number or plan.shape == "spline" else {}
         return tests
 
     def tested_blocks(self) -> list[int]:
         """Those that a test of the whole fit is about."""
         plans = self.analysis.plans
-        return [block for block, plan in enumerate(plans) if plan.number] or list(range(len(plans)))
+        return [block for block, plan in enumerate(plans) if plan.varies] or list(range(len(plans)))
 
     def whole_test(self) -> TestResult:
         return term_tests.smallest_of(list(map(self.test, self.tested_blocks())))
@@ -158,6 +160,7 @@ class FittedModel:
         """About the tests of those `blocks` whose changepoints the analysis did not search for."""
         plans, rules = self.analysis.plans, self.analysis.rules
         unsearched = [(plans[block], rules[block]) for block in blocks if not plans[block].number]
+        unsearched = [(plan, rule) for plan, rule in unsearched if plan.shape != "spline"]
         return list(cautions.limit_law_warnings(self.sample, unsearched))
 
     @property
@@ -179,30 +182,22 @@ class FittedModel:
     # Other models
 
     def shape(self) -> Shape:
-        """A fit without changepoints is checked with its best single one. The curves are the
-        likelihood's best, so the steps are too.
-        """
         if self.answers.shape is None:
-            steps, estimated = self.analysis.estimate, len(self.analysis.located)
             with self.working() as runner:
-                if not steps.layout.cuts:
-                    fits = [self.analysis.search(runner, b).best(1) for b in self.tested_blocks()]
-                    steps, estimated = max(fits, key=lambda fit: fit.log_likelihood), 1
-                elif estimated and self.analysis.options.method != "likelihood":
-                    best = self.analysis.search(runner, 0).best(estimated)
-                    steps = steps if self.sample.earlier_release else best
-                self.answers.shape = check_shape(self.sample, runner, steps, estimated)
+                self.answers.shape = check_shape(self.analysis, runner, self.tested_blocks())
         return self.answers.shape
 
     @property
     def reported_shape(self) -> Shape | None:
-        """The shape check, if a change is significant."""
-        return self.shape() if self.claim.significant else None
+        """The shape check, if a change is significant and the data have room for a step."""
+        with suppress(TooFewEventsError):
+            return self.shape() if self.claim.significant else None
+        return None
 
     @cached_property
     def constant(self) -> Analysis:
         """That of the plain Cox model."""
-        if not self.layout.cuts:
+        if not self.layout.varies:
             return self.analysis
         with self.working() as runner:
             return constant_analysis(self.analysis, runner)
@@ -215,6 +210,21 @@ class FittedModel:
     @cached_property
     def ranges(self) -> dict[str, Range]:
         return self.sample.ranges()
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        """A fit of steps has no need of one until two columns' coefficients are summed."""
+        analysis, near = self.analysis, list[Neighbour]()
+        if not self.layout.stepwise:
+            return analysis.envelope
+        with self.working() as runner:
+            for cut, (_, rule) in analysis.located.items():
+                sections, depth = (
+                    self._sections(runner, cut, self.conf_level),
+                    rule.depth(self.conf_level),
+                )
+                near += chain(*neighbours(self.sample, runner, analysis.estimate, sections, depth))
+        return replace(analysis.envelope, neighbours=near)
 
     def score_path(self) -> ScorePath:
         """The standardized score process at β = 0."""

@@ -38,7 +38,10 @@ def with_profile_limits(
         )
         if infinite := estimate.infinite[parameter]:
             tails[parameter, None] = profiler.at_estimate()
-        for cut, mixture in uncertainty.mixtures.items():
+        block = estimate.layout.blocks[
+            estimate.layout.block_of(estimate.layout.column_of(parameter))
+        ]
+        for cut, mixture in uncertainty.mixtures.items() if block.basis.stepwise else ():
             normals = uncertainty.normals(cut, parameter)
             weight = normals.weights[np.isinf(normals.variances)].sum()
             p = min(normals.interval(conf_level).p, 1 - conf_level)

@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from coxbreak._inference.envelope import Envelope
 from coxbreak._inference.mixtures import (
     Interval,
     Mixture,
@@ -64,6 +65,10 @@ class Uncertainty:
 
     def wald(self, slot: Slot, conf_level: float) -> Interval:
         """With the cuts taken as known. An infinite coefficient has its profile likelihood's."""
+        if slot.derived:
+            envelope = Envelope(self.estimate, self.covariance, ())
+            band = envelope.band(lambda layout: layout.of_slot(slot)[None], conf_level)
+            return Interval(*(own.item() for own in band[2:]))
         if slot.parameter is None:
             return _NO_EFFECT
         if own := self.tails.get((slot.parameter, None)):

@@ -6,8 +6,9 @@ from statistics import fmean
 from typing import NamedTuple
 
 from coxbreak._inference import distributions
+from coxbreak._inference.bends import bend_law
 from coxbreak._inference.bridges import Bridge, bridges, forced_bridge
-from coxbreak._inference.design_effects import split_effects
+from coxbreak._inference.design_effects import added_effect, split_effects
 from coxbreak._inference.results import TestResult
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
@@ -47,12 +48,19 @@ def best_fits(search: Search, count: int, fewer: int = 1) -> Comparison:
     return Comparison(search.best(count - fewer), search.best(count))
 
 
+def against_null(search: Search) -> Comparison:
+    """For a curve without bends."""
+    return Comparison(search.null, search.best(0))
+
+
 def one_more(search: Search, count: int) -> RatioTest:
     """The sup-likelihood-ratio test of `count` − 1 against `count` changepoints.
 
     Under the null the extra cut falls in one of the segments, each with a bridge of its own.
     """
     fits = best_fits(search, count)
+    if not search.basis.stepwise:
+        return _one_more_bend(search, fits)
     columns = len(fits.null.layout.blocks[search.block].columns)
     found = cache(lambda: _bridges(search, fits))
 
@@ -63,6 +71,42 @@ def one_more(search: Search, count: int) -> RatioTest:
 
     effect = _mean_effect(found()) if search.sample.robust else 1.0
     return RatioTest(_sup_name(fits, search.block), fits, effect, tail)
+
+
+def _one_more_bend(search: Search, fits: Comparison) -> RatioTest:
+    law = cache(lambda: bend_law(search, fits.null, _new_cut(search, fits)))
+    columns = len(fits.null.layout.blocks[search.block].columns)
+    effect = law().effect if search.sample.robust else 1.0
+
+    def tail(ratio: float) -> float:
+        underflows = not distributions.chi_squared_tail(ratio / effect, columns)
+        return 0.0 if underflows else law().tail(ratio / effect)
+
+    return RatioTest(_sup_name(fits, search.block), fits, effect, tail)
+
+
+def of_estimated_bends(search: Search, count: int) -> RatioTest:
+    """The test of the block's null against lines with `count` bends, the given ones included.
+
+    One estimated bend has Davies's bound. Several count two degrees of freedom each for their
+    places, which errs on the side of caution (Owen, 1991).
+    """
+    sample, runner, given = search.sample, search.runner, len(search.rule.given)
+    fits, fixed = Comparison(search.null, search.best(count)), search.best(given)
+    if not (known := fixed.layout.dimension - fits.null.layout.dimension) and count == 1:
+        return one_more(search, 1)
+    freedom = fits.other.layout.dimension - fits.null.layout.dimension
+    name, own = _sup_name(fits, search.block), fits.other.layout.blocks[search.block]
+    if count > given + 1:
+        effect = added_effect(
+            sample, runner, fits.null, fits.null.layout.changed(search.block, own)
+        )
+        return _chi_squared(name, fits, effect, freedom + 2 * (count - given))
+    law = bend_law(search, fixed, _new_cut(search, Comparison(fixed, fits.other)))
+    effect = (
+        known * of_given_curve(search, fixed).design_effect + law.columns * law.effect
+    ) / freedom
+    return RatioTest(name, fits, effect, lambda ratio: law.tail(ratio / effect, known))
 
 
 def two_more(search: Search, count: int) -> RatioTest:
@@ -99,11 +143,29 @@ def at_given_cuts(search: Search, estimate: Estimate) -> TestResult:
 
 def of_given_cuts(search: Search, kept: Cuts, estimate: Estimate) -> RatioTest:
     """The plain χ² test of the given changepoints that are not `kept`, together."""
-    fits = Comparison(search.at(kept) if kept else search.best(0), estimate)
-    added = [cut for cut in estimate.layout.blocks[search.block].cuts if cut not in kept]
-    effect = fmean(split_effects(search.sample, search.runner, fits.null, search.block, added))
-    freedom = fits.other.layout.dimension - fits.null.layout.dimension
-    name = f"Likelihood-ratio test of {_against(fits, search.block, 'given changepoint')}"
+    uncut = search.null if search.basis.stepwise else search.best(0)
+    return _of_cuts(search, Comparison(search.at(kept) if kept else uncut, estimate))
+
+
+def of_given_curve(search: Search, estimate: Estimate) -> RatioTest:
+    """The plain χ² test of the block's null against a curve in which nothing was searched for."""
+    return _of_cuts(search, Comparison(search.null, estimate))
+
+
+def _of_cuts(search: Search, fits: Comparison) -> RatioTest:
+    sample, runner, (null, other) = search.sample, search.runner, fits
+    if search.basis.stepwise:
+        kept, cuts = (fit.layout.blocks[search.block].cuts for fit in fits)
+        added = [cut for cut in cuts if cut not in kept]
+        effect = fmean(split_effects(sample, runner, null, search.block, added))
+    else:
+        own = other.layout.blocks[search.block]
+        effect = added_effect(sample, runner, null, null.layout.changed(search.block, own))
+    name = f"Likelihood-ratio test of {_against(fits, search.block, 'given ')}"
+    return _chi_squared(name, fits, effect, other.layout.dimension - null.layout.dimension)
+
+
+def _chi_squared(name: str, fits: Comparison, effect: float, freedom: int) -> RatioTest:
     return RatioTest(
         name, fits, effect, lambda ratio: distributions.chi_squared_tail(ratio / effect, freedom)
     )
@@ -114,20 +176,23 @@ def _each_left_out(cuts: Cuts) -> list[Cuts]:
 
 
 def _sup_name(fits: Comparison, block: int) -> str:
-    return f"Sup-likelihood-ratio test of {_against(fits, block, 'changepoint')}"
+    return f"Sup-likelihood-ratio test of {_against(fits, block)}"
 
 
-def _against(fits: Comparison, block: int, noun: str) -> str:
+def _against(fits: Comparison, block: int, kind: str = "") -> str:
     fewer, more = (fit.layout.blocks[block] for fit in fits)
-    null = len(fewer.cuts) if fewer.n_functions else "no effect at any time"
-    return f"{null} against {counted(len(more.cuts), noun)}"
+    null = len(fewer.cuts) if fewer.basis == more.basis else "a constant effect"
+    other = counted(len(more.cuts), kind + more.basis.noun) if more.cuts else more.basis.name
+    return f"{null if fewer.n_functions else 'no effect at any time'} against {other}"
+
+
+def _new_cut(search: Search, fits: Comparison) -> int:
+    fewer, more = (fit.layout.blocks[search.block].cuts for fit in fits)
+    return next(cut for cut in more if cut not in fewer)
 
 
 def _bridges(search: Search, fits: Comparison) -> list[Bridge]:
-    if found := bridges(search, fits.null):
-        return found
-    fewer, more = (fit.layout.blocks[search.block].cuts for fit in fits)
-    return [forced_bridge(search, fits.null, next(cut for cut in more if cut not in fewer))]
+    return bridges(search, fits.null) or [forced_bridge(search, fits.null, _new_cut(search, fits))]
 
 
 def _mean_effect(found: list[Bridge]) -> float:

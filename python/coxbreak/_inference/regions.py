@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from statistics import NormalDist
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class RegionRule:
 
     `p_value` is that of no change against this one, if it is the only one. If the `span` of
     its bridge is given, the cut-off also depends on that, the likelihood `ratio` and the `columns`.
-    The chance to miss is divided by `caution`.
+    The chance to miss is divided by `caution`. A `bend` has a cut-off of its own.
     `closes_ends` is false for fits of release 0.1.0, which called every admissible end open.
     """
 
@@ -62,6 +63,7 @@ class RegionRule:
     span: float = 0.0
     closes_ends: bool = True
     caution: int = 1
+    bend: bool = False
 
     def depth(self, conf_level: float) -> float:
         """How far below its maximum the log-likelihood may lie (Siegmund, 1988).
@@ -69,6 +71,10 @@ class RegionRule:
         The conditional cut-off is deepest for a cut in the middle, and that one serves for all.
         """
         conf_level = stricter(conf_level, self.caution)
+        if self.bend:
+            # The ratio is χ² in the limit, but in simulations that cut-off missed half as often
+            # again.
+            return NormalDist().inv_cdf((1 - conf_level) / 4) ** 2 / 2 * self.design_effect
         drop = -2 * math.log1p(-math.sqrt(conf_level))
         if (self.columns > 1 or self.span > 0) and self.ratio > drop:
             drop = max(
@@ -118,10 +124,13 @@ class RegionRule:
         """The region whose members are the cuts from each even entry of `runs` up to the next."""
         (before, after), over = profile.layout.neighbours(profile.cut), profile.candidates
         edges, (open_left, open_right) = list(map(clock.time_of, runs)), self._can_be_open(profile)
+        known = dict(profile.layout.blocks[profile.cut.block].given)
+        if self.bend:  # its likelihood is continuous, so it may also lie just before a member
+            edges[::2] = [clock.time_of(cut - 1) for cut in runs[::2]]
         if open_left := open_left and runs[0] == over.start:
-            edges[0] = clock.time_of(before) if before else 0.0
+            edges[0] = known.get(before, clock.time_of(before)) if before else 0.0
         if open_right := open_right and runs[-1] == over.stop:
-            edges[-1] = clock.time_of(after) if after < clock.end else math.inf
+            edges[-1] = known.get(after, clock.time_of(after)) if after < clock.end else math.inf
         intervals = tuple(zip(edges[::2], edges[1::2], strict=True))
         return ConfidenceRegion(intervals, conf_level, method, open_left, open_right)
 

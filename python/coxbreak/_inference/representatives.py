@@ -73,6 +73,11 @@ def _distances(uncertainty: Uncertainty, cut: CutId) -> Floats:
     layout, clock = estimate.layout, estimate.layout.blocks[cut.block].clock
     errors = np.sqrt(np.diag(estimate.covariance if estimate.flawed else uncertainty.covariance))
     parameters = ((mixture.means.T - estimate.theta) / errors).clip(-_FARTHEST, _FARTHEST)
+    if not layout.blocks[cut.block].basis.stepwise:
+        # A bend moves the curve by about as much as any parameter's error does.
+        times = clock.times[mixture.cuts - 1] - clock.time_of(layout.place(cut))
+        spread = max(float(np.sqrt(mixture.weights @ times**2)), 1e-300)
+        return np.column_stack([parameters, (times / spread).clip(-_FARTHEST, _FARTHEST)])
     betas = layout.betas(estimate.theta, cut.block)
     change = min(float(np.linalg.norm(betas[cut.position + 1] - betas[cut.position])), 1.0)
     events = clock.events_before[np.append(layout.place(cut), mixture.cuts)].astype(np.float64)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from coxbreak._inference.headline import Option
 from coxbreak._inference.score_tests import ScoreTest, ScoreTests
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.split import Split
+from coxbreak._model.layout import Layout
 from coxbreak._types import Cuts, Floats
 
 # A suspect has a step at the finding's own cuts, where a leak would show, and at its own clearest
@@ -102,28 +102,24 @@ class _Retest:
         (null, _), half = option.test.fits, option.test.fits.ratio / 2
         if option.p_value(half) >= level:
             return False
-        split, start = self._with_steps(null, list(self.suspects))
+        layout, start = self._with_steps(null, list(self.suspects))
         floor = null.log_likelihood + half / 2
-        found = split.maximize(self.tests.runner, start, floor=floor, rough=True)
+        found = self.tests.sample.refit_above(self.tests.runner, layout, start, floor)
         return found is None or found.log_likelihood < floor
 
     def _log_likelihood(self, fit: Estimate, terms: Sequence[str]) -> float:
-        split, start = self._with_steps(fit, terms)
-        found = split.maximize(self.tests.runner, start, rough=True)
-        assert found is not None
-        return found.log_likelihood
+        layout, start = self._with_steps(fit, terms)
+        return self.tests.sample.refit(self.tests.runner, layout, start, rough=True).log_likelihood
 
-    def _with_steps(self, fit: Estimate, terms: Sequence[str]) -> tuple[Split, Floats]:
+    def _with_steps(self, fit: Estimate, terms: Sequence[str]) -> tuple[Layout, Floats]:
         """The model of `fit` in which `terms` also have steps, and a start for it."""
-        sample = self.tests.sample
-        split, clock = sample.split(self.tests.runner, fit.layout), sample.event_clock
-        columns = {term: split.columns(self.tests.terms[term], sample.width) for term in terms}
+        clock, columns = self.tests.sample.event_clock, {t: self.tests.terms[t] for t in terms}
         parts = clock.n_events // (_EVENTS_PER_STEP * sum(map(len, columns.values())))
         shared = {cut for cut in self.cuts if 0 < cut < clock.end}
         shared |= set(clock.quantiles(min(parts, _MOST_PARTS)))
-        layout = split.layout
+        layout = fit.layout
         for term, own in columns.items():
             cut = self.suspects[term]
             gap = min(abs(clock.events(cut, other)) for other in (0, *shared, clock.end))
             layout = layout.with_steps(own, {*shared, *([cut] if gap >= _LEAST_EVENTS else [])})
-        return split._replace(layout=layout), layout.carried(fit.restart, split.layout)
+        return layout, layout.carried(fit.restart, fit.layout)

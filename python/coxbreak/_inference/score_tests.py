@@ -28,11 +28,16 @@ _NO_VARIANCE = 1e-6
 
 
 class ScoreTest(NamedTuple):
-    """The `statistic` is largest at `cut`. A term without information has 0 and a p-value of 1."""
+    """The `statistic` is largest at `cut`. A term without information has 0 and a p-value of 1, and
+    so has one that follows a curve.
+    """
 
     statistic: float
     p_value: float
     cut: int
+
+
+_UNTESTED = ScoreTest(0.0, 1.0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +63,18 @@ class ScoreTests:
         if not self.terms:
             return {}
         scores = AdjustedScores.of(self.sample, self.runner, fit, also)
-        return {term: self._test(scores, term, also) for term in self.terms}
+        blocks = {t: fit.layout.blocks[fit.layout.block_of(c.start)] for t, c in self.terms.items()}
+        return {
+            term: self._test(scores, term, also) if block.basis.stepwise else _UNTESTED
+            for term, block in blocks.items()
+        }
 
     def _test(self, scores: AdjustedScores, term: str, also: Cuts) -> ScoreTest:
         columns, effect = np.array(self.terms[term]), self.effects[term]
         sizes = scores.variances(columns) / (self.sample.spreads.reach[columns] ** 2 * effect)
         informative = sizes.max(axis=0, initial=0.0) > _NO_VARIANCE
         if not informative.any():
-            return ScoreTest(0.0, 1.0, 0)
+            return _UNTESTED
         columns, sizes = columns[informative], sizes[:, informative]
         room = (sizes / np.minimum(_LEAST_VARIANCE, _MIDDLE * sizes.max(axis=0))).min(axis=1)
         asked = np.isin(scores.cuts, also) & (sizes.min(axis=1) > _NO_VARIANCE)

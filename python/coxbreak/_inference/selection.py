@@ -1,10 +1,11 @@
 """Choosing the number of changepoints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from coxbreak._inference.likelihood_ratio import one_more, two_more
+from coxbreak._inference.results import TestResult
 from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Peak
 from coxbreak._model.joint import settled
@@ -39,18 +40,18 @@ class Chooser(NamedTuple):
 
     def weigh(self, search: Search, *, in_full: bool = True) -> tuple[Evidence, ...]:
         """The evidence for each number that fits; unless `in_full`, only while it can matter."""
-        rows = [Evidence(0, (), search.best(0).log_likelihood, math.nan, math.nan, math.nan)]
+        given, rows = len(search.rule.given), list[Evidence]()
         search.rule.require_room(self.fewest)
-        for count in range(1, len(search.rule.earliest_cuts(max(self.most, self.fewest))) + 1):
-            if not in_full and count > self.stops(rows)[-1] + 2:
+        for count in range(given, len(search.rule.earliest_cuts(max(self.most, self.fewest))) + 1):
+            if rows and not in_full and count > self.stops(rows)[-1] + 2:
                 break
-            estimate, test = search.best(count), one_more(search, count).result()
-            both = count > 1 + self.fewest
+            estimate = search.best(count)
+            test = one_more(search, count).result() if rows else TestResult("", math.nan, math.nan)
+            # One bend already follows an effect that rises and falls back.
+            both = count > 1 + self.fewest and search.basis.stepwise
             row = Evidence(
                 n_changepoints=count,
-                changepoints=search.sample.clock.times_of(
-                    estimate.layout.blocks[search.block].cuts
-                ),
+                changepoints=estimate.layout.blocks[search.block].times,
                 log_likelihood=estimate.log_likelihood,
                 statistic=test.statistic,
                 p_value=test.p_value,
@@ -65,50 +66,52 @@ class Chooser(NamedTuple):
         One is added while the data ask for it, or else two at once if they ask for that: an effect
         that rises and falls back can give one changepoint alone no support.
         """
-        counts = [self.fewest]
+        counts, by_count = [self.fewest], {row.n_changepoints: row for row in rows}
         while True:
-            count = counts[-1]
-            if count + 1 < len(rows) and self.accepts(rows[count + 1].p_value):
-                counts.append(count + 1)
-            elif count + 2 < len(rows) and self.accepts(
-                SECOND_CHANCE * rows[count + 2].p_value_two
-            ):
-                counts.append(count + 2)
+            one, two = (by_count.get(counts[-1] + more) for more in (1, 2))
+            if one and self.accepts(one.p_value):
+                counts.append(one.n_changepoints)
+            elif two and self.accepts(SECOND_CHANCE * two.p_value_two):
+                counts.append(two.n_changepoints)
             else:
                 return counts
 
     def accepts(self, p_value: float) -> bool:
         return p_value * self.terms < _ONE_MORE_LEVEL
 
-    def choose_each(
-        self, ascent: CoordinateSearch, at: Peak, automatic: Sequence[int]
-    ) -> tuple[Peak, dict[int, tuple[Evidence, ...]]]:
-        """The numbers of the `automatic` blocks, each weighed with the others' numbers held fixed.
 
-        One term's change can pass for another's, so the clearest first changes go in first, and
-        all are weighed again after any number changes.
-        """
-        at = self._first_changes(ascent, at, automatic)
-        seen, evidence = {_counts(at)}, {}
-        while unweighed := [block for block in automatic if block not in evidence]:
-            search = Search(ascent, at, unweighed[0], known=[ascent.refit(at)])
-            evidence[search.block] = self.weigh(search, in_full=False)
-            chosen = search.best(self.stops(evidence[search.block])[-1]).as_start()
-            # Two terms could hand a change back and forth, so no set of numbers is tried twice.
-            if _counts(chosen) not in seen:
-                seen.add(_counts(chosen))
-                at, evidence = settled(ascent, chosen, ascent.estimated), {}
-        return at, evidence
+def choose_each(
+    ascent: CoordinateSearch, at: Peak, choosers: Mapping[int, Chooser]
+) -> tuple[Peak, dict[int, tuple[Evidence, ...]]]:
+    """The numbers of the blocks that have `choosers`, each weighed with the others' held fixed.
 
-    def _first_changes(self, ascent: CoordinateSearch, at: Peak, automatic: Sequence[int]) -> Peak:
-        roomy = [block for block in automatic if self.most and ascent.rules[block].anywhere()]
-        while searches := [Search(ascent, at, b) for b in roomy if not _counts(at)[b]]:
-            tests = [one_more(search, 1).result() for search in searches]
-            clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
-            if not self.accepts(tests[clearest].p_value):
-                break
-            at = settled(ascent, searches[clearest].best(1).as_start(), ascent.estimated)
-        return at
+    One term's change can pass for another's, so the clearest first changes go in first, and all are
+    weighed again after any number changes.
+    """
+    at = _first_changes(ascent, at, choosers)
+    seen, evidence = {_counts(at)}, {}
+    while unweighed := [block for block in choosers if block not in evidence]:
+        search, own = Search(ascent, at, unweighed[0], [ascent.refit(at)]), choosers[unweighed[0]]
+        evidence[search.block] = own.weigh(search, in_full=False)
+        chosen = search.best(own.stops(evidence[search.block])[-1]).as_start()
+        # Two terms could hand a change back and forth, so no set of numbers is tried twice.
+        if _counts(chosen) not in seen:
+            seen.add(_counts(chosen))
+            at, evidence = settled(ascent, chosen, ascent.estimated), {}
+    return at, evidence
+
+
+def _first_changes(ascent: CoordinateSearch, at: Peak, choosers: Mapping[int, Chooser]) -> Peak:
+    roomy = [
+        block for block, own in choosers.items() if own.most and ascent.rules[block].anywhere()
+    ]
+    while searches := [Search(ascent, at, b) for b in roomy if not _counts(at)[b]]:
+        tests = [one_more(search, 1).result() for search in searches]
+        clearest = min(range(len(tests)), key=lambda k: (tests[k].p_value, -tests[k].statistic))
+        if not choosers[searches[clearest].block].accepts(tests[clearest].p_value):
+            break
+        at = settled(ascent, searches[clearest].best(1).as_start(), ascent.estimated)
+    return at
 
 
 def _counts(at: Peak) -> tuple[int, ...]:

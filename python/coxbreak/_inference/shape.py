@@ -1,30 +1,54 @@
-"""Whether the effect changes in steps, or drifts: the steps beside smooth curves, by AIC."""
+"""Whether the effect changes in steps, or drifts: steps beside the curves that a user can fit, by
+AIC.
+"""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from coxbreak._core import Runner
+from coxbreak._data.plans import Plan
+from coxbreak._errors import DataError
+from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.choice import choose, new_search
 from coxbreak._inference.design_effects import change_effect
+from coxbreak._model import staircases
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.model import Model
-from coxbreak._model.smooth import curve_layouts
 from coxbreak._types import Floats
 
-# Ozaki and Ninomiya found a parameter's usual 2 too little for an estimated cut. The 6 is ours.
-_CUT_COST = 6.0
-# Burnham and Anderson's "considerably less support".
+# Ozaki and Ninomiya (2023) found a parameter's usual 2 too little for an estimated cut. The 6 is
+# ours. A bend's place is nearer to a regular parameter: Owen (1991) puts its cost between 2 and 4.
+_CUT_COST, _BEND_COST = 6.0, 4.0
+# Burnham and Anderson's (2002) "considerably less support".
 _DECISIVE_LEAD = 4.0
+# A far outlier makes the search for a bend refit every candidate, which takes seconds from so many.
+_MOST_REFITS = 1000
 
 Verdict = Literal["abrupt", "gradual", "undecided"]
 
 
-class ModelScore(NamedTuple):
-    """One row of the table. The steps have a `degree` of 0."""
+class Effect(NamedTuple):
+    """What the terms in question get in one model: as in a `Plan`."""
 
-    degree: int
+    shape: str
+    number: int
+    knots: int = 5
+
+
+CURVES = {
+    "linear": Effect("lines", 0),
+    "lines": Effect("lines", 1),
+    "spline": Effect("spline", 0),
+}
+
+
+class ModelScore(NamedTuple):
+    """One row of the table."""
+
+    model: str
     parameters: int
     estimated_cuts: int
     log_likelihood: float
@@ -34,44 +58,117 @@ class ModelScore(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shape:
     """`scores` has the steps first. `curve` is the best smooth fit, if the times allow one, and
-    its `covariance` is multiplied by the design effect.
+    its `covariance` is multiplied by the design effect. `blocks` are those whose shape was in
+    question.
     """
 
     scores: tuple[ModelScore, ...]
     verdict: Verdict
     curve: Estimate | None
     covariance: Floats | None
+    blocks: tuple[int, ...] = ()
+
+    @property
+    def best_curve(self) -> ModelScore:
+        return min(self.scores[1:], key=lambda row: row.aic, default=self.scores[0])
 
     @property
     def lead(self) -> float:
         """By how much the steps' AIC is below the best curve's."""
-        return _lead(self.scores)
+        return self.best_curve.aic - self.scores[0].aic
 
 
-def check_shape(sample: Model, runner: Runner, steps: Estimate, estimated_cuts: int) -> Shape:
-    """Each block that has cuts in `steps` follows a curve instead."""
-    effect = _design_effect(sample, runner, steps)
-
-    def score(fit: Estimate, degree: int, cuts: int) -> ModelScore:
-        count = fit.layout.dimension
-        aic = -2 * fit.log_likelihood / effect + 2 * count + _CUT_COST * cuts
-        return ModelScore(degree, count, cuts, fit.log_likelihood, aic)
-
-    curves: list[Estimate] = []
-    for layout in curve_layouts(steps.layout):
-        curves.append(sample.smooth_fit(runner, layout, curves[-1] if curves else steps, steps))
-    smooth = [score(fit, degree, cuts=0) for degree, fit in enumerate(curves, start=1)]
-    scores = (score(steps, degree=0, cuts=estimated_cuts), *smooth)
+def check_shape(analysis: Analysis, runner: Runner, tested: Sequence[int]) -> Shape:
+    """Of the blocks that have steps; if none has, of those that have curves. A fit with neither is
+    checked with the best single changepoint of the `tested` blocks.
+    """
+    sample, fit = analysis.sample, analysis.estimate
+    steps, curves = fit, {}
+    if not fit.layout.varies:
+        fits = [analysis.search(runner, block).best(1) for block in tested]
+        steps = max(fits, key=lambda own: own.log_likelihood)
+    elif (
+        analysis.options.method != "likelihood" and analysis.located and not sample.earlier_release
+    ):
+        steps = analysis.search(runner, 0).best(len(analysis.located))
+    varying = list(enumerate(steps.layout.varying))
+    if not (blocks := [b for b, own in varying if own.cuts and own.basis.stepwise]):
+        blocks, curves = [b for b, own in varying if own.varies], {"fitted": fit}
+        steps = _fitted(analysis, runner, blocks, Effect("steps", 1))
+    if sample.earlier_release:
+        curves = _staircases(sample, runner, steps)
+    for name, effect in () if sample.earlier_release else CURVES.items():
+        if not (effect.number and sample.outlying_terms() and sample.clock.end > _MOST_REFITS):
+            with suppress(DataError):
+                curves[name] = _fitted(analysis, runner, blocks, effect)
+    if any(own.layout == fit.layout for name, own in curves.items() if name != "fitted"):
+        curves.pop("fitted", None)
+    effect_size = _design_effect(sample, runner, steps)
+    scores = [
+        _score(analysis, name, own, effect_size)
+        for name, own in ({"steps": steps} | curves).items()
+    ]
+    shape = Shape(scores=tuple(scores), verdict="undecided", curve=None, covariance=None)
     if not curves:
-        return Shape(scores=scores, verdict="undecided", curve=None, covariance=None)
-    best, lead = curves[int(np.argmin([row.aic for row in smooth]))], _lead(scores)
-    verdict: Verdict = "abrupt" if lead > 0 else "gradual"
-    verdict = verdict if abs(lead) >= _DECISIVE_LEAD else "undecided"
-    return Shape(scores=scores, verdict=verdict, curve=best, covariance=best.covariance * effect)
+        return shape
+    verdict: Verdict = "abrupt" if shape.lead > 0 else "gradual"
+    best = curves[shape.best_curve.model]
+    return Shape(
+        scores=shape.scores,
+        verdict=verdict if abs(shape.lead) >= _DECISIVE_LEAD else "undecided",
+        curve=best,
+        covariance=best.covariance * effect_size,
+        blocks=tuple(blocks),
+    )
 
 
-def _lead(scores: tuple[ModelScore, ...]) -> float:
-    return min((row.aic for row in scores[1:]), default=scores[0].aic) - scores[0].aic
+def plans_with(analysis: Analysis, blocks: Sequence[int], effect: Effect) -> list[Plan]:
+    """The analysis' plans with another `effect` for `blocks`. The others keep their numbers."""
+    return [
+        Plan(plan.term, plan.columns, effect.number, None, effect.shape, effect.knots)
+        if block in blocks
+        else plan._replace(number=len(analysis.changepoints[block]))
+        for block, plan in enumerate(analysis.plans)
+    ]
+
+
+def _fitted(analysis: Analysis, runner: Runner, blocks: Sequence[int], effect: Effect) -> Estimate:
+    plans, sample = plans_with(analysis, blocks, effect), analysis.sample
+    if plans == list(analysis.plans):
+        return analysis.estimate
+    options = analysis.options.with_shape(effect.shape, effect.number)
+    fit = choose(
+        new_search(sample, runner, options, plans, analysis.plain), options, plans
+    ).estimate
+    # With a parameter for each event time a curve would fit anything.
+    functions = max(fit.layout.blocks[block].n_functions for block in blocks)
+    if effect.shape != "steps" and functions >= len(sample.clock.event_times):
+        raise DataError("There are too few distinct times for this curve.")
+    return fit
+
+
+def _staircases(sample: Model, runner: Runner, steps: Estimate) -> dict[str, Estimate]:
+    found, near = {}, steps
+    for name, layout in zip(staircases.NAMES, staircases.curve_layouts(steps.layout), strict=False):
+        start = layout.carried(near.restart, near.layout)
+        found[name] = near = sample.refit(runner, layout, start, rough=True)
+    return found
+
+
+def _score(analysis: Analysis, name: str, fit: Estimate, effect: float) -> ModelScore:
+    """Blocks whose cuts were all given do not mark them, and a staircase's are not estimated."""
+    layout, costs = fit.layout, []
+    for b, (plan, block) in enumerate(zip(analysis.plans, layout.varying, strict=True)):
+        given = (
+            block.basis.stepwise
+            and bool(plan.given)
+            and not plan.searched
+            and plan.shape == "steps"
+        )
+        if not (given or (analysis.sample.earlier_release and name != "steps")):
+            costs += [_CUT_COST if block.basis.stepwise else _BEND_COST] * len(layout.estimated(b))
+    aic = -2 * fit.log_likelihood / effect + 2 * layout.dimension + sum(costs)
+    return ModelScore(name, layout.dimension, len(costs), fit.log_likelihood, aic)
 
 
 def _design_effect(sample: Model, runner: Runner, steps: Estimate) -> float:
@@ -79,4 +176,5 @@ def _design_effect(sample: Model, runner: Runner, steps: Estimate) -> float:
         return 1.0
     robust = sample.covariances(runner, steps.layout, steps.theta).robust
     covariances, layout = Covariances(steps.covariance, robust), steps.layout
-    return fmean(change_effect(sample, layout, covariances, cut) for cut in layout.cut_ids)
+    cuts = [cut for cut in layout.cut_ids if layout.blocks[cut.block].basis.stepwise]
+    return fmean(change_effect(sample, layout, covariances, cut) for cut in cuts)

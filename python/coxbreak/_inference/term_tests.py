@@ -1,5 +1,6 @@
 """The tests of a finished analysis, for one block of varying columns at a time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,14 +12,23 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.resampling import resampled_p_value
 from coxbreak._inference.results import TestResult
 from coxbreak._model.execution import Execution
+from coxbreak._model.search import Search
 
 
 def last_changepoint(analysis: Analysis, runner: Runner, block: int) -> TestResult:
-    """K − 1 against the block's K changepoints; for K = 0, none against one."""
-    search = analysis.search(runner, block)
-    if analysis.plans[block].given:
+    """K − 1 against the block's K changepoints; for K = 0, none against one. A spline is tested
+    against its null.
+    """
+    search, plan = analysis.search(runner, block), analysis.plans[block]
+    if not search.basis.has_cuts:
+        return likelihood_ratio.of_given_curve(search, analysis.estimate).result()
+    if plan.given and not plan.searched:
         return likelihood_ratio.at_given_cuts(search, analysis.estimate)
-    return likelihood_ratio.one_more(search, max(len(analysis.changepoints[block]), 1)).result()
+    return likelihood_ratio.one_more(search, _tested_count(analysis, block)).result()
+
+
+def _tested_count(analysis: Analysis, block: int) -> int:
+    return max(len(analysis.changepoints[block]), analysis.plans[block].n_given + 1)
 
 
 def resampled(
@@ -29,11 +39,14 @@ def resampled(
     seeds: list[np.random.SeedSequence],
 ) -> TestResult:
     """The test `limit`, with a p-value from a resample for each of the `seeds`."""
-    cuts, given = analysis.estimate.layout.blocks[block].cuts, analysis.plans[block].given or ()
-    if given:
+    plan, given = analysis.plans[block], analysis.plans[block].given or ()
+    compare: Callable[[Search], likelihood_ratio.Comparison]
+    if not analysis.estimate.layout.blocks[block].basis.has_cuts:
+        compare = likelihood_ratio.against_null
+    elif given and not plan.searched:
         compare = partial(likelihood_ratio.least_needed, changepoints=given)
     else:
-        compare = partial(likelihood_ratio.best_fits, count=max(len(cuts), 1))
+        compare = partial(likelihood_ratio.best_fits, count=_tested_count(analysis, block))
     with execution.working(analysis.sample.n) as runner:
         search = analysis.search(runner, block)
         observed = compare(search)

@@ -6,7 +6,6 @@ I(γ) − C(γ) V C(δ)ᵀ.
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,7 +14,7 @@ import numpy as np
 
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.model import Model
+from coxbreak._model.model import Model, symmetric
 from coxbreak._types import Cuts, Floats
 
 # Half the grid is even in events, and half in their log-odds, to see changes near an end. The
@@ -31,13 +30,9 @@ _NO_VARIANCE = 1e-10
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AdjustedScores:
-    """A row for each of `cuts`. `crosses` holds C and `slopes` CV.
-
-    The columns are those of the model's `Split`, whose first lies `shift` before the model's.
-    """
+    """A row for each of `cuts`. `crosses` holds C and `slopes` CV."""
 
     cuts: Cuts
-    shift: int
     scores: Floats
     information: Floats
     crosses: Floats
@@ -46,20 +41,16 @@ class AdjustedScores:
     @classmethod
     def of(cls, sample: Model, runner: Runner, fit: Estimate, also: Iterable[int]) -> Self:
         """On a grid over the clock of the baseline hazard, and at the cuts `also`."""
-        split = sample.split(runner, fit.layout)
-        layout = split.layout
-        cuts = tuple(sorted(c for c in {*_grid(sample), *layout.cuts, *also} if 0 < c < layout.end))
-        scores, information = split.binned(runner, fit.theta, (0, *cuts, layout.end))
-        maps = layout.maps[[bisect_right(layout.piece_bounds, cut) - 1 for cut in (0, *cuts)]]
-        crosses = information @ maps
-        whole = np.tensordot(maps, crosses, axes=([0, 1], [0, 1]))
-        crosses = crosses[:-1].cumsum(axis=0)
-        slopes = crosses @ _inverse(whole)
+        clock, layout = sample.event_clock, fit.layout
+        own = [cut for block in layout.blocks if block.clock is clock for cut in block.cuts]
+        cuts = tuple(sorted(c for c in {*_grid(sample), *own, *also} if 0 < c < clock.end))
+        bins = sample.likelihood.binned(runner, layout, fit.theta, (0, *cuts, clock.end))
+        crosses = bins["crosses"][:-1].cumsum(axis=0)
+        slopes = crosses @ pseudo_inverse(symmetric(bins["whole"]))
         return cls(
             cuts=cuts,
-            shift=split.columns(range(1), sample.width).start,
-            scores=scores[:-1].cumsum(axis=0) - slopes @ np.tensordot(scores, maps),
-            information=information[:-1].cumsum(axis=0),
+            scores=bins["scores"][:-1].cumsum(axis=0) - slopes @ bins["score"],
+            information=bins["information"][:-1].cumsum(axis=0),
             crosses=crosses,
             slopes=slopes,
         )
@@ -72,7 +63,7 @@ class AdjustedScores:
 
     def statistics(self, columns: Any, rows: Any) -> Floats:
         """The score statistic UᵀΣ⁻¹U for a change in `columns`, at the cuts of these `rows`."""
-        scores = self.scores[np.ix_(rows, np.add(columns, self.shift))]
+        scores = self.scores[np.ix_(rows, columns)]
         found: Floats = ((self._roots(columns, rows) @ scores[..., None]) ** 2).sum(axis=(1, 2))
         return found
 
@@ -86,7 +77,7 @@ class AdjustedScores:
         return distances
 
     def _covariances(self, columns: Any, early: Any, late: Any) -> Floats:
-        own = np.add(columns, self.shift)
+        own = np.asarray(columns)
         slopes, crosses = self.slopes[np.ix_(early, own)], self.crosses[np.ix_(late, own)]
         found: Floats = self.information[np.ix_(early, own, own)]
         found -= slopes @ crosses.swapaxes(1, 2)
@@ -110,7 +101,7 @@ def _grid(sample: Model) -> list[int]:
     return [*graded, *clock.quantiles(half)]
 
 
-def _inverse(information: Floats) -> Floats:
+def pseudo_inverse(information: Floats) -> Floats:
     """A pseudo-inverse that does not depend on the parameters' units."""
     sizes = information.diagonal()
     units = np.sqrt(np.where(sizes > 0, sizes, 1.0))

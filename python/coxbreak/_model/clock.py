@@ -1,6 +1,7 @@
 """The times at which a cut can lie."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,6 +39,22 @@ class Clock:
     def event_times(self) -> Floats:
         """Those of the `times` that have an event, which on the ordinary clock is all."""
         return self.times[np.diff(self.events_before) > 0]
+
+    @cached_property
+    def event_span(self) -> tuple[float, float]:
+        """The times of the first event and of the last."""
+        first, last = self.event_quantiles(np.array([0.0, 1.0])).tolist()
+        return first, last
+
+    def event_quantiles(self, shares: Floats) -> Floats:
+        """Of the events' times, interpolated as R and NumPy do by default."""
+        ranks = shares * (self.n_events - 1)
+        early, late = (
+            self.times[self.events_before.searchsorted(own.astype(np.uint32), "right") - 1]
+            for own in (np.floor(ranks), np.ceil(ranks))
+        )
+        found: Floats = early + ranks % 1 * (late - early)
+        return found
 
     @property
     def ranked(self) -> "Clock":

@@ -28,7 +28,7 @@ class _Setup(NamedTuple):
     points: list[int]
     earliest: Codes
     last: int
-    outer_effects: tuple[bool, bool]
+    given: Cuts
 
 
 def proposals(
@@ -52,17 +52,17 @@ def proposals(
     setup = _Setup(
         layout=layout,
         block=block,
-        points=[0, *_grid(rule, max(min(_GRID_POINTS, most), count), count, own.cuts), layout.end],
+        points=[0, *_grid(rule, max(min(_GRID_POINTS, most), count), count, own.cuts), own.end],
         earliest=rule.successors,
         last=rule.anywhere()[-1],
-        outer_effects=own.basis.outer_effects,
+        given=rule.given_cuts,
     )
     found = sample.likelihood.proposals(ascent.runner, setup, theta, count, peaks=peaks)
-    betas, starts = [layout.betas(theta, b) for b in range(len(layout.blocks))], []
-    for path in (path for path in found if path["value"] >= found[0]["value"] - margin):
-        proposed, betas[block] = layout.with_cuts(block, path["cuts"]), np.array(path["betas"])
-        starts.append(Peak(proposed, proposed.from_betas(betas), path["value"]))
-    return starts
+    return [
+        Peak(layout.with_cuts(block, path["cuts"]), path["theta"], path["value"])
+        for path in found
+        if path["value"] >= found[0]["value"] - margin
+    ]
 
 
 def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
@@ -80,5 +80,4 @@ def _grid(rule: SegmentRule, points: int, count: int, near: Cuts) -> list[int]:
     for step in (round(shortest * _GRADING**k) for k in range(count_graded)):
         close += [bound + side * step for bound in (0, *near, clock.end) for side in (-1, 1)]
     chosen = {*(over if len(over) <= points else spread), *close, over[-1]}
-    chosen |= set(rule.earliest_cuts(count))
-    return sorted(cut for cut in chosen if cut in over)
+    return sorted({*(cut for cut in chosen if cut in over), *rule.earliest_cuts(count)})

@@ -1,16 +1,14 @@
 """Observed and fitted survival by group."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from coxbreak._model.baseline import Baseline
-from coxbreak._model.influence import Influence
 from coxbreak._model.linearized import Estimates, Linearized
 from coxbreak._model.sample import Rows
 from coxbreak._types import Flags, Floats
@@ -21,7 +19,7 @@ _MOST_POINTS = 1000
 # A sandwich costs a pass over the rows. Its ratio to the model's variance is taken at so many
 # times, and then between any two at which it differs by more than this. A band is then within 2.5%.
 _FIRST_SANDWICHES, _RATIO_TOLERANCE = 32, 0.05
-# A risk and a jump that are each within exp(±this) have a finite product.
+# A hazard within exp(this) has a finite square.
 _LARGEST_EXPONENT = 300.0
 
 
@@ -30,8 +28,7 @@ class Group:
     """Some of a sample's rows, and their Kaplan–Meier curve at about a thousand times at most.
 
     `passed` counts the event times up to each of those, and `at_risk` is the group's weight at each
-    event time, or ∞ if that is 0. `changes` takes a value for each row to what the sum over those
-    at risk gains at each jump of the baseline, going backwards.
+    event time, or ∞ if that is 0.
     """
 
     label: str
@@ -39,10 +36,9 @@ class Group:
     kaplan_meier: Floats
     passed: Any
     at_risk: Floats
-    columns: Floats
-    changes: csr_array
+    members: Flags
 
-    def log_hazard(self, linearized: Linearized, influence: Influence | None) -> Estimates:
+    def log_hazard(self, linearized: Linearized) -> Estimates:
         """The fitted curve takes, at each time, the mean fitted hazard of the rows at risk.
 
         That is what Kaplan–Meier estimates, whatever the censoring, entry times and strata. Its
@@ -51,34 +47,31 @@ class Group:
         baseline = linearized.baseline
         # Each jump belongs to the first point of the curve that has passed it.
         points, count = self.passed.searchsorted(baseline.times, "right"), len(self.passed)
-        sizes = _exp(baseline.log_jumps) / self.at_risk[baseline.times]
-        slopes, gradients = np.zeros(len(sizes)), np.zeros((count, len(baseline.estimate.theta)))
-        pieces = pairwise(baseline.estimate.layout.piece_bounds)
-        risks = _exp(baseline.predictors(self.columns)).T
-        for (start, stop), risk, to in zip(pieces, risks, baseline.schedule.maps, strict=True):
-            own = np.flatnonzero((start <= baseline.times) & (baseline.times < stop))
-            changes = self.changes[own[0] :] * risk
-            totals = _from_end(changes.sum(axis=1))[own - own[0]]
-            slopes[own] = np.where(totals > 0, sizes[own] * totals, 0.0)
-            moments = sizes[own, None] * _from_end(changes @ self.columns)[own - own[0]]
-            moments = moments @ to - slopes[own, None] * linearized.means[own]
-            for gradient, moment in zip(gradients.T, moments.T, strict=True):
-                gradient += _until(points[own], moment, count)
+        fit, runner = baseline.estimate, linearized.runner
+        logs, means = baseline.sample.likelihood.risk_among(
+            runner, fit.layout, fit.theta, self.members
+        )
+        slopes = np.exp((baseline.log_jumps + logs).clip(max=_LARGEST_EXPONENT))
+        slopes /= self.at_risk[baseline.times]
+        means -= linearized.means
+        gradients = np.array([_until(points, slopes * own, count) for own in means.T]).T
+        gradients = gradients.reshape(count, len(fit.theta))
         hazard = _until(points, slopes, count)
         variances = _until(points, slopes**2 * linearized.variances, count)
         variances += linearized.coefficient_variance(gradients)
         begun, robust = np.flatnonzero(variances > 0), np.zeros(count)
-        if influence is not None and len(begun):
+        if linearized.robust and len(begun):
 
-            def ratio(at: int) -> float:
-                parts = np.split(np.where(points <= begun[at], slopes, 0.0), baseline.starts[1:-1])
-                own = influence.variance(dict(enumerate(parts)), gradients[begun[at]])
-                return own / float(variances[begun[at]])
+            def ratios(places: list[int]) -> Floats:
+                own = np.where(points[:, None] <= begun[places], slopes[:, None], 0.0)
+                influences = linearized.influences(own, gradients[begun[places]])
+                found: Floats = (influences**2).sum(axis=0) / variances[begun[places]]
+                return found
 
-            robust[begun] = variances[begun] * _interpolated(ratio, len(begun))
+            robust[begun] = variances[begun] * _interpolated(ratios, len(begun), linearized.batch)
         squares = np.where(hazard**2 > 0, hazard**2, np.inf)
         logs = np.log(hazard, out=np.full(count, -np.inf), where=squares < np.inf)
-        return Estimates(logs, variances / squares, None if influence is None else robust / squares)
+        return Estimates(logs, variances / squares, robust / squares if linearized.robust else None)
 
 
 def groups(baseline: Baseline, table: Rows) -> list[Group]:
@@ -92,7 +85,6 @@ def groups(baseline: Baseline, table: Rows) -> list[Group]:
     varying = [
         table.columns[j][:] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
     ]
-    first, end = baseline.at_risk(table)
     # An entry far below 0 would only stretch the flat part before the first event.
     start = np.clip(sample.follow_up.start, min(0.0, times[0] - np.ptp(times)), times[0])
     found = []
@@ -103,39 +95,33 @@ def groups(baseline: Baseline, table: Rows) -> list[Group]:
         observed = np.bincount(ends, weight * event[rows], m + 1)[1:]
         kept = np.unique(np.linspace(0, ends.max(), _MOST_POINTS).astype(int))
         kaplan_meier = np.cumprod(np.append(1.0, np.maximum(1 - observed / at_risk, 0)))
-        places = (np.append(end[rows], first[rows]), np.tile(np.arange(len(ends)), 2))
-        shape = (len(baseline.times) + 1, len(ends))
         group = Group(
             label=label,
             time=np.append(start, times)[kept],
             kaplan_meier=kaplan_meier[kept],
             passed=kept,
             at_risk=at_risk,
-            columns=np.array([column[rows] for column in table.columns]).T,
-            changes=csr_array((np.append(weight, -weight), places), shape)[1:],
+            members=rows,
         )
         found.append(group)
     return found
 
 
-def log_hazards(
-    found: list[Group], linearized: Linearized, influence: Influence | None
-) -> Estimates:
+def log_hazards(found: list[Group], causes: Sequence[Linearized]) -> Estimates:
     """Those of all the groups, end to end."""
-    values, variances, robust = zip(
-        *(g.log_hazard(linearized, influence) for g in found), strict=True
-    )
+    values, variances, robust = zip(*(group.log_hazard(causes[0]) for group in found), strict=True)
     return Estimates(
-        np.hstack(values), np.hstack(variances), None if influence is None else np.hstack(robust)
+        np.hstack(values), np.hstack(variances), np.hstack(robust) if causes[0].robust else None
     )
 
 
-def _interpolated(ratio: Callable[[int], float], count: int) -> Floats:
-    """`ratio` at each place below `count`."""
+def _interpolated(ratios: Callable[[list[int]], Floats], count: int, batch: int) -> Floats:
+    """The ratio at each place below `count`. `ratios` gives up to a `batch` of them."""
     known: dict[int, float] = {}
-    due = np.linspace(0, count - 1, _FIRST_SANDWICHES).astype(int).tolist()
+    due = sorted(set(np.linspace(0, count - 1, _FIRST_SANDWICHES).astype(int).tolist()))
     while due:
-        known |= {at: ratio(at) for at in set(due)}
+        for some in (due[start : start + batch] for start in range(0, len(due), batch)):
+            known |= zip(some, ratios(some).tolist(), strict=True)
         places = sorted(known)
         due = [
             (a + b) // 2
@@ -159,11 +145,6 @@ def _until(points: Any, values: Floats, count: int) -> Floats:
     """For each of `count` points, the sum of the values that belong to it or to an earlier one."""
     sums: Floats = np.bincount(points, values, count)[:count].cumsum(dtype=np.float64)
     return sums
-
-
-def _exp(exponents: Floats) -> Floats:
-    powers: Floats = np.exp(exponents.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-    return powers
 
 
 def _patterns(names: tuple[str, ...], varying: list[Floats]) -> Iterator[tuple[str, Flags]]:

@@ -32,6 +32,8 @@ class Named(Protocol):
 def refuse_aliased(sample: Named, estimate: Estimate, changepoints: Changepoints = ()) -> None:
     if estimate.flawed and estimate.aliased.any():
         advice = "Drop a term, or move a changepoint." if estimate.layout.cuts else "Drop a term."
+        if not (estimate.layout.cuts or estimate.layout.stepwise):
+            advice = "Drop a term, or use fewer knots, among the event times."
         raise DataError(f"{_aliasing(sample, estimate, changepoints)} {advice}")
 
 
@@ -71,12 +73,14 @@ def _aliasing(sample: Named, estimate: Estimate, changepoints: Changepoints) -> 
 
 
 def _named(sample: Named, layout: Layout, chosen: Flags, changepoints: Changepoints) -> str:
-    """The chosen parameters, each with its segment."""
+    """The chosen parameters, each with its segment or its knot."""
     terms, names = (*sample.schema.varying, *sample.schema.constant), []
     for slot in layout.slots:
         if slot.parameter is not None and chosen[slot.parameter]:
             names.append(repr(terms[slot.column]))
-            if layout.blocks[slot.block].cuts:
+            if knots := layout.blocks[slot.block].knots:
+                names[-1] += f" at time {knots[slot.segment]:g}"
+            elif layout.blocks[slot.block].cuts:
                 own = segment_name(sample.clock, changepoints[slot.block], slot.segment)
                 names[-1] += f" in segment {own}"
     rest = len(names) - _MOST_NAMED

@@ -13,15 +13,15 @@ _PARTS, _WITHIN = 8, 3.0
 
 
 def joint_peak(ascent: CoordinateSearch, at: Peak, counts: Mapping[int, int]) -> Peak:
-    """The best place for `counts[block]` cuts in each of those blocks, which have none yet."""
-    blocks = [block for block, count in counts.items() if count]
+    """The best place for `counts[block]` cuts in each of those blocks, which have only given ones."""
+    blocks = [block for block, count in counts.items() if count > len(at.layout.blocks[block].cuts)]
     for block in blocks:
         at = Search(ascent, at, block).peak(counts[block])
     if len(blocks) < 2:
         return at
-    cuts = [cut for cut in at.layout.cut_ids if cut.block in blocks]
     at = settled(ascent, at, blocks)
-    if len(cuts) == 2 and ascent.exhaustive:
+    cuts = at.layout.estimated(*blocks)
+    if sum(map(counts.__getitem__, blocks)) == 2 and ascent.exhaustive and at.layout.stepwise:
         return ascent.exhaust(at, *cuts)
     while better := _other_peak(ascent, at, cuts):
         at = better
@@ -49,10 +49,9 @@ def _other_peak(ascent: CoordinateSearch, at: Peak, cuts: list[CutId]) -> Peak |
 
 def settled(ascent: CoordinateSearch, at: Peak, blocks: Sequence[int]) -> Peak:
     """`at`, once no cut of these blocks has a better place, nor any block a better set of cuts."""
-    cuts = [cut for block in blocks for cut in at.layout.cut_ids if cut.block == block]
-    at = ascent.ascend(at, cuts)
+    at = ascent.ascend(at, at.layout.estimated(*blocks))
     for block in blocks:
-        if (count := len(at.layout.blocks[block].cuts)) > 1:
+        if (count := len(at.layout.blocks[block].cuts)) > 1 and at.layout.estimated(block):
             rival = Search(ascent, at, block).peak(count)
             if rival.layout != at.layout and ascent.better(at, rival) is rival:
                 return settled(ascent, rival, blocks)

@@ -12,11 +12,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._model.basis import Basis, Steps, Table
+from coxbreak._core import basis_values
+from coxbreak._model.basis import Basis, Form, Steps, Times
 from coxbreak._model.clock import Clock
 from coxbreak._types import Cuts, Floats, frozen
 
 _STEPS = Steps()
+# A function's value at a knot is 0 or 1, but for rounding.
+_ROUNDING = 1e-10
 
 
 class CutId(NamedTuple):
@@ -27,32 +30,84 @@ class CutId(NamedTuple):
 
 
 class Slot(NamedTuple):
-    """One column during one segment of its block. Without a `parameter` it has no effect."""
+    """One row of a summary: a column during one `segment` of its block, or at that knot of its
+    curve.
+
+    Without a `parameter` it has no effect, unless its value is `derived` from others.
+    """
 
     column: int
     block: int
     segment: int
     parameter: int | None
+    derived: bool = False
+
+    @property
+    def has_effect(self) -> bool:
+        return self.derived or self.parameter is not None
 
 
 @dataclass(frozen=True)
 class Block:
-    """Neighbouring columns whose coefficients follow one `basis`, with `cuts` on one `clock`."""
+    """Neighbouring columns whose coefficients follow one `basis`, with `cuts` on one `clock`.
+
+    `given` has the cuts that a search leaves alone, each with the time that was asked for.
+    """
 
     columns: range
     clock: Clock
     cuts: Cuts = ()
     basis: Basis = _STEPS
+    given: tuple[tuple[int, float], ...] = ()
 
     @property
-    def values(self) -> Table:
-        """In segment k a column's coefficient is Σ values[k][m] × its m-th parameter."""
-        return self.basis.values(len(self.cuts) + 1)
+    def end(self) -> int:
+        return self.clock.end
+
+    @property
+    def form(self) -> Form:
+        return self.basis.form(self.clock)
+
+    @property
+    def times(self) -> Times:
+        """Those of the cuts."""
+        given = dict(self.given)
+        return tuple([given.get(cut, self.clock.time_of(cut)) for cut in self.cuts])
+
+    @property
+    def knots(self) -> Times:
+        return self.basis.knots(self.clock, self.times)
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.cuts) or not self.basis.stepwise
+
+    @cached_property
+    def values(self) -> Floats:
+        """In slot k a column's coefficient is Σ values[k, m] × its m-th parameter."""
+        if isinstance(self.basis, Steps):
+            return frozen(np.array(self.basis.values(len(self.cuts) + 1)))
+        values = self.at(np.array(self.knots))
+        return frozen(np.where(abs(values - values.round()) < _ROUNDING, values.round(), values))
+
+    def at(self, times: Floats) -> Floats:
+        """The same with a row for each of `times`."""
+        if self.basis.stepwise:
+            found: Floats = self.values[self.clock.segments(np.array(self.times), times)]
+            return found
+        return basis_values(self, self.times, times)
+
+    def nearest(self, betas: Floats) -> Floats:
+        """The parameters that come nearest to `betas`, which have a row for each slot."""
+        if isinstance(self.basis, Steps):
+            return self.basis.nearest(betas)
+        found: Floats = np.linalg.lstsq(self.values, betas, rcond=None)[0].astype(np.float64)
+        return found
 
     @property
     def n_functions(self) -> int:
         """The parameters of each column."""
-        return len(self.values[0])
+        return self.basis.count(len(self.cuts))
 
     @property
     def with_effect(self) -> range:
@@ -67,6 +122,18 @@ class Block:
         """The same columns, with an effect in every step between their cuts and these."""
         return Block(self.columns, self.clock, tuple(sorted({*self.cuts, *cuts})))
 
+    def flattened(self) -> "Block":
+        """The same columns without any change; and if they lack an effect somewhere, without any."""
+        if self.basis.stepwise:
+            return Block(self.columns, self.clock, (), self.basis)
+        return Block(self.columns, self.clock, (), Steps(self.basis.no_effect and "after"))
+
+    def on(self, clock: Clock) -> "Block":
+        """For the `clock` of another sample, with only the given cuts."""
+        times = [time for _, time in self.given]
+        cuts = tuple(clock.passed(np.array(times)).tolist())
+        return Block(self.columns, clock, cuts, self.basis, tuple(zip(cuts, times, strict=True)))
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -80,14 +147,21 @@ class Layout:
     # Cuts and time
 
     @property
-    def end(self) -> int:
-        """The cut after the last event."""
-        return self.blocks[0].clock.end
+    def stepwise(self) -> bool:
+        return all(block.basis.stepwise for block in self.blocks)
 
     @property
-    def reference(self) -> str | None:
-        """That of any block's basis. With one, a test of no cuts is of no effect at any time."""
-        return next((b.basis.reference for b in self.blocks if b.basis.reference), None)
+    def has_steps(self) -> bool:
+        return any(block.cuts and block.basis.stepwise for block in self.blocks)
+
+    @property
+    def references(self) -> list[str]:
+        """The different places at which blocks have no effect."""
+        return list(dict.fromkeys(b.basis.no_effect for b in self.blocks if b.basis.no_effect))
+
+    @property
+    def varies(self) -> bool:
+        return any(block.varies for block in self.blocks)
 
     @property
     def varying(self) -> tuple[Block, ...]:
@@ -97,6 +171,15 @@ class Layout:
     def cut_ids(self) -> list[CutId]:
         """All cuts: by block, and then by time."""
         return [CutId(b, k) for b, block in enumerate(self.blocks) for k in range(len(block.cuts))]
+
+    def estimated(self, *blocks: int) -> list[CutId]:
+        """Those of these `blocks` that were not given."""
+        return [
+            CutId(b, k)
+            for b in blocks
+            for k, cut in enumerate(self.blocks[b].cuts)
+            if cut not in dict(self.blocks[b].given)
+        ]
 
     @property
     def cuts(self) -> Cuts:
@@ -108,7 +191,7 @@ class Layout:
 
     def bounds(self, block: int) -> Cuts:
         """Segment k of `block` holds the event times from `bounds[k]` up to `bounds[k + 1]`."""
-        return (0, *self.blocks[block].cuts, self.end)
+        return (0, *self.blocks[block].cuts, self.blocks[block].end)
 
     def neighbours(self, cut: CutId) -> tuple[int, int]:
         bounds = self.bounds(cut.block)
@@ -116,29 +199,33 @@ class Layout:
 
     @cached_property
     def piece_bounds(self) -> Cuts:
-        """The same for the pieces of time, in which no coefficient changes."""
-        return tuple(sorted({0, *self.cuts, self.end}))
+        """The same for the pieces of time, in which no step changes."""
+        return tuple(sorted({0, *self.cuts, self.blocks[0].end}))
 
     def changed(self, block: int, to: Block) -> Self:
         return type(self)((*self.blocks[:block], to, *self.blocks[block + 1 :]))
 
     def with_cuts(self, block: int, cuts: Sequence[int]) -> Self:
         old = self.blocks[block]
-        return self.changed(block, Block(old.columns, old.clock, tuple(cuts), old.basis))
+        return self.changed(block, Block(old.columns, old.clock, tuple(cuts), old.basis, old.given))
 
     def with_steps(self, columns: range, cuts: Iterable[int]) -> Self:
         """`columns`, which lie in one block, get one of their own: steps at its cuts and `cuts`."""
-        b = next(b for b, block in enumerate(self.blocks) if columns.start in block.columns)
-        old = self.blocks[b]
+        old = self.blocks[b := self.block_of(columns.start)]
         early, late = range(old.columns.start, columns.start), range(columns.stop, old.columns.stop)
         blocks = [replace(old, columns=early)] if early else []
         blocks.append(replace(old, columns=columns).stepped(cuts))
         blocks += [replace(old, columns=late)] if late or old is self.blocks[-1] else []
         return type(self)((*self.blocks[:b], *blocks, *self.blocks[b + 1 :]))
 
+    def flattened(self, block: int) -> Self:
+        return self.changed(block, self.blocks[block].flattened())
+
     def on(self, clock: Clock) -> Self:
-        """The same blocks, for the `clock` of another sample."""
-        return type(self)(tuple(replace(block, clock=clock) for block in self.blocks))
+        """For the `clock` of another sample. If that is another clock, only given cuts remain."""
+        if clock is self.blocks[0].clock:
+            return self
+        return type(self)((*(block.on(clock) for block in self.varying), self.blocks[-1]))
 
     def moved(self, cut: CutId, place: int) -> Self:
         cuts = self.blocks[cut.block].cuts
@@ -179,73 +266,103 @@ class Layout:
         first = self._offsets[block] + steps.index(segment) * width
         return range(first, first + width)
 
+    def block_of(self, column: int) -> int:
+        return next(b for b, block in enumerate(self.blocks) if column in block.columns)
+
     def slot(self, column: int, segment: int) -> Slot:
-        block = next(b for b, block in enumerate(self.blocks) if column in block.columns)
-        own, at = self.parameters(block, segment), self.blocks[block].columns.index(column)
-        return Slot(column, block, segment, own[at] if own else None)
+        own = self.blocks[block := self.block_of(column)]
+        values = own.values[segment].tolist()
+        if values.count(0) != len(values) - 1 or 1 not in values:
+            return Slot(column, block, segment, None, derived=any(values))
+        first = self._offsets[block] + values.index(1) * len(own.columns)
+        return Slot(column, block, segment, first + own.columns.index(column))
 
     @cached_property
     def slots(self) -> list[Slot]:
-        """As tables list them: column by column, each by segment."""
+        """As tables list them: column by column, each by segment or by knot."""
         return [
             self.slot(column, segment)
             for block in self.blocks
             for column in block.columns
-            for segment in range(len(block.cuts) + 1)
+            for segment in range(len(block.values))
         ]
 
+    def of_slot(self, slot: Slot) -> Floats:
+        """The vector that takes the parameters to a slot's coefficient."""
+        first = self.blocks[slot.block].columns.start
+        found: Floats = self.in_segment(slot.block, slot.segment)[slot.column - first]
+        return found
+
+    def at_times(self, weights: Floats, times: Floats) -> Floats:
+        """For each of `times`, the vector that takes the parameters to Σ weights[j] × column j's β."""
+        parts = []
+        for block in self.blocks:
+            own = weights[block.columns]
+            values = block.at(times) if own.any() else np.zeros((len(times), block.n_functions))
+            parts.append((values[:, :, None] * own).reshape(len(times), -1))
+        return np.hstack(parts)
+
     def contrast(self, block: int, weights: Sequence[float] | Floats) -> Floats:
-        """The matrix that takes the parameters to Σ weights[k] × the block's β in segment k."""
+        """The matrix that takes the parameters to Σ weights[k] × the block's β in slot k."""
         own = self.blocks[block]
         matrix = np.zeros((len(own.columns), self.dimension))
-        shares = np.asarray(weights) @ np.array(own.values)
         matrix[:, self._offsets[block] : self._offsets[block + 1]] = np.kron(
-            shares, np.eye(len(own.columns))
+            np.asarray(weights) @ own.values, np.eye(len(own.columns))
         )
         return matrix
 
     def in_segment(self, block: int, segment: int) -> Floats:
         """The matrix that takes the parameters to the block's β in one segment."""
-        return self.contrast(block, np.eye(len(self.blocks[block].cuts) + 1)[segment])
+        return self.contrast(block, np.eye(len(self.blocks[block].values))[segment])
 
-    @cached_property
-    def maps(self) -> Floats:
-        """For each piece, the matrix that takes the parameters to every column's coefficient."""
-        starts, units = self.piece_bounds[:-1], np.eye(self.dimension)
-        parts = []
-        for b, block in enumerate(self.blocks):
-            segments = [bisect_right(block.cuts, start) for start in starts]
-            own = units[self._offsets[b] : self._offsets[b + 1]]
-            own = own.reshape(block.n_functions, len(block.columns), self.dimension)
-            parts.append(np.tensordot(np.array(block.values)[segments], own, 1))
-        return frozen(np.concatenate(parts, axis=1))
+    def by_piece(self, theta: Floats) -> Floats:
+        """For each piece of a stepwise layout, every column's coefficient."""
+        starts = self.piece_bounds[:-1]
+        return np.hstack(
+            [
+                self.betas(theta, b)[[bisect_right(block.cuts, start) for start in starts]]
+                for b, block in enumerate(self.blocks)
+            ]
+        )
 
-    def betas(self, theta: Floats, block: int) -> Floats:
-        """The block's coefficients: a row for each of its segments."""
+    def _own(self, theta: Floats, block: int) -> Floats:
+        """A block's parameters, with a row for each function."""
         own = self.blocks[block]
         values = theta[self._offsets[block] : self._offsets[block + 1]]
-        betas: Floats = np.array(own.values) @ values.reshape(own.n_functions, len(own.columns))
+        return values.reshape(own.n_functions, len(own.columns))
+
+    def betas(self, theta: Floats, block: int) -> Floats:
+        """The block's coefficients: a row for each of its segments or knots."""
+        betas: Floats = self.blocks[block].values @ self._own(theta, block)
         return betas
 
     def from_betas(self, betas: Sequence[Floats]) -> Floats:
         """The parameters nearest to these `betas`, which have a matrix for each block."""
-        parts = [own.basis.nearest(values) for own, values in zip(self.blocks, betas, strict=True)]
+        parts = [own.nearest(values) for own, values in zip(self.blocks, betas, strict=True)]
         return np.concatenate([part.ravel() for part in parts])
 
     def from_columns(self, coefficients: Floats) -> Floats:
-        """The parameters of steps that all have one coefficient for each column."""
+        """The parameters with which each column has one coefficient wherever it is free to."""
         return coefficients[self.columns]
 
     def carried(self, theta: Floats, source: "Layout") -> Floats:
-        """`theta` of a layout with other cuts, or whose blocks are divided here.
+        """`theta` of a layout with other cuts or shapes, or whose blocks are divided here.
 
-        Each segment takes the β that held at its middle.
+        Each knot takes the β that held there, and each segment the one at its middle.
         """
         betas, starts = [], [block.columns.start for block in source.blocks]
         for b, block in enumerate(self.blocks):
-            home = bisect_right(starts, block.columns.start) - 1
+            old = source.blocks[home := bisect_right(starts, block.columns.start) - 1]
             bounds, first = np.array(self.bounds(b)), block.columns.start - starts[home]
             middles = (bounds[:-1] + bounds[1:] - 1) // 2
-            segments = np.searchsorted(source.blocks[home].cuts, middles, "right")
-            betas.append(source.betas(theta, home)[segments, first : first + len(block.columns)])
+            if block.basis.stepwise and old.basis.stepwise:
+                values = old.values[np.searchsorted(old.cuts, middles, "right")]
+            else:
+                values = old.at(np.array(block.knots or block.clock.times[middles]))
+            betas.append(values @ source._own(theta, home)[:, first : first + len(block.columns)])
         return self.from_betas(betas)
+
+    def embedding(self, source: "Layout") -> Floats:
+        """The matrix of `carried`."""
+        columns = [self.carried(unit, source) for unit in np.eye(source.dimension)]
+        return np.reshape(columns, (source.dimension, self.dimension)).T

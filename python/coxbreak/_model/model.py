@@ -15,8 +15,7 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate, maximize
 from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import Block, Layout
-from coxbreak._model.split import Split
-from coxbreak._model.subjects import Schedule, Subjects
+from coxbreak._model.subjects import Exposures, Schedule, Subjects
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
 from coxbreak._terms.indicators import ColumnValues
@@ -104,9 +103,9 @@ class Model(ABC):
         return False
 
     @property
-    def edge_error(self) -> float:
-        """A cut whose log-likelihood is this near to a region's cut-off may fall on either side."""
-        return 0.0
+    def has_rough_scans(self) -> bool:
+        """Whether each candidate that a scan of steps must settle costs much of a sweep."""
+        return False
 
     @property
     def event_clock(self) -> Clock:
@@ -137,9 +136,21 @@ class Model(ABC):
         rows, strata = self.schema.encode(table)
         return Subjects.of(self.spreads.standardized(rows, out=rows), strata)
 
-    def schedule(self, layout: Layout, subjects: Subjects) -> Schedule:
-        """The coefficients of `layout` that `subjects` meet along the `event_clock`."""
-        return Schedule.of(layout)
+    def in_effect(self, subjects: Subjects) -> Floats:
+        """Their standardized columns, while the `clock` runs for those for whom it ever does."""
+        return subjects.rows
+
+    def exposures(self, subjects: Subjects) -> Exposures:
+        return Exposures(np.empty((len(subjects.rows), 0)), np.empty(0, np.uint32))
+
+    def schedule(self, fit: Estimate, subjects: Subjects) -> Schedule:
+        """The coefficients of a stepwise `fit` that `subjects` meet along the `event_clock`."""
+        return Schedule(np.array(fit.layout.piece_bounds)[:, None], fit.layout.by_piece(fit.theta))
+
+    def jump_times(self, layout: Layout, subjects: Subjects) -> Floats:
+        """The last event times before the coefficients of any of the `subjects` jump."""
+        cuts = [cut for block in layout.blocks if block.basis.stepwise for cut in block.cuts]
+        return np.array(self.clock.times_of(tuple(cuts)))
 
     def ranges(self) -> dict[str, Range]:
         """Those of the table's numeric columns that the terms use."""
@@ -163,7 +174,7 @@ class Model(ABC):
     def layout(self, cuts: Cuts = ()) -> Layout:
         """The layout in which all varying columns share `cuts`."""
         varying, constant = range(self.n_varying), range(self.n_varying, self.width)
-        return Layout((Block(varying, self.clock, cuts), Block(constant, self.clock)))
+        return Layout((Block(varying, self.clock, cuts), Block(constant, self.event_clock)))
 
     def refit(
         self,
@@ -182,7 +193,14 @@ class Model(ABC):
         return found
 
     def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
-        return self.split(runner, layout).covariances(runner, theta)
+        found = self.likelihood.sandwich(runner, layout, theta)
+        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
+
+    def parameter_information(
+        self, runner: Runner, layout: Layout, theta: Floats, along: Layout | None = None
+    ) -> Floats:
+        """At `theta` of `layout`. It is that of the parameters of `along`, which has more cuts."""
+        return symmetric(self.likelihood.information(runner, layout, theta, along))
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where on the `event_clock` the coefficients of `layout` change for most rows."""
@@ -199,14 +217,6 @@ class Model(ABC):
     ) -> Estimate | None:
         """A rough fit, or None as soon as it is clear that it cannot reach `floor`."""
         return maximize(self.likelihood, runner, layout, start, floor=floor, rough=True)
-
-    def smooth_fit(
-        self, runner: Runner, layout: Layout, near: Estimate, steps: Estimate
-    ) -> Estimate:
-        """The fit of a curve on many pieces, which starts `near` another and is to be compared with
-        the `steps`.
-        """
-        return self.refit(runner, layout, layout.carried(near.restart, near.layout), rough=True)
 
     def resolution(self, log_likelihood: float) -> float:
         """Log-likelihoods near this one that differ by less are tied."""
@@ -236,10 +246,6 @@ class Model(ABC):
     @abstractmethod
     def standardized_columns(self) -> list[ColumnValues]:
         """A copy of the model columns."""
-
-    @abstractmethod
-    def split(self, runner: Runner, layout: Layout) -> Split:
-        """The model of `layout`, on the `event_clock`."""
 
     @abstractmethod
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
@@ -276,6 +282,11 @@ def described(
         "follow_up": FollowUp(float(followed.starts.min()), float(followed.ends.max())),
         "followed": followed,
     }
+
+
+def symmetric(lower: Floats) -> Floats:
+    """From its lower triangle."""
+    return np.tril(lower) + np.tril(lower, -1).T
 
 
 def shares_of(parts: Floats) -> Shares:

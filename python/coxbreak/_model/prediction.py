@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from coxbreak._core import Runner
 from coxbreak._errors import DataError
 from coxbreak._files.numbers import MOST_VALUES
 from coxbreak._model.baseline import Baseline
-from coxbreak._model.layout import Layout
-from coxbreak._model.model import Model
+from coxbreak._model.course import Course, Question
 from coxbreak._model.subjects import Subjects
 from coxbreak._terms.limits import MAX_CURVE_STEPS
 from coxbreak._types import Floats
@@ -18,8 +18,6 @@ from coxbreak._types import Floats
 _CELLS_AT_ONCE = 2_000_000
 # Subtracting a larger cumulative hazard would cost digits.
 _CANCELLING = 100.0
-# With ten parameters, so many take about 1 GB.
-_MOST_SCHEDULED = 4_000_000
 
 
 def check_size(n_times: int, n_curves: int, cells_each: int = 1) -> None:
@@ -30,39 +28,47 @@ def check_size(n_times: int, n_curves: int, cells_each: int = 1) -> None:
         )
 
 
-def check_schedules(sample: Model, layout: Layout, subjects: Subjects) -> None:
-    """A mean curve keeps some numbers for each event time of each further schedule."""
-    count = np.unique(sample.schedule(layout, subjects).bounds, axis=1).shape[1]
-    if (count - 1) * sample.event_clock.end > _MOST_SCHEDULED:
-        raise DataError(
-            "The rows have too many different times of exposure. With these data a contrast can "
-            f"follow {_MOST_SCHEDULED // sample.event_clock.end + 1:,}; round those times, or pass "
-            "fewer rows."
-        )
-
-
-def cumulative_hazard(baseline: Baseline, times: Floats) -> Floats:
+def cumulative_hazard(baseline: Baseline, runner: Runner, times: Floats) -> Floats:
     """At covariates of zero: a row for each time, a column for each stratum."""
-    check_size(len(times), baseline.n_strata)
-    zero, passed = baseline.sample.reference, baseline.sample.event_clock.passed(times[:, None])
-    return np.hstack([baseline.hazard(s, zero, 0, passed) for s in range(baseline.n_strata)])
+    strata = np.arange(baseline.n_strata, dtype=np.uint32)
+    zeros = baseline.sample.reference.take(0 * strata)._replace(strata=strata)
+    return hazards(baseline, runner, zeros, times, None)
 
 
-def survival(baseline: Baseline, subjects: Subjects, times: Floats, after: Floats | None) -> Floats:
-    """S(t), or S(after + t) / S(after): a row for each time, a column for each subject."""
-    check_size(len(times), len(subjects.rows))
-    clock, count = baseline.sample.event_clock, len(subjects.rows)
-    curves = np.empty((len(times), count))
-    origins = np.broadcast_to(0.0 if after is None else after, count)
+def hazards(
+    baseline: Baseline, runner: Runner, subjects: Subjects, times: Floats, after: Floats | None
+) -> Floats:
+    """Λ(t), or Λ(after + t) − Λ(after): a row for each time, a column for each subject.
+
+    Steps have a closed form.
+    """
+    check_size(len(times), count := len(subjects.rows))
+    clock, found = baseline.sample.event_clock, np.empty((len(times), count))
+    starts = None if after is None else np.broadcast_to(after, count)
     for stratum, members in _batches(subjects, len(times)):
-        own = subjects.take(members)
-        if after is None:
-            hazard = baseline.hazard(stratum, own, 0, clock.passed(times[:, None]))
+        own = Question(subjects, times, starts, hazard=True).take(members)
+        if not baseline.estimate.layout.stepwise:
+            found[:, members] = _followed(baseline, runner, stratum, own)
+        elif starts is None:
+            found[:, members] = baseline.hazard(
+                stratum, own.subjects, 0, clock.passed(times[:, None])
+            )
         else:
-            passed = clock.passed(np.append(0.0, times)[:, None] + origins[members])
-            hazard = _hazard_since(baseline, stratum, own, passed)
-        curves[:, members] = np.exp(-hazard)
-    return curves
+            found[:, members] = _hazard_since(
+                baseline, stratum, own.subjects, clock.passed(own.ends.T)
+            )
+    return found
+
+
+def _followed(baseline: Baseline, runner: Runner, stratum: int, asked: Question) -> Floats:
+    """A row for each time, with each subject's last measure."""
+    if not len(asked.times):
+        return np.empty((0, len(asked.subjects.rows)))
+    earliest = -np.inf if asked.starts is None else 0.0
+    distinct, places = np.unique(asked.times.clip(min=earliest), return_inverse=True)
+    asked = asked._replace(times=distinct)
+    values = Course.of([baseline], stratum, runner, [asked]).answer(asked).values
+    return values.reshape(len(asked.subjects.rows), len(distinct), -1)[:, places, -1].T
 
 
 def _hazard_since(baseline: Baseline, stratum: int, subjects: Subjects, passed: Any) -> Floats:
@@ -76,7 +82,9 @@ def _hazard_since(baseline: Baseline, stratum: int, subjects: Subjects, passed: 
     return hazard
 
 
-def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> Floats:
+def restricted_mean(
+    baseline: Baseline, runner: Runner, subjects: Subjects, horizon: float
+) -> Floats:
     """The area under each subject's survival curve from 0 to `horizon`."""
     clock, count = baseline.sample.event_clock, len(subjects.rows)
     means, steps_each = np.empty(count), int(clock.times.searchsorted(horizon))
@@ -85,6 +93,11 @@ def restricted_mean(baseline: Baseline, subjects: Subjects, horizon: float) -> F
             f"The means of {len(means):,} subjects over {steps_each:,} event times exceed the "
             f"limit of {MAX_CURVE_STEPS:,} steps; pass fewer subjects."
         )
+    if not baseline.estimate.layout.stepwise:
+        for stratum, members in subjects.by_stratum():
+            asked = Question(subjects.take(members), np.array([horizon]))
+            means[members] = horizon * (1 - _followed(baseline, runner, stratum, asked)[0])
+        return means
     for stratum, members in _batches(subjects, clock.end):
         steps = baseline.event_times(stratum)
         steps = steps[clock.times[steps] < horizon]

@@ -18,6 +18,12 @@ _EXACT_WEIGHTS = 50_000
 # The error allowed in a log weight then, and otherwise. The looser one moves each tail of an
 # interval by at most 0.3 percentage points.
 _TIGHT, _LOOSE = 1e-5, 0.05
+# Thousands of candidates can lie near a region's cut-off, and on more rows than this only the scan
+# of steps on the ordinary clock settles them cheaply. This error would move a 95% level by 0.25
+# points.
+_EXACT_ROWS, _EDGE_ERROR = 10_000, 0.1
+# The bound for a bend is over ten times its true error.
+_BEND_EDGE_ERROR = 0.5
 
 
 class Accuracy(NamedTuple):
@@ -92,7 +98,10 @@ class Profile:
             candidates=candidates,
             keep_coefficients=keep_coefficients,
         )
-        self._clock, self._edge_error = sample.clock, sample.edge_error
+        self._clock, self._edge_error = sample.clock, 0.0
+        if sample.n > _EXACT_ROWS and (sample.has_rough_scans or not start.layout.stepwise):
+            steps = start.layout.blocks[cut.block].basis.stepwise
+            self._edge_error = _EDGE_ERROR if steps else _BEND_EDGE_ERROR
         self._runs: dict[float, list[int]] = {}
 
     @property
@@ -125,6 +134,11 @@ class Profile:
         goal = _Goal(depth=depth, edge_error=self._edge_error, everywhere=accuracy)
         self._scan.settle(self._runner, goal)
         return self._scan.values()
+
+    def within(self, depth: float) -> NDArray[np.intp]:
+        """The candidates that so far seem to lie within `depth` of the highest."""
+        values = self._scan.values()
+        return self.candidates.start + np.flatnonzero(values >= values.max() - depth)
 
     def fits(self, design_effect: float) -> CandidateFits:
         """The fits, weighted by exp(log-likelihood / `design_effect`)."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
@@ -20,13 +21,8 @@ from coxbreak._model.model import (
     described,
     shares_of,
 )
-from coxbreak._model.smooth import expanded_fit
-from coxbreak._model.split import Split
 from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
 from coxbreak._types import Codes, Cuts, Flags, Floats
-
-# Up to this many cells, sweeping each piece of a curve on its own takes under 50 ms in all.
-_EXACT_CURVE_CELLS = 3000
 
 
 class Rows(NamedTuple):
@@ -90,9 +86,6 @@ class Sample(Model):
     def standardized_columns(self) -> list[ColumnValues]:
         return rows_in(self.risk_sets).columns
 
-    def split(self, runner: Runner, layout: Layout) -> Split:
-        return Split(self.risk_sets, layout)
-
     @property
     def likelihood(self) -> Likelihood:
         return self.risk_sets.likelihood()
@@ -103,22 +96,12 @@ class Sample(Model):
     def exported(self) -> dict[str, Any]:
         return {"rows": self.risk_sets.export()}
 
-    def smooth_fit(
-        self, runner: Runner, layout: Layout, near: Estimate, steps: Estimate
-    ) -> Estimate:
-        start, found = layout.carried(near.restart, near.layout), None
-        if (cells := self.n * self.width) > _EXACT_CURVE_CELLS:
-            found = expanded_fit(
-                self.risk_sets, runner, layout, start, cells=cells, rival=steps.log_likelihood
-            )
-        return found or super().smooth_fit(runner, layout, near, steps)
-
     def resampler(self, runner: Runner, model: Estimate, given: Sequence[float]) -> Resampler:
         rows = rows_in(self.risk_sets)
 
         def draw(runner: Runner, rng: np.random.Generator) -> Sample:
             uniforms = rng.random(self.n_events)
-            holders = self.risk_sets.resample(
+            holders = self.likelihood.resample(
                 runner, model.layout, model.theta, uniforms, exits_follow=True
             )
             drawn = rows._replace(
@@ -133,11 +116,18 @@ class Sample(Model):
 
     def information(self, runner: Runner, layout: Layout, theta: Floats, edges: Cuts) -> Floats:
         """A matrix of the columns' information for each stretch between the cuts `edges`."""
-        return self.split(runner, layout).binned(runner, theta, edges).information
+        return self.risk_sets.information(runner, layout, theta, edges)
 
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         columns = null.layout.blocks[block].columns
         own = slice(columns.start, columns.stop)
+        if not null.layout.stepwise:
+            bounds = sorted({*edges, *null.layout.piece_bounds})
+            bins = self.likelihood.binned(runner, null.layout, null.theta, bounds)["information"]
+            parts = [
+                bins[bounds.index(a) : bounds.index(b)].sum(axis=0) for a, b in pairwise(edges)
+            ]
+            return shares_of(np.array(parts)[:, own, own])
         return shares_of(self.information(runner, null.layout, null.theta, edges)[:, own, own])
 
     def plain_information(self, runner: Runner, coefficients: Floats) -> Floats:

@@ -54,11 +54,25 @@ def default_events(clock: Clock, columns: int, count: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class SegmentRule:
-    """Every segment holds `min_events`, and every inner one lasts `min_duration`."""
+    """Every segment holds `min_events`, and every inner one lasts `min_duration`.
+
+    That does not hold between the `given` times. `bends` come after the first event time, where one
+    would change nothing.
+    """
 
     clock: Clock
     min_events: int
     min_duration: float = 0.0
+    given: tuple[float, ...] = ()
+    bends: bool = False
+
+    @cached_property
+    def given_cuts(self) -> Cuts:
+        return given_cuts(self.clock, self.given) if self.given else ()
+
+    @cached_property
+    def _first(self) -> int:
+        return 1 + int(self.clock.passed(np.array(self.clock.event_span))[0]) if self.bends else 0
 
     def between(self, start: int, stop: int) -> range:
         """The cuts that split the segment between two bounds into admissible ones."""
@@ -72,7 +86,7 @@ class SegmentRule:
 
     def earliest_after(self, start: int) -> int:
         clock, before = self.clock, self.clock.events_before.data
-        first = bisect_left(before, before[start] + self.min_events)
+        first = max(bisect_left(before, before[start] + self.min_events), self._first)
         if self.min_duration and start:
             earliest = clock.time_of(start) + self.min_duration - clock.tie_tolerance
             first = max(first, 1 + int(clock.times.searchsorted(earliest)))
@@ -86,7 +100,7 @@ class SegmentRule:
         if self.min_duration:
             earliest = clock.times[:-1] + self.min_duration - clock.tie_tolerance
             first[1:] = np.maximum(first[1:], 1 + clock.times.searchsorted(earliest))
-        return first.astype(np.uint32)
+        return np.maximum(first, self._first).astype(np.uint32)
 
     def admits(self, cuts: Cuts) -> bool:
         return all(
@@ -101,11 +115,12 @@ class SegmentRule:
         return self.between(*layout.neighbours(cut))
 
     def earliest_cuts(self, most: int) -> Cuts:
-        """As many admissible cuts as fit, up to `most`, each as early as it can be."""
-        cuts = [0]
-        while len(cuts) <= most and (room := self.between(cuts[-1], self.clock.end)):
-            cuts.append(room[0])
-        return tuple(cuts[1:])
+        """The given cuts, and as many more as fit, up to `most` in all, each as early as it can be."""
+        cuts = list(self.given_cuts)
+        for start, stop in pairwise((0, *self.given_cuts, self.clock.end)):
+            while len(cuts) < most and (room := self.between(start, stop)):
+                cuts.append(start := room[0])
+        return tuple(sorted(cuts))
 
     def require_room(self, count: int) -> None:
         room, clock = len(self.earliest_cuts(count)), self.clock
@@ -119,6 +134,12 @@ class SegmentRule:
                 f"{counted(room, 'changepoint')} would fit; ask for fewer, or lower "
                 f"min_segment{' or min_duration' if self.min_duration else ''}."
             )
+
+
+def with_one_more(rule: SegmentRule, cuts: Cuts) -> list[Cuts]:
+    """For each segment between `cuts` that has room: those, and one in its middle."""
+    rooms = (rule.between(*ends) for ends in pairwise((0, *cuts, rule.clock.end)))
+    return [tuple(sorted((*cuts, over[len(over) // 2]))) for over in rooms if over]
 
 
 def given_cuts(clock: Clock, changepoints: Sequence[float]) -> Cuts:

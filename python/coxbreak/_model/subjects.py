@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._model.layout import Layout
 from coxbreak._types import Codes, Floats
 
 
@@ -37,27 +36,21 @@ class Subjects(NamedTuple):
             yield int(strata[members[0]]), members
 
 
+class Exposures(NamedTuple):
+    """The core's `curves::Exposures` explains each field. `times` have a row for each subject."""
+
+    times: Floats
+    columns: Codes
+    curves: int = 0
+    onset: float = 0.0
+
+
 class Schedule(NamedTuple):
-    """Piece k holds the event times from `bounds[k]` up to `bounds[k + 1]`, and `maps[k]` takes the
-    parameters to the columns' coefficients there.
+    """Piece k holds the event times from `bounds[k]` up to `bounds[k + 1]`, and has
+    `coefficients[k]`.
 
     `bounds` has one column for all subjects, or one for each.
     """
 
     bounds: Any
-    maps: Floats
-
-    @classmethod
-    def of(cls, layout: Layout) -> Self:
-        """For a `layout` on the clock of the baseline hazard."""
-        return cls(np.array(layout.piece_bounds)[:, None], layout.maps)
-
-    def distinct(self) -> Iterator[tuple[Self, Any]]:
-        """Schedules of one column, each with an index of the subjects that follow it."""
-        if (self.bounds == self.bounds[:, :1]).all():
-            yield self._replace(bounds=self.bounds[:, :1]), slice(None)
-            return
-        order = np.lexsort(self.bounds)
-        starts = np.flatnonzero(np.diff(self.bounds[:, order]).any(axis=0)) + 1
-        for members in np.split(order, starts):
-            yield self._replace(bounds=self.bounds[:, members[:1]]), members
+    coefficients: Floats

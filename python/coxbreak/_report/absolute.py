@@ -1,4 +1,4 @@
-"""Survival intervals and a contrast, as parts of a report."""
+"""Results at chosen times, as parts of a report."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,21 +23,30 @@ class Contrast(NamedTuple):
 
 
 class Absolute(NamedTuple):
-    """What was asked for on the absolute scale. `survival` names its subjects by their values."""
+    """What was asked for at chosen times. `survival` names its subjects by their values."""
 
     survival: pd.DataFrame | None = None
     contrast: Contrast | None = None
+    hazard_ratio: pd.DataFrame | None = None
 
     def members(self) -> dict[str, Any]:
         """For the JSON."""
-        found: dict[str, Any] = {} if self.survival is None else {"survival": self.survival}
-        return found if self.contrast is None else found | {"contrast": self.contrast._asdict()}
+        found = self._asdict() | {"contrast": self.contrast and self.contrast._asdict()}
+        return {name: value for name, value in found.items() if value is not None}
 
     def sections(self, fit: FittedModel) -> Iterator[Section]:
         interval = f"{phrases.percent(fit.conf_level)} interval"
         allowing = ("Intervals allow for the estimated changepoints.",) if fit.regions else ()
         meaning, caveats = meanings.meaning(fit.sample.schema), meanings.caveats(fit.analysis)
         rows: list[tuple[str, ...]]
+        if self.hazard_ratio is not None:
+            rows = [
+                (term, phrases.time(time), *_figures(*figures))
+                for time, term, *figures in self.hazard_ratio.to_numpy().tolist()
+            ]
+            yield Section(
+                "Hazard ratios by time", ("term", "time", "HR", interval), "<>>>", rows, allowing
+            )
         if self.survival is not None:
             rows = [
                 (subject, phrases.time(time), *_figures(*figures))

@@ -78,7 +78,7 @@ def document(**members: Any) -> str:
 
 
 def _shape_check(fit: FittedModel, shape: Shape) -> dict[str, Any]:
-    table, curve = pd.DataFrame(shapes.table(shape)), pd.DataFrame(shapes.curve(fit, shape))
+    table, curve = pd.DataFrame(shapes.table(fit, shape)), pd.DataFrame(shapes.curve(fit, shape))
     return {"verdict": shape.verdict, "table": table, "curve": curve}
 
 

@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 from coxbreak._data.plans import varying_terms
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.layout import CutId
-from coxbreak._model.segments import printed_bound
-from coxbreak._report import phrases, tables
-from coxbreak._report.remedies import remedy
+from coxbreak._report import curve_words, phrases, shapes, tables
+from coxbreak._report.remedies import refit, remedy
 from coxbreak._report.tables import Row
+from coxbreak._wording import counted
 
 
 def conclusion(fit: FittedModel) -> tuple[str, ...]:
     """Its sentences."""
     claim = fit.claim
     if not claim.findings:
-        asked = any(plan.number for plan in fit.analysis.plans)
+        asked = any(plan.varies for plan in fit.analysis.plans)
         why = "The data leave no room to test for a change" if asked else "No change was looked for"
-        return (f"{why}.", *(() if fit.layout.cuts else _constant(fit)))
+        return (f"{why}.", *(() if fit.layout.varies else _constant(fit)))
     if claim.finds_nothing:
         return (*lack_of_support(fit), *_constant(fit))
     return (*_asserted(fit), *_weakened(fit), *_withheld(fit), *lack_of_support(fit))
@@ -35,27 +35,33 @@ def _asserted(fit: FittedModel) -> Iterator[str]:
             "of events.",
             "See the warning, and set min_duration.",
         )
-    elif any(fit.analysis.changepoints) and fit.shape().verdict == "gradual":
+    elif fit.layout.has_steps and fit.shape().verdict == "gradual":
         doubt = _gradual(fit)
     if doubt is None:
         yield from (_change(fit, block) for block in blocks)
-    else:
-        yield from (f"{_opening(fit, block, over_time=True)}." for block in blocks[:-1])
-        yield from (_opening(fit, blocks[-1], over_time=True) + doubt[0], doubt[1])
+        return
+    curves = [block for block in blocks if not fit.layout.blocks[block].basis.stepwise]
+    yield from (_change(fit, block) for block in curves)
+    if steps := [block for block in blocks if block not in curves]:
+        yield from (f"{_opening(fit, block, over_time=True)}." for block in steps[:-1])
+        yield from (_opening(fit, steps[-1], over_time=True) + doubt[0], doubt[1])
 
 
 def _gradual(fit: FittedModel) -> tuple[str, str]:
     """The end of the finding's sentence, and what to do."""
+    shape, earlier = fit.shape(), fit.sample.earlier_release
     steps = "these steps" if fit.analysis.options.method == "likelihood" else "the best steps"
-    lead = f"a smooth curve fits better than {steps}, by {-fit.shape().lead:,.1f} in AIC"
-    if side := fit.layout.reference:
-        doubt = f"So it is doubtful that there is no effect {side} the changepoint"
-        return f", but {lead}.", f"{doubt}; fit again without no_effect."
+    curve = "a smooth curve" if earlier else shapes.NAMES[shape.best_curve.model]
+    lead = f"{curve} fits better than {steps}, by {-shape.lead:,.1f} in AIC"
+    call = "" if earlier else refit(shapes.arguments(fit, shape, shape.best_curve.model))
+    if sides := [
+        b.basis.no_effect for b in fit.layout.varying if b.basis.stepwise and b.basis.no_effect
+    ]:
+        doubt = f"So it is doubtful that there is no effect {sides[0]} the changepoint"
+        return f", but {lead}.", f"{doubt}; {call or 'fit again without no_effect'}."
     together = "together the changes look" if len(fit.claim.supported) > 1 else "the change looks"
-    return (
-        f", and {together} gradual: {lead}.",
-        "Read the changepoints as a summary of a drift, or try more of them.",
-    )
+    advice = "Read the changepoints as a summary of a drift, or try more of them."
+    return f", and {together} gradual: {lead}.", advice if earlier else f"To see it, {call}."
 
 
 def _weakened(fit: FittedModel) -> Iterator[str]:
@@ -82,7 +88,7 @@ def _withheld(fit: FittedModel) -> Iterator[str]:
     for block, finding in sorted(doubted.items(), key=lambda item: item[1].p_value):
         assert finding.rivals is not None
         names, (terms, p_value, _) = phrases.listed(_names(fit, block), "and"), finding.rivals
-        if fit.layout.reference:
+        if _is_of_effect(fit, block):
             what = f"An effect of {names}"
         elif fit.sample.counted_from:
             what = f"A change with the {fit.sample.time_label}"
@@ -103,19 +109,23 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
     """Where the data do not support the changepoints that were asked for."""
     level, findings = 1 - fit.conf_level, fit.claim.findings
     at_level = f"at the {phrases.percent(round(level, 12))} level"
-    what = "an effect at any time" if fit.layout.reference else "a change"
+    nouns = {b: "an effect at any time" if _is_of_effect(fit, b) else "a change" for b in findings}
     absent = {block: found.p_value for block, found in findings.items() if not found.significant}
     if absent and len(findings) == 1:
-        (p_value,) = absent.values()
-        reason = f"the data do not support a changepoint {at_level}"
+        ((block, p_value),) = absent.items()
+        what, own = nouns[block], fit.layout.blocks[block]
+        model = (
+            "a changepoint" if own.basis.stepwise else "bent lines" if own.cuts else own.basis.name
+        )
+        reason = f"the data do not support {model} {at_level}"
         reason = '"auto" chose no changepoint' if p_value < level else reason
         yield f"There is no evidence of {what}: {reason} ({phrases.p_clause(p_value)})."
     elif absent:
-        groups: dict[bool, list[str]] = {}
+        groups: dict[tuple[bool, str], list[str]] = {}
         for block in sorted(absent, key=absent.__getitem__):
             named = f"{fit.analysis.plans[block].term} ({phrases.p_clause(absent[block])})"
-            groups.setdefault(findings[block].masked, []).append(named)
-        for masked, terms in groups.items():
+            groups.setdefault((findings[block].masked, nouns[block]), []).append(named)
+        for (masked, what), terms in groups.items():
             names = f"{phrases.listed(terms, 'or')}, allowing for {len(findings)} terms"
             if not masked:
                 yield f"There is no evidence of {what} for {names}."
@@ -128,9 +138,13 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
             yield "To test for a change that they share, give n_changepoints as one number."
     for block in fit.claim.supported:
         plan, count = fit.analysis.plans[block], len(fit.analysis.changepoints[block])
-        if count > 1 and not plan.automatic and (test := fit.test(block)).p_value >= level:
+        basis = fit.layout.blocks[block].basis
+        # A straight line is a change already, so its first bend is one more.
+        one_more = count > basis.stepwise and (count > 1 or basis.count(0) > 0)
+        if one_more and not plan.automatic and (test := fit.test(block)).p_value >= level:
             yield (
-                f"The data do not support {count} changepoints rather than {count - 1}"
+                f"The data do not support {counted(count, basis.noun)} rather than "
+                f"{count - 1 or 'none'}"
                 f"{f' for {plan.term}' if len(findings) > 1 else ''} {at_level} "
                 f"({phrases.p_clause(test.p_value)})."
             )
@@ -164,7 +178,7 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     """What the test shows. With a segment of no effect that is an effect, and not a change."""
     names, p_clause = _names(fit, block), _p_clause(fit, block)
     listed = phrases.listed(names, "and")
-    if fit.layout.reference:
+    if _is_of_effect(fit, block):
         some, since = (
             "at least one of " if names[1:] else "",
             " since it" if fit.sample.counted_from else "",
@@ -183,26 +197,28 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
 
 def _change(fit: FittedModel, block: int) -> str:
     plan, times = fit.analysis.plans[block], fit.analysis.changepoints[block]
+    if not fit.layout.blocks[block].basis.stepwise:
+        return _opening(fit, block, over_time=True) + curve_words.course(fit, block)
     opening = _opening(fit, block)
     if not times:
         return f'{opening}, but "auto" asks for stronger evidence, and chose no changepoint.'
-    about = "" if plan.given else "about "
-    places = [
-        printed_bound(fit.sample.clock, t) if plan.given else phrases.rough_time(t) for t in times
-    ]
-    if region := fit.regions.get(CutId(block, 0)) if len(times) == 1 else None:
-        places[0] += f" ({phrases.percent(fit.conf_level)} region {phrases.rough_region(region)})"
+    places = [curve_words.place(fit, CutId(block, k)) for k in range(len(times))]
     if len(plan.columns) > 1:
-        steps = f"steps at {about}times" if times[1:] else f"a step at {about}time"
-        return f"{opening}, with {steps} {phrases.listed(places, 'and', most=len(places))}."
+        if times[1:] and len(kinds := {place.rpartition(" ")[0] for place in places}) == 1:
+            places = [
+                f"{kinds.pop()}s {places[0].split()[-1]}",
+                *(p.split()[-1] for p in places[1:]),
+            ]
+        steps = "steps" if times[1:] else "a step"
+        return f"{opening}, with {steps} at {phrases.listed(places, 'and', most=len(places))}."
     rows = [row for row in tables.rows(fit.analysis) if row.slot.block == block]
     clauses, last_verb = [], ""
-    for row, when in zip(rows, [*(f"up to {about}time {p}" for p in places), "after"], strict=True):
+    for row, when in zip(rows, [*(f"up to {p}" for p in places), "after"], strict=True):
         verb, value = _ratio(row)
         words = (value if verb == last_verb and value else f"{verb} {value}".rstrip(), when)
         clauses.append(" ".join(words))
         last_verb = verb
-    it = "its hazard ratio" if fit.layout.reference else "it"
+    it = "its hazard ratio" if _is_of_effect(fit, block) else "it"
     return f"{opening}: {it} {', '.join(clauses[:-1])}, and {clauses[-1]}."
 
 
@@ -214,6 +230,11 @@ def _ratio(row: Row) -> tuple[str, str]:
         return "cannot be estimated", ""
     value = phrases.ratios(row.coef, row.lower, row.upper)[0]
     return "is estimated at", "infinity" if row.coef == math.inf else value
+
+
+def _is_of_effect(fit: FittedModel, block: int) -> bool:
+    """Whether the block is tested against no effect, and not against no change."""
+    return fit.layout.blocks[block].basis.no_effect is not None
 
 
 def _plural(fit: FittedModel, block: int) -> str:

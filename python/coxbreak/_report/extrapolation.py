@@ -64,7 +64,7 @@ def _places(sample: Model, times: Floats, strata: Codes) -> str:
     return " and ".join(named + more)
 
 
-def beyond_ratios(sample: Model, times: Floats) -> list[CoxbreakWarning]:
+def beyond_ratios(sample: Model, times: Floats, *, stepwise: bool) -> list[CoxbreakWarning]:
     """For hazard ratios at `times` on the clock of the cuts."""
     since = sample.followed.since_exposure
     start, end = sample.follow_up if since is None else (0.0, since)
@@ -74,7 +74,11 @@ def beyond_ratios(sample: Model, times: Floats) -> list[CoxbreakWarning]:
     text = (
         f"The time {times[outside][0]:.10g} lies outside follow-up, which runs from {start:.10g} "
         f"to {end:.10g}{'' if since is None else ' after exposure'}. The hazard ratio there is "
-        "the nearest segment's."
+        + (
+            "the nearest segment's."
+            if stepwise
+            else "the curve carried on, with no data behind it."
+        )
     )
     return [ExtrapolationWarning(text)]
 
@@ -89,7 +93,7 @@ def past_exposure(sample: Model, subjects: Subjects, last: Times) -> list[Coxbre
     text = (
         f"The prediction runs to {since.max():.10g} after the exposure "
         f"{sample.schema.varying[0]!r} for {counted(int(far.sum()), 'subject')}, and nobody was "
-        f"followed for more than {longest:.10g} after theirs. The last ratio is taken to go on."
+        f"followed for more than {longest:.10g} after theirs. The fitted effect is taken to go on."
     )
     return [ExtrapolationWarning(text)]
 

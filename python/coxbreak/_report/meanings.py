@@ -37,17 +37,20 @@ def meaning(schema: Schema) -> Meaning:
 
 
 def assumption(analysis: Analysis) -> str | None:
-    """What curves and contrasts take as known."""
-    if not (side := analysis.estimate.layout.reference):
+    """What curves and contrasts take as known, as the argument that asked for it."""
+    if not (sides := [side for side in analysis.estimate.layout.references if side != "start"]):
         return None
-    cut = "first" if side == "before" else "last"
-    return (
-        f'Curves and contrasts rest on the assumption no_effect="{side}": any harm or benefit '
-        f"{side} the {cut} changepoint is left out of them and of their intervals. Compare a fit "
-        "without it."
-    )
+    return " and ".join(f'no_effect="{side}"' for side in sides)
 
 
 def caveats(analysis: Analysis) -> list[str]:
     """All that belongs beside a curve or a contrast."""
-    return [text for text in (meaning(analysis.sample.schema).caveat, assumption(analysis)) if text]
+    found = [text] if (text := meaning(analysis.sample.schema).caveat) else []
+    for side, cut in (("before", "first"), ("after", "last")):
+        if side in analysis.estimate.layout.references:
+            found.append(
+                f'Curves and contrasts rest on the assumption no_effect="{side}": any harm or '
+                f"benefit {side} the {cut} changepoint is left out of them and of their intervals. "
+                "Compare a fit without it."
+            )
+    return found

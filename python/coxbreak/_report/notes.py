@@ -21,6 +21,7 @@ def notes(fit: FittedModel) -> tuple[str, ...]:
         *_earlier_release(fit),
         *_selection(fit),
         *_least_squares(fit),
+        *_knots(fit),
         *_overall(fit),
         *_unbounded(fit),
         *_design(fit),
@@ -46,17 +47,18 @@ def _selection(fit: FittedModel) -> Iterator[str]:
     for block, rows in sorted(analysis.evidence.items()):
         term, count = analysis.plans[block].term, len(analysis.changepoints[block])
         auto = '"auto"' if term is None else f'For {term}, "auto"'
-        for before, after in pairwise(chooser(analysis.options, analysis.plans).stops(rows)):
+        for before, after in pairwise(chooser(analysis.options, analysis.plans, block).stops(rows)):
             if after == before + 2:
+                p_value = rows[after - rows[0].n_changepoints].p_value_two
                 yield (
                     f"{auto} went from {before} to {after} changepoints in one step: the data do "
                     "not support adding one alone, but do support two "
-                    f"({phrases.p_clause(rows[after].p_value_two)}), as when an effect rises and "
+                    f"({phrases.p_clause(p_value)}), as when an effect rises and "
                     "then falls back."
                 )
         if count >= most:
             yield f"{auto} stopped at max_changepoints={most}; raise it to look for more."
-        elif count == len(rows) - 1:
+        elif count == rows[-1].n_changepoints:
             yield (
                 f"{auto} stopped at {counted(count, 'changepoint')}, as the events leave no room "
                 "for another; lower min_segment to look for more."
@@ -65,15 +67,16 @@ def _selection(fit: FittedModel) -> Iterator[str]:
 
 def _overall(fit: FittedModel) -> Iterator[str]:
     """An effect that is clear over all of follow-up can vanish among uncertain segments."""
-    if fit.claim.finds_nothing or fit.layout.reference:
+    if fit.claim.finds_nothing or fit.layout.references:
         return
     rows, level = tables.rows(fit.analysis), 1 - fit.conf_level
-    for column in (j for block in fit.layout.varying if block.cuts for j in block.columns):
+    for column in (j for block in fit.layout.varying if block.varies for j in block.columns):
         if any(row.p < level for row in rows if row.slot.column == column):
             continue
         if (overall := tables.rows(fit.constant)[column]).p < level:
             sentence = constant_ratio(fit, overall)
-            yield f"No segment's interval for {overall.term} excludes 1. {sentence}"
+            part = "segment" if fit.layout.stepwise else "row"
+            yield f"No {part}'s interval for {overall.term} excludes 1. {sentence}"
 
 
 def _least_squares(fit: FittedModel) -> Iterator[str]:
@@ -85,6 +88,13 @@ def _least_squares(fit: FittedModel) -> Iterator[str]:
             )
 
 
+def _knots(fit: FittedModel) -> Iterator[str]:
+    for plan, block in zip(fit.analysis.plans, fit.layout.varying, strict=True):
+        if plan.shape == "spline" and isinstance(plan.knots, int) and len(block.knots) < plan.knots:
+            whose = "" if plan.term is None else f" of {plan.term}"
+            yield f"Tied times leave the spline{whose} {len(block.knots)} knots, not {plan.knots}."
+
+
 def further_notes(fit: FittedModel, more: Sequence[Section] = ()) -> list[str]:
     """Those that neither the conclusion nor `more` sections have given."""
     said = {*conclusion(fit), *(remark for section in more for remark in section.remarks)}
@@ -93,7 +103,9 @@ def further_notes(fit: FittedModel, more: Sequence[Section] = ()) -> list[str]:
 
 def _unbounded(fit: FittedModel) -> Iterator[str]:
     names = [
-        f"{row.term} in {phrases.segment(fit.sample.clock, row.start, row.stop)}"
+        f"{row.term} at {phrases.time(row.start)}"
+        if fit.layout.blocks[row.slot.block].knots
+        else f"{row.term} in {phrases.segment(fit.sample.clock, row.start, row.stop)}"
         if fit.layout.blocks[row.slot.block].cuts
         else row.term
         for row in tables.rows(fit.analysis)

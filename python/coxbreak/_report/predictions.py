@@ -22,10 +22,10 @@ from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import prediction
 from coxbreak._model.baseline import Baseline
-from coxbreak._model.log_hazards import log_hazards
-from coxbreak._model.standardized import differences
+from coxbreak._model.course import Question
+from coxbreak._model.standardized import log_hazards, mean_risks
 from coxbreak._model.subjects import Subjects
-from coxbreak._report import extrapolation, meanings, tables
+from coxbreak._report import comparisons, extrapolation, meanings, tables
 from coxbreak._terms.limits import MAX_CONTRAST_TIMES
 from coxbreak._types import Codes, Floats
 
@@ -79,15 +79,23 @@ def _noted(table: Table, notes: Sequence[object]) -> Table:
     return table
 
 
-def hazard_ratios(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]:
+def hazard_ratios(
+    fit: FittedModel, times: Any, of: Any = None, against: Any = None
+) -> tuple[pd.DataFrame, Warnings]:
     grid = as_times(times, "times", _MOST_INTERVALS // fit.sample.n_varying)
-    return tables.hazard_ratios(fit.analysis, grid), extrapolation.beyond_ratios(fit.sample, grid)
+    warnings = extrapolation.beyond_ratios(fit.sample, grid, stepwise=fit.layout.stepwise)
+    if of is None and against is None:
+        return tables.hazard_ratios(fit.analysis, grid), warnings
+    table = comparisons.hazard_ratios(fit, grid, of, against)
+    found = [warning for own in (of, against) for warning in extrapolation.unseen_values(fit, own)]
+    return table, warnings + found
 
 
 def cumulative_hazard(fit: FittedModel, times: Any) -> tuple[pd.DataFrame, Warnings]:
     """Nobody asked for the default times, so where they leave follow-up it is only noted."""
     grid, strata = _grid(fit.baseline, times), np.arange(fit.baseline.n_strata, dtype=np.uint32)
-    values, last = prediction.cumulative_hazard(fit.baseline, grid), grid.max(initial=0)
+    with fit.working() as runner:
+        values, last = prediction.cumulative_hazard(fit.baseline, runner, grid), grid.max(initial=0)
     names = fit.sample.schema.strata_labels or ("baseline cumulative hazard",)
     table = pd.DataFrame(values, index=pd.Index(grid, name="time"), columns=list(names))
     beyond = extrapolation.before_entry(fit.sample, strata, 0.0, last)
@@ -106,7 +114,9 @@ def survival(
     grid = _grid(fit.baseline, times)
     if times is None and after is not None and len(after) == 1:
         grid = np.append(0.0, grid[grid > after[0]] - after[0])
-    curves = prediction.survival(fit.baseline, subjects, grid, after)
+    with fit.working() as runner:
+        curves = prediction.hazards(fit.baseline, runner, subjects, grid, after)
+    np.exp(np.negative(curves, out=curves), out=curves)
     found = pd.DataFrame(curves, index=pd.Index(grid, name="time"), columns=_labels(table, count))
     first = 0.0 if after is None else after
     last = first + grid.max(initial=0)
@@ -123,7 +133,8 @@ def restricted_mean(
     fit: FittedModel, table: Any, horizon: float
 ) -> tuple["pd.Series[float]", Warnings]:
     subjects = fit.sample.subjects(table)
-    means = prediction.restricted_mean(fit.baseline, subjects, horizon)
+    with fit.working() as runner:
+        means = prediction.restricted_mean(fit.baseline, runner, subjects, horizon)
     found = pd.Series(means, index=_labels(table, len(means)), name="restricted mean")
     warnings = _curve_warnings(fit, subjects.strata, 0.0, horizon)
     warnings += extrapolation.far_exposures(fit.sample, subjects)
@@ -135,13 +146,13 @@ def restricted_mean(
 
 def survival_intervals(fit: FittedModel, table: Any, times: Any) -> tuple[pd.DataFrame, Warnings]:
     subjects, grid = fit.sample.subjects(table), interval_times(times)
-    count, passed = len(subjects.rows), fit.sample.event_clock.passed(grid)
+    count = len(subjects.rows)
     prediction.check_size(len(grid), count, _INTERVAL_COLUMNS)
     size = max(_INTERVALS_AT_ONCE // len(grid), 1)
     with fit.working() as runner:
         intervals = CurveIntervals(fit.analysis, runner)
         batches = (subjects.take(slice(start, start + size)) for start in range(0, count, size))
-        hazards = [intervals.hazards(partial(log_hazards, batch, passed)) for batch in batches]
+        hazards = [intervals.hazards(partial(log_hazards, batch, grid)) for batch in batches]
     curves = np.exp(-np.maximum(np.concatenate(hazards, axis=2), 0.0))
     estimate, upper, lower = (values.T.ravel() for values in curves)
     labels = _labels(table, count).to_flat_index().repeat(len(grid))
@@ -160,17 +171,21 @@ def contrast(
         fit.sample.schema, table, column, values, fit.sample.counted_from
     )
     first, second = (fit.sample.subjects(own) for own in pair)
-    for own in (first, second):
-        prediction.check_schedules(fit.sample, fit.layout, own)
-    subsample = None
+    # Survival is higher where the risk is lower.
+    groups, signs, subsample = (
+        [Question(own, grid) for own in (first, second)],
+        np.array([[1, -1.0]]),
+        None,
+    )
     if (count := len(first.rows)) > 2 * _SUBSAMPLE_ROWS:
         # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
         some = np.sort(np.random.default_rng(0).choice(count, _SUBSAMPLE_ROWS, replace=False))
-        subsample = partial(differences, (first.take(some), second.take(some)), grid)
+        subsample = partial(mean_risks, [group.take(some) for group in groups], signs)
     with fit.working() as runner, np.errstate(over="ignore", invalid="ignore"):
         intervals = CurveIntervals(fit.analysis, runner)
-        limits = intervals.differences(partial(differences, (first, second), grid), subsample)
-    if np.isnan(limits).any():
+        limits = intervals.differences(partial(mean_risks, groups, signs), subsample)
+        squares = [np.abs(own.rows).max() ** 2 for own in (first, second)]
+    if np.isnan(limits).any() or np.inf in squares:
         raise DataError(
             "The contrast overflows: some rows lie far outside the fitted data. Check the values."
         )
@@ -178,8 +193,8 @@ def contrast(
     # Adding 0 turns −0 into 0.
     columns = {name: (own * units).ravel() + 0.0 for name, own in limits._asdict().items()}
     found = pd.DataFrame({"time": grid.repeat(2), "measure": _MEASURES * len(grid)} | columns)
-    if side := fit.layout.reference:
-        found["assumes"] = f'no_effect="{side}"'
+    if assumed := meanings.assumption(fit.analysis):
+        found["assumes"] = assumed
     found.attrs["n_rows"] = count
     each = [w for own in (first, second) for w in _interval_warnings(fit, own, grid.max())]
     each += [w for own in pair for w in extrapolation.unseen_values(fit, own)]

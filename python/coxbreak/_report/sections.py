@@ -1,13 +1,15 @@
 """The words and tables of a report, before they are laid out as text or HTML."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._inference.shape import Shape
 from coxbreak._inference.term_tests import is_resampled
 from coxbreak._model.segments import printed_bound
-from coxbreak._report import phrases, tables
+from coxbreak._report import phrases, remedies, shapes, tables
 from coxbreak._wording import counted
 
 
@@ -27,14 +29,22 @@ def title(fit: FittedModel) -> str:
 
 
 def _title(fit: FittedModel) -> str:
-    estimated, count = len(fit.regions), len(fit.changepoints)
-    if not count:
-        return "Cox model with no changepoint"
-    if not estimated:
-        return f"Cox model with {counted(count, 'given changepoint')}"
-    some = "" if estimated == count else f"{estimated} of them "
-    method = fit.analysis.options.method.replace("_", " ")
-    return f"Cox model with {counted(count, 'changepoint')}, {some}estimated by {method}"
+    bases = [block.basis for block in fit.layout.varying if block.varies]
+    nouns = {basis.noun for basis in bases if basis.has_cuts}
+    noun, estimated, count = (
+        nouns.pop() if len(nouns) == 1 else "changepoint",
+        len(fit.regions),
+        len(fit.changepoints),
+    )
+    curves = [b.basis.name for b in fit.layout.varying if b.varies and not b.cuts]
+    parts = list(dict.fromkeys(curves))
+    if estimated:
+        some = "" if estimated == count else f"{estimated} of them "
+        method = fit.analysis.options.method.replace("_", " ")
+        parts.append(f"{counted(count, noun)}, {some}estimated by {method}")
+    elif count:
+        parts.append(counted(count, f"given {noun}"))
+    return f"Cox model with {phrases.listed(parts or ['no changepoint'], 'and')}"
 
 
 def counts(fit: FittedModel) -> str:
@@ -55,12 +65,15 @@ def sections(fit: FittedModel) -> list[Section]:
         _periods(fit),
         _selection(fit),
     ]
-    if fit.layout.cuts and fit.claim.finds_nothing:
+    if not found[0].rows:  # a curve without bends has its tests under its ratios
         found[1] = found[1]._replace(
-            title="Hazard ratios by segment, which the data do not call for"
+            remarks=(*found[1].remarks, *found[0].remarks * fit.layout.varies)
         )
+    first = 0 if fit.layout.varies and fit.claim.finds_nothing else 1
+    if first == 0:
+        how = "by segment" if fit.layout.stepwise else "over time"
+        found[1] = found[1]._replace(title=f"Hazard ratios {how}, which the data do not call for")
         found.insert(0, _hazard_ratios("Constant hazard ratios", fit.constant))
-    first = 0 if fit.layout.cuts and fit.claim.finds_nothing else 1
     found[first] = found[first]._replace(remarks=(*found[first].remarks, *_constant_terms(fit)))
     return [section for section in found if section.rows]
 
@@ -103,14 +116,20 @@ def _changepoints(fit: FittedModel) -> Section:
             [phrases.region(regions[cut]) if cut in regions else "given" for cut in cuts]
         )
     rows, remarks = list(zip(*columns, strict=True)), (*_tests(fit), *_shape(fit))
-    section = Section("Changepoints", header, "><"[: len(header)], rows, remarks)
+    section = Section(
+        "Changepoints" if fit.layout.has_steps else "Bends",
+        header,
+        "><"[: len(header)],
+        rows,
+        remarks,
+    )
     return _by_term(fit, section, [cut.block for cut in cuts])
 
 
 def _tests(fit: FittedModel) -> Iterator[str]:
     """Each block's own, and then the conclusion's if that is none of them."""
     for block, test in fit.reported_tests.items():
-        if fit.analysis.changepoints[block]:
+        if fit.layout.blocks[block].varies:
             term = f"{fit.analysis.plans[block].term}: " if fit.own_cuts else ""
             figures = f"statistic {test.statistic:.2f}, {phrases.p_clause(test.p_value)}"
             yield f"{term}{test.name}: {figures}"
@@ -118,23 +137,29 @@ def _tests(fit: FittedModel) -> Iterator[str]:
     if (
         terms
         and not fit.sample.earlier_release
-        and (terms > 1 or fit.test(*fit.claim.findings).p_value != p_value)
+        and (terms > 1 or [test.p_value for test in fit.reported_tests.values()] != [p_value])
     ):
-        null = "no effect at any time" if fit.layout.reference else "no change at all"
+        held = {bool(fit.layout.blocks[block].basis.no_effect) for block in fit.claim.findings}
+        null = " or ".join(
+            "no effect at any time" if own else "no change at all" for own in sorted(held)
+        )
         allowing = f", allowing for {terms} terms" if terms > 1 else ""
         yield f"The conclusion's test of {null}{allowing}: {phrases.p_clause(p_value)}"
         if any(
-            is_resampled(test) and len(fit.analysis.changepoints[block]) != 1
+            is_resampled(test) and fit.claim.findings[block].p_value != min(terms * test.p_value, 1)
             for block, test in fit.reported_tests.items()
         ):
-            yield "That test is resampled only for a term with exactly one changepoint."
+            yield "That test is resampled only for a term with exactly one step, or a spline."
 
 
 def _shape(fit: FittedModel) -> Iterator[str]:
     """The conclusion has said it if the change is gradual, unless it had to speak of slivers."""
-    if not fit.claim.supported or (
-        (shape := fit.shape()).verdict == "gradual" and not fit.has_slivers
-    ):
+    if not fit.claim.supported or (shape := fit.reported_shape) is None:
+        return
+    if fit.layout.varies and not fit.layout.has_steps:
+        yield _shape_of_curve(fit, shape)
+        return
+    if shape.verdict == "gradual" and not fit.has_slivers:
         return
     if shape.verdict == "gradual":
         yield "Shape check: gradual, or more changepoints are needed. A smooth curve fits better."
@@ -146,20 +171,44 @@ def _shape(fit: FittedModel) -> Iterator[str]:
         yield "Shape check: undecided. A smooth drift fits about as well as these steps."
 
 
+def _shape_of_curve(fit: FittedModel, shape: Shape) -> str:
+    if shape.verdict == "abrupt":
+        call = remedies.refit(shapes.arguments(fit, shape, "steps"))
+        return f"Shape check: abrupt. A step beats any curve by {shape.lead:,.1f} in AIC; {call}."
+    if shape.verdict == "gradual":
+        return f"Shape check: gradual. A curve beats one step by {-shape.lead:,.1f} in AIC."
+    return "Shape check: undecided. One step fits about as well as a curve."
+
+
 def _hazard_ratios(name: str, analysis: Analysis) -> Section:
     blocks, rows = analysis.estimate.layout.blocks, []
     for row in tables.rows(analysis):
         segment = "all"
-        if blocks[row.slot.block].cuts:
+        if blocks[row.slot.block].knots:
+            segment = f"at {phrases.time(row.start)}"
+        elif blocks[row.slot.block].cuts:
             segment = phrases.segment(analysis.sample.clock, row.start, row.stop)
         figures: tuple[str, ...] = ("1", "fixed", "-", "0", "-")
-        if row.slot.parameter is not None:
+        if row.slot.has_effect:
             ratios, p_value = phrases.ratios(row.coef, row.lower, row.upper), phrases.p_value(row.p)
             figures = (*ratios, p_value, phrases.number(row.coef), phrases.number(row.error, 3))
         rows.append((row.term, segment, f"{row.events:,}", *figures))
     interval = f"{phrases.percent(analysis.options.conf_level)} interval"
-    header = ("term", "segment", "events", "HR", interval, "p", "coef", "se")
+    header = (
+        "term",
+        "segment" if analysis.estimate.layout.stepwise else "time",
+        "events",
+        "HR",
+        interval,
+        "p",
+        "coef",
+        "se",
+    )
     remarks = [_kind_of_intervals(analysis)]
+    if not analysis.estimate.layout.stepwise:
+        remarks.append(
+            "Each knot counts the events since the one before, and the last also the rest."
+        )
     if any(located.rule.caution > 1 for located in analysis.located.values()):
         remarks.append(
             "They are widened, like the regions, since several changepoints are uncertain."
@@ -173,10 +222,9 @@ def _kind_of_intervals(analysis: Analysis) -> str:
         return f"Intervals and p are Wald's{errors}."
     if not analysis.located:
         return f"Intervals and p are Wald's{errors}; they hold if the cuts were chosen in advance."
-    return (
-        f"Intervals and p are averaged over the plausible changepoints{errors}; se takes them "
-        "as known."
-    )
+    how = "are averaged over" if analysis.estimate.layout.stepwise else "allow for all"
+    cuts = "changepoints" if analysis.estimate.layout.has_steps else "bends"
+    return f"Intervals and p {how} the plausible {cuts}{errors}; se takes them as known."
 
 
 def _periods(fit: FittedModel) -> Section:
@@ -202,7 +250,7 @@ def _selection(fit: FittedModel) -> Section:
             str(row.n_changepoints),
             ", ".join(printed_bound(fit.sample.clock, time) for time in row.changepoints) or "-",
             f"{row.log_likelihood:.3f}",
-            f"{row.statistic:.2f}" if row.n_changepoints else "-",
+            "-" if math.isnan(row.statistic) else f"{row.statistic:.2f}",
             phrases.p_value(row.p_value),
             phrases.p_value(row.p_value_two),
             "chosen" if row.n_changepoints == len(analysis.changepoints[block]) else "",

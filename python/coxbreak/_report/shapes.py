@@ -1,43 +1,58 @@
 """A shape check as tables, in the terms' own units."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from coxbreak._inference.envelope import Envelope
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._inference.shape import Shape
+from coxbreak._inference.shape import CURVES, Effect, ModelScore, Shape, plans_with
+from coxbreak._report import remedies, tables
 
-_NAMES = ("steps", "linear", "quadratic", "cubic")
+# The curve is given at the middle events of so many equal parts.
+_POINTS = 100
+
+NAMES = {
+    "linear": "a straight line",
+    "lines": "a bent line",
+    "spline": "a spline",
+    "fitted": "this curve",
+}
 
 
-def table(shape: Shape) -> dict[str, list[Any]]:
-    names = ("parameters", "estimated_cuts", "log_likelihood", "aic")
-    figures = {name: [getattr(row, name) for row in shape.scores] for name in names}
-    return {"model": [_NAMES[row.degree] for row in shape.scores], **figures}
+def table(fit: FittedModel, shape: Shape) -> dict[str, list[Any]]:
+    found = {name: [getattr(row, name) for row in shape.scores] for name in ModelScore._fields}
+    if fit.sample.earlier_release:
+        return found
+    return found | {"call": [", ".join(arguments(fit, shape, row.model)) for row in shape.scores]}
+
+
+def arguments(fit: FittedModel, shape: Shape, model: str) -> list[str]:
+    """Those that turn the fit's call into one for a `model` of the check."""
+    analysis, effect = fit.analysis, CURVES.get(model, Effect("steps", 1))
+    if model == "steps" and fit.layout.has_steps:
+        return [] if analysis.options.method == "likelihood" else ['method="likelihood"']
+    plans = plans_with(analysis, shape.blocks, effect)
+    return [] if model == "fitted" else remedies.changed_arguments(analysis.options, plans)
 
 
 def curve(fit: FittedModel, shape: Shape) -> dict[str, list[Any]]:
-    """In the columns of `hazard_ratio`, at the middle event of each of the curve's pieces."""
+    """In the columns of `hazard_ratio`. The band takes any bend as known."""
     names = ("time", "term", "hazard_ratio", "lower", "upper")
     found: dict[str, list[Any]] = {name: [] for name in names}
     if shape.curve is None or shape.covariance is None:
         return found
-    sample, layout = fit.sample, shape.curve.layout
-    z = NormalDist().inv_cdf((1 + fit.conf_level) / 2)
-    for block, own in enumerate(layout.varying):
-        if not own.cuts:
-            continue
-        events = sample.clock.ranked.events_before[list(layout.bounds(block))].astype(float)
-        middles = sample.clock.ranked.events_before.searchsorted((events[:-1] + events[1:]) / 2)
-        maps = np.array([layout.in_segment(block, piece) for piece in range(len(middles))])
-        betas = maps @ shape.curve.theta
-        errors = np.sqrt(np.maximum(((maps @ shape.covariance) * maps).sum(axis=2), 0.0))
-        for column, beta, error in zip(own.columns, betas.T, errors.T, strict=True):
-            logarithms = (beta + np.outer([0, -z, z], error)) / sample.spreads.scale[column]
-            found["time"] += sample.clock.times[middles - 1].tolist()
-            found["term"] += [sample.schema.varying[column]] * len(middles)
-            with np.errstate(over="ignore"):
-                for name, ratios in zip(names[2:], np.exp(logarithms).tolist(), strict=True):
-                    found[name] += ratios
+    sample, layout, clock = fit.sample, shape.curve.layout, fit.sample.clock.ranked
+    cuts = range(1, clock.end) if clock.end <= _POINTS else clock.quantiles(_POINTS)
+    events = clock.events_before[[0, *cuts, clock.end]].astype(float)
+    times = clock.times[clock.events_before.searchsorted((events[:-1] + events[1:]) / 2) - 1]
+    envelope, blocks = Envelope(shape.curve, shape.covariance, ()), enumerate(layout.varying)
+    for own in (own for b, own in blocks if (b in shape.blocks if shape.blocks else own.cuts)):
+        for column in own.columns:
+            weights = np.eye(sample.width)[column] / sample.spreads.scale[column]
+            band = tables.summed_band(envelope, weights, times, fit.conf_level)
+            found["time"] += times.tolist()
+            found["term"] += [sample.schema.varying[column]] * len(times)
+            for name, ratios in zip(names[2:], band.T.tolist(), strict=True):
+                found[name] += ratios
     return found

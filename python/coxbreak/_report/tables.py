@@ -1,7 +1,10 @@
 """A fit as tables, in the terms' own units."""
 
 import math
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +12,7 @@ import pandas as pd
 
 from coxbreak._data.plans import varying_terms
 from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.envelope import Envelope
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.mixtures import Interval
 from coxbreak._model.layout import Slot
@@ -17,10 +21,14 @@ from coxbreak._types import Floats
 
 # The logarithm of the largest double.
 _OVERFLOWS = 709
+# Work arrays of 16 MB.
+_CELLS_AT_ONCE = 2_000_000
 
 
 class Row(NamedTuple):
-    """One term in one segment. `coef` is ±inf where infinite, and NaN where inestimable."""
+    """One term in one segment or at one knot. `coef` is ±inf where infinite, and NaN where
+    inestimable.
+    """
 
     slot: Slot
     term: str
@@ -52,22 +60,32 @@ def wald_rows(analysis: Analysis) -> list[Row]:
 
 def _row(analysis: Analysis, slot: Slot, interval: Interval) -> Row:
     sample, estimate = analysis.sample, analysis.estimate
-    coef, variance = (
-        (0.0, 0.0) if slot.parameter is None else analysis.uncertainty.fitted(slot.parameter)
-    )
+    coef, variance = 0.0, 0.0
+    if slot.derived:
+        band = replace(analysis.envelope, neighbours=()).band(
+            lambda own: own.of_slot(slot)[None], 0.5
+        )
+        coef, variance = band.estimate.item(), band.error.item() ** 2
+    elif slot.parameter is not None:
+        coef, variance = analysis.uncertainty.fitted(slot.parameter)
     if slot.parameter is not None and slot.parameter in estimate.flawed:
         variance = math.inf if estimate.infinite[slot.parameter] else math.nan
         coef = math.copysign(variance, coef)
-    scale = sample.spreads.scale.item(slot.column)
-    start, stop = segment_ends(_changepoints(analysis, slot), slot.segment)
-    bounds = estimate.layout.bounds(slot.block)
-    events = sample.clock.events(bounds[slot.segment], bounds[slot.segment + 1])
+    scale, bounds = sample.spreads.scale.item(slot.column), estimate.layout.bounds(slot.block)
+    if knots := estimate.layout.blocks[slot.block].knots:
+        start = stop = knots[slot.segment]
+        bounds = (0, *sample.clock.passed(np.array(knots[:-1])), sample.clock.end)
+    else:
+        start, stop = segment_ends(_changepoints(analysis, slot), slot.segment)
+    events = sample.n_events
+    if slot.column < sample.n_varying:
+        events = sample.clock.events(bounds[slot.segment], bounds[slot.segment + 1])
     return Row(
         slot=slot,
         term=(*sample.schema.varying, *sample.schema.constant)[slot.column],
         start=start,
         stop=stop,
-        events=events if slot.column < sample.n_varying else sample.n_events,
+        events=events,
         coef=coef / scale,
         error=math.sqrt(variance) / scale,
         lower=interval.lower / scale,
@@ -128,11 +146,17 @@ def covariance(analysis: Analysis) -> pd.DataFrame:
     matrix[estimate.infinite, estimate.infinite] = np.inf
     names = []
     for row in rows(analysis):
-        cut = _changepoints(analysis, row.slot)
-        names.append(f"{row.term} ({row.start:g}, {row.stop:g}]" if cut else row.term)
+        block = layout.blocks[row.slot.block]
+        when = f" at {row.start:g}" if block.knots else f" ({row.start:g}, {row.stop:g}]"
+        names.append(row.term + when * block.varies)
     # A segment without effect takes the added last row and column, which are zeros.
     order = [-1 if slot.parameter is None else slot.parameter for slot in layout.slots]
-    return pd.DataFrame(np.pad(matrix, (0, 1))[np.ix_(order, order)], index=names, columns=names)
+    table = np.pad(matrix, (0, 1))[np.ix_(order, order)]
+    if derived := [k for k, slot in enumerate(layout.slots) if slot.derived]:
+        each = np.array([layout.of_slot(slot) for slot in layout.slots])
+        table[derived] = each[derived] @ matrix @ each.T
+        table[:, derived] = table[derived].T
+    return pd.DataFrame(table, index=names, columns=names)
 
 
 def selection(analysis: Analysis) -> pd.DataFrame | None:
@@ -153,25 +177,36 @@ def constant_check(fit: FittedModel) -> pd.DataFrame:
 def settings(fit: FittedModel) -> dict[str, Any]:
     """The options as they were applied."""
     schema, options = fit.sample.schema, fit.analysis.options
-    counts = {plan.term: plan.number for plan in fit.analysis.plans}
-    pairs = zip(fit.analysis.plans, fit.analysis.rules, strict=True)
-    least = {plan.term: rule.min_events for plan, rule in pairs}
+    plans, blocks = fit.analysis.plans, fit.layout.varying
+
+    def by_term(values: list[Any]) -> Any:
+        return (
+            dict(zip([plan.term for plan in plans], values, strict=True))
+            if fit.own_cuts
+            else values[0]
+        )
+
+    knots = [None if block.basis.has_cuts else list(block.knots) for block in blocks]
     return {
         **fit.roles,
         "varying": list(schema.varying),
         "constant": list(schema.constant),
         "strata": list(schema.strata_cols),
-        "n_changepoints": counts if fit.own_cuts else counts[None],
+        "n_changepoints": by_term([plan.number for plan in plans]),
         "max_changepoints": options.max_changepoints,
-        "estimated": any(plan.given is None for plan in fit.analysis.plans),
+        "estimated": any(plan.given is None or plan.searched for plan in plans),
         "method": options.method,
-        "min_segment": least if fit.own_cuts else least[None],
+        "min_segment": by_term([rule.min_events for rule in fit.analysis.rules]),
         "min_duration": options.min_duration,
-        "no_effect": options.no_effect,
+        "no_effect": copy(options.no_effect),
         "ties": "efron" if fit.sample.efron else "breslow",
         "robust": fit.sample.robust,
         "timefix": fit.sample.timefix,
         "conf_level": options.conf_level,
+        "shape": options.shape
+        if isinstance(options.shape, str)
+        else by_term([p.shape for p in plans]),
+        "knots": by_term(knots) if any(knots) else None,
     }
 
 
@@ -193,7 +228,10 @@ def band(analysis: Analysis, column: int, times: Floats) -> Floats:
         analysis.estimate.layout,
         analysis.uncertainty,
     )
-    block = layout.slot(column, 0).block
+    block = layout.block_of(column)
+    if not layout.blocks[block].basis.stepwise:
+        weights = np.eye(analysis.sample.width)[column] / analysis.sample.spreads.scale[column]
+        return summed_band(analysis.envelope, weights, times, analysis.options.conf_level)
     segments = clock.segments(np.array(analysis.changepoints[block]), times)
     earlier = clock.times.searchsorted(clock.snapped(times))
     # Times with the same candidate cuts on either side of them share the work.
@@ -206,6 +244,20 @@ def band(analysis: Analysis, column: int, times: Floats) -> Floats:
         interval = uncertainty.at_time(slot, int(earlier[first]), analysis.options.conf_level)
         ratios[k] = _row(analysis, slot, interval).ratios
     return ratios[repeats]
+
+
+def summed_band(envelope: Envelope, weights: Floats, times: Floats, conf_level: float) -> Floats:
+    """The same for the exponential of Σ weights[j] × the coefficient of standardized column j."""
+    found = np.empty((len(times), 3))
+    size = max(_CELLS_AT_ONCE // max(len(envelope.estimate.theta), 1), 1)
+    for some in (slice(start, start + size) for start in range(0, len(times), size)):
+        # An infinite time has no value on a curve, but one as late as any has.
+        own = envelope.band(
+            methodcaller("at_times", weights, times[some].clip(-1e100, 1e100)), conf_level
+        )
+        with np.errstate(over="ignore"):
+            found[some] = np.exp([own.estimate, own.lower, own.upper]).T
+    return found
 
 
 def _ratio(logarithm: float) -> float:

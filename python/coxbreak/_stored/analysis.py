@@ -10,6 +10,8 @@ from dataclasses import asdict
 from coxbreak._data.options import Options
 from coxbreak._data.plans import read_plans
 from coxbreak._inference.analysis import Analysis, Located
+from coxbreak._inference.choice import segment_rule
+from coxbreak._inference.envelope import Neighbour
 from coxbreak._inference.findings import Claim, Finding
 from coxbreak._inference.fitted import Answers, FittedModel
 from coxbreak._inference.intervals import Uncertainty
@@ -20,10 +22,9 @@ from coxbreak._inference.rivals import Rivals
 from coxbreak._inference.score_tests import ScoreTest
 from coxbreak._inference.selection import Evidence
 from coxbreak._inference.shape import ModelScore, Shape
-from coxbreak._model.clock import Clock
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
-from coxbreak._model.segments import SegmentRule
+from coxbreak._model.staircases import NAMES
 from coxbreak._stored import model
 from coxbreak._stored.document import Content
 
@@ -62,6 +63,7 @@ def dump(analysis: Analysis) -> Content:
         "intervals": [interval._asdict() for interval in analysis.intervals],
         "located": located,
         "tests": _dump_tests(analysis.tests),
+        "neighbours": [(model.dump_estimate(fit), drop) for fit, drop in analysis.neighbours],
     }
 
 
@@ -71,13 +73,13 @@ def restore(content: Content) -> Analysis:
     return Analysis(
         sample=sample,
         options=options,
-        plans=read_plans(options, sample.schema),
+        plans=(plans := read_plans(options, sample.schema)),
         rules=tuple(
-            SegmentRule(sample.clock, events, options.min_duration or 0.0)
-            for events in content["min_events"]
+            segment_rule(sample.clock, options, plan, events)
+            for plan, events in zip(plans, content["min_events"], strict=True)
         ),
-        plain=model.restore_estimate(content["plain"], sample.clock),
-        best_fits=tuple(model.restore_estimate(fit, sample.clock) for fit in content["best_fits"]),
+        plain=model.restore_estimate(content["plain"], sample),
+        best_fits=tuple(model.restore_estimate(fit, sample) for fit in content["best_fits"]),
         evidence={
             b: tuple(Evidence(**row) for row in rows) for b, rows in content["evidence"].items()
         },
@@ -89,6 +91,10 @@ def restore(content: Content) -> Analysis:
             for cut, entry in located.items()
         },
         tests=_restore_tests(content["tests"]),
+        neighbours=tuple(
+            Neighbour(model.restore_estimate(fit, sample), drop)
+            for fit, drop in content.get("neighbours", ())
+        ),
     )
 
 
@@ -100,7 +106,7 @@ def restore_uncertainty(content: Content, sample: Model) -> Uncertainty:
         )
         for entry in content["tails"]
     }
-    estimate = model.restore_estimate(content["estimate"], sample.clock)
+    estimate = model.restore_estimate(content["estimate"], sample)
     return Uncertainty(estimate, content["covariance"], mixtures, sample.spreads.typical, tails)
 
 
@@ -114,12 +120,12 @@ def dump_answers(fitted: FittedModel) -> Content:
     }
 
 
-def restore_answers(content: Content, clock: Clock) -> Answers:
+def restore_answers(content: Content, sample: Model) -> Answers:
     """Format 1 has no claim, but may have some of what its release made one from."""
     return Answers(
         tests=_restore_tests(content["tests"]),
         claim=_restore_claim(content["claim"]) if "claim" in content else None,
-        shape=None if content["shape"] is None else _restore_shape(content["shape"], clock),
+        shape=None if content["shape"] is None else _restore_shape(content["shape"], sample),
         any_changepoint={} if "claim" in content else dict(content["any_changepoint"]),
     )
 
@@ -162,13 +168,23 @@ def _dump_shape(shape: Shape) -> Content:
         "verdict": shape.verdict,
         "curve": None if shape.curve is None else model.dump_estimate(shape.curve),
         "covariance": shape.covariance,
+        "blocks": shape.blocks,
     }
 
 
-def _restore_shape(content: Content, clock: Clock) -> Shape:
+def _restore_shape(content: Content, sample: Model) -> Shape:
     return Shape(
-        scores=tuple(ModelScore(**row) for row in content["scores"]),
+        scores=tuple(map(_restore_score, content["scores"])),
         verdict=content["verdict"],
-        curve=None if content["curve"] is None else model.restore_estimate(content["curve"], clock),
+        curve=None
+        if content["curve"] is None
+        else model.restore_estimate(content["curve"], sample),
         covariance=content["covariance"],
+        blocks=content.get("blocks", ()),
     )
+
+
+def _restore_score(row: Content) -> ModelScore:
+    """Format 1 knows a model by its `degree`."""
+    name = row["model"] if "model" in row else ("steps", *NAMES)[row["degree"]]
+    return ModelScore(name, *(row[field] for field in ModelScore._fields[1:]))

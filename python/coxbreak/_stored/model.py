@@ -1,20 +1,29 @@
 """Samples and estimates as stored content."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 
 import numpy as np
 
 from coxbreak._core import Runner
-from coxbreak._model.basis import Basis, Steps, Tabulated
+from coxbreak._model.basis import Basis, Staircase, Steps
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
+from coxbreak._model.lines import Lines
 from coxbreak._model.model import FollowUp, Model, Spreads
 from coxbreak._model.sample import Rows, Sample
+from coxbreak._model.spline import Spline
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary
 from coxbreak._stored import schema, since
 from coxbreak._stored.document import Content
+
+_BASES: dict[str, type[Basis]] = {
+    "steps": Steps,
+    "staircase": Staircase,
+    "lines": Lines,
+    "spline": Spline,
+}
 
 
 def dump_sample(sample: Model) -> Content:
@@ -80,26 +89,30 @@ def _restore_followed(content: Content) -> Followed:
 
 def dump_estimate(estimate: Estimate) -> Content:
     blocks = [
-        {"columns": len(block.columns), "cuts": block.cuts} | _dump_basis(block.basis)
+        {"columns": len(block.columns), "cuts": block.cuts, "given": block.given}
+        | {"basis": block.form.kind, **asdict(block.basis)}
         for block in estimate.layout.blocks
     ]
     content = {field.name: getattr(estimate, field.name) for field in fields(estimate)}
-    return content | {"layout": {"blocks": blocks, "end": estimate.layout.end}}
+    return content | {"layout": {"blocks": blocks}}
 
 
-def _dump_basis(basis: Basis) -> Content:
-    return {
-        "no_effect": basis.reference,
-        "curve": basis.table if isinstance(basis, Tabulated) else None,
-    }
-
-
-def restore_estimate(content: Content, clock: Clock) -> Estimate:
+def restore_estimate(content: Content, sample: Model) -> Estimate:
     blocks: list[Block] = []
-    for block in content["layout"]["blocks"]:
+    for block in (stored := content["layout"]["blocks"]):
         first = blocks[-1].columns.stop if blocks else 0
-        basis = Tabulated(block["curve"]) if block.get("curve") else Steps(block.get("no_effect"))
-        columns = range(first, first + block["columns"])
-        blocks.append(Block(columns, clock, block.get("cuts", ()), basis))
+        clock = sample.event_clock if block is stored[-1] else sample.clock
+        columns, cuts = range(first, first + block["columns"]), block.get("cuts", ())
+        blocks.append(Block(columns, clock, cuts, _restore_basis(block), block.get("given", ())))
     layout: Content = {"layout": Layout(tuple(blocks))}
     return Estimate(**content | layout)
+
+
+def _restore_basis(block: Content) -> Basis:
+    """Format 1 has only steps, and a staircase as a `curve`."""
+    if "basis" not in block:
+        return (
+            Staircase(table=block["curve"]) if block.get("curve") else Steps(block.get("no_effect"))
+        )
+    kind = _BASES[block["basis"]]
+    return kind(**{field.name: block[field.name] for field in fields(kind)})

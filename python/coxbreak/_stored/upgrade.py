@@ -128,7 +128,7 @@ def _estimate(old: Any, sample: Any) -> Content:
 def _verified(content: Content, estimate: Content) -> Sample:
     """These pickles have no checksum, but their rows must give their fit back."""
     sample = model.restore_sample(content)
-    stored = model.restore_estimate(estimate, sample.clock)
+    stored = model.restore_estimate(estimate, sample)
     again = sample.refit(Runner(1), stored.layout, stored.theta, rough=True)
     sound = np.diag(stored.covariance) < 1
     moved = np.abs(again.theta - stored.theta)[sound].max(initial=0.0)

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use coxbreak_core::cohort::{Cohort, Input, Spread};
-use coxbreak_core::estimators::{hazard, increments, process, resample, sandwich};
-use coxbreak_core::fit::expansion;
+use coxbreak_core::estimators::{increments, process};
 use coxbreak_core::fit::likelihood::Likelihood;
 use coxbreak_core::runtime::control::Control;
 use coxbreak_core::runtime::error::Result;
@@ -12,13 +11,11 @@ use coxbreak_core::sums;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Matrix, Vector, shaped};
+use crate::arrays::{In, Matrix, shaped};
 use crate::columns::Term;
 use crate::layout::Layout;
 use crate::model::Model;
-use crate::results::{
-    Binned, Jumps, LinearizedJumps, Process, Refitted, Rows, Sandwich, Spreads, Timeline,
-};
+use crate::results::{Process, Rows, Spreads, Timeline};
 use crate::runner::Runner;
 
 /// Any object with these attributes.
@@ -123,36 +120,16 @@ impl RiskSets {
         Rows::new(py, py.detach(|| self.0.export()))
     }
 
-    #[pyo3(signature = (runner, layout, theta, uniforms, *, exits_follow))]
-    fn resample<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
-        uniforms: In<'py>,
-        exits_follow: bool,
-    ) -> PyResult<Vector<'py, u32>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let uniforms = uniforms.slice();
-        Ok(runner
-            .run(py, |c| resample::resample(&self.0, &layout, theta, uniforms, exits_follow, c))?
-            .into_pyarray(py))
-    }
-
-    fn binned<'py>(
+    fn information<'py>(
         &self,
         runner: &Runner,
         layout: Layout,
         theta: In<'py>,
         edges: Vec<usize>,
-    ) -> PyResult<Binned<'py>> {
+    ) -> PyResult<Matrix<'py>> {
         let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let found = runner.run(py, |c| sums::binned(&self.0, &layout, theta, &edges, c))?;
-        let (count, width) = (edges.len().saturating_sub(1), self.0.width());
-        Ok(Binned {
-            scores: shaped(py, found.scores, &[count, width])?,
-            information: shaped(py, found.information, &[count, width, width])?,
-        })
+        let found = runner.run(py, |c| sums::information(&self.0, &layout, theta, &edges, c))?;
+        shaped(py, found, &[edges.len().saturating_sub(1), self.0.width(), self.0.width()])
     }
 
     fn increments<'py>(
@@ -184,63 +161,5 @@ impl RiskSets {
             variance: shaped(py, found.variance, &[q, q])?,
             covariance: shaped(py, found.covariance, &[q, self.0.width()])?,
         })
-    }
-
-    fn sandwich<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
-    ) -> PyResult<Sandwich<'py>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let found = runner.run(py, |c| sandwich::sandwich(&self.0, &layout, theta, c))?;
-        let square = [theta.len(); 2];
-        Ok(Sandwich {
-            bread: shaped(py, found.bread, &square)?,
-            meat: shaped(py, found.meat, &square)?,
-        })
-    }
-
-    #[pyo3(signature = (runner, layout, theta, *, linearized))]
-    fn baseline<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
-        linearized: bool,
-    ) -> PyResult<LinearizedJumps<'py>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let (jumps, moments) =
-            runner.run(py, |c| hazard::baseline(&self.0, &layout, theta, linearized, c))?;
-        Ok(LinearizedJumps {
-            means: shaped(py, moments.means, &[moments.variances.len(), self.0.width()])?,
-            variances: moments.variances.into_pyarray(py),
-            event_variances: moments.event_variances.into_pyarray(py),
-            jumps: Jumps::new(py, jumps),
-        })
-    }
-
-    fn expanded_fit<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
-        runs: usize,
-    ) -> PyResult<Option<Refitted<'py>>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let fit = runner.run(py, |c| expansion::fit(&self.0, &layout, theta, runs, c))?;
-        fit.map(|fit| Refitted::new(py, fit)).transpose()
-    }
-
-    fn score_residuals<'py>(
-        &self,
-        runner: &Runner,
-        layout: Layout,
-        theta: In<'py>,
-    ) -> PyResult<Matrix<'py>> {
-        let (py, theta, layout) = (theta.py(), theta.slice(), layout.checked()?);
-        let found = runner.run(py, |c| sandwich::score_residuals(&self.0, &layout, theta, c))?;
-        let shape = [found.len() / theta.len().max(1), theta.len()];
-        shaped(py, found, &shape)
     }
 }

@@ -6,6 +6,7 @@ mod arrays;
 mod breakpoints;
 mod cohort;
 mod columns;
+mod curves;
 mod functions;
 mod layout;
 mod model;
@@ -20,6 +21,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<runner::Runner>()?;
     module.add_class::<cohort::RiskSets>()?;
     module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
+    module.add_function(wrap_pyfunction!(layout::basis_values, module)?)?;
+    module.add_function(wrap_pyfunction!(curves::follow, module)?)?;
     module.add_class::<scan::Scan>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<since::ExposedSets>()?;

@@ -112,6 +112,9 @@ pub struct Process<'py> {
 pub struct Binned<'py> {
     pub scores: Matrix<'py>,
     pub information: Matrix<'py>,
+    pub crosses: Matrix<'py>,
+    pub score: Vector<'py>,
+    pub whole: Matrix<'py>,
 }
 
 #[derive(IntoPyObject)]
@@ -141,7 +144,6 @@ impl<'py> Jumps<'py> {
 pub struct LinearizedJumps<'py> {
     pub jumps: Jumps<'py>,
     pub variances: Vector<'py>,
-    pub event_variances: Vector<'py>,
     pub means: Matrix<'py>,
 }
 
@@ -171,9 +173,9 @@ pub struct Fits<'py> {
 }
 
 #[derive(IntoPyObject)]
-pub struct Proposal {
+pub struct Proposal<'py> {
     pub cuts: Vec<usize>,
-    pub betas: Vec<Vec<f64>>,
+    pub theta: Vector<'py>,
     pub value: f64,
 }
 

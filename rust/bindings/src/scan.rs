@@ -1,6 +1,6 @@
 //! The scan over one cut.
 
-use coxbreak_core::scan;
+use coxbreak_core::{model, scan};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -51,9 +51,7 @@ impl Scan {
             keep_coefficients,
         };
         let model = likelihood.0.clone();
-        let scan = runner.run(py, |control| {
-            scan::Scan::new(model.clone(), model.stepper(&setup)?, setup, theta, control)
-        });
+        let scan = runner.run(py, |control| model::scan(model, setup, theta, control));
         scan.map(Self)
     }
 

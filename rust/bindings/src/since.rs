@@ -9,8 +9,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Vector};
-use crate::cohort::{Columns, KnownSpreads, RiskSets, Rules};
-use crate::layout::Layout;
+use crate::cohort::{Columns, KnownSpreads, Rules};
 use crate::model::Model;
 use crate::results::{Rows, Spreads, Timeline};
 use crate::runner::{Runner, raised};
@@ -24,6 +23,7 @@ struct Events<'py> {
 /// Any object with these attributes.
 #[derive(FromPyObject)]
 struct Clock<'py> {
+    times: In<'py>,
     limits: In<'py>,
     events_before: In<'py, u32>,
     weights_before: In<'py>,
@@ -73,20 +73,15 @@ impl ExposedSets {
     }
 
     fn likelihood(&self, clock: Clock) -> PyResult<Model> {
-        Ok(Model(Arc::new(self.on(clock)?)))
-    }
-
-    fn split(&self, runner: &Runner, clock: Clock, layout: Layout) -> PyResult<RiskSets> {
-        let (py, clock, layout) = (clock.limits.py(), self.on(clock)?, layout.checked()?);
-        Ok(RiskSets(Arc::new(runner.run(py, |control| clock.split(&layout, control))?.0)))
-    }
-}
-
-impl ExposedSets {
-    fn on(&self, Clock { limits, events_before, weights_before }: Clock) -> PyResult<SecondClock> {
-        let (limits, events, weights) =
-            (limits.slice(), events_before.slice(), weights_before.slice());
-        SecondClock::new(self.0.clone(), limits.to_vec(), events.to_vec(), weights.to_vec())
-            .map_err(raised)
+        let [times, limits, weights] =
+            [clock.times, clock.limits, clock.weights_before].map(|own| own.slice().to_vec());
+        let clock = SecondClock::new(
+            self.0.clone(),
+            times,
+            limits,
+            clock.events_before.slice().to_vec(),
+            weights,
+        );
+        Ok(Model(Arc::new(clock.map_err(raised)?)))
     }
 }

@@ -49,8 +49,7 @@ def _span(
     block, start, stop = null.layout.blocks[0], times.start, times.stop
     finer = null.layout.changed(0, block.stepped(grid))
     whole = information(finer, finer.carried(null.theta, null.layout))
-    units = np.eye(null.layout.dimension)
-    fitted = np.reshape([finer.carried(unit, null.layout) for unit in units], (-1, len(whole))).T
+    fitted = finer.embedding(null.layout)
     cross = whole @ fitted
     residual = whole - cross @ np.linalg.pinv(fitted.T @ cross, hermitian=True) @ cross.T
     segment = null.layout.bounds(0).index(start)

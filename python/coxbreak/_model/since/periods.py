@@ -24,7 +24,11 @@ class Period(NamedTuple):
 def periods(
     data: ExposedCohort, sample: SinceSample, layout: Layout, changepoints: tuple[float, ...]
 ) -> tuple[Period, ...]:
-    """Where the time of exposure counts as exposed and times lie on a lattice, so does its unit."""
+    """They end at the changepoints, or at a spline's inner knots.
+
+    Where the time of exposure counts as exposed and times lie on a lattice, so does its unit.
+    """
+    changepoints = changepoints or layout.blocks[0].knots[1:-1]
     cohort, clock, exposed = data.cohort, sample.clock, np.isfinite(data.exposure)
     exposure, stops = data.exposure[exposed], cohort.duration[exposed]
     starts = np.zeros_like(stops) if cohort.entry is None else cohort.entry[exposed]
@@ -41,7 +45,7 @@ def periods(
         Period(start, stop, clock.events(*bounds), longer - shorter)
         for (start, stop), bounds, (longer, shorter) in zip(
             pairwise((0.0, *changepoints, math.inf)),
-            pairwise(layout.bounds(0)),
+            pairwise((0, *clock.passed(np.array(changepoints)), clock.end)),
             pairwise((*beyond, 0.0)),
             strict=True,
         )

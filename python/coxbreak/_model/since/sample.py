@@ -10,11 +10,10 @@ import numpy as np
 from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
 from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError, TooFewEventsError
-from coxbreak._model.basis import Steps
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.flaws import refuse_aliased
-from coxbreak._model.layout import Block, Layout
+from coxbreak._model.layout import Layout
 from coxbreak._model.model import (
     FollowUp,
     Model,
@@ -27,15 +26,10 @@ from coxbreak._model.model import (
 from coxbreak._model.sample import Rows, rows_in
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
-from coxbreak._model.split import Split
-from coxbreak._model.subjects import Schedule, Subjects
+from coxbreak._model.subjects import Exposures, Schedule, Subjects
 from coxbreak._terms.indicators import ColumnValues, rows_of
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
-
-# Without a change, thousands of untied candidates can lie near the cut-off, and on more rows than
-# this each takes milliseconds. This error would move a 95% region's level by 0.25 points.
-_EXACT_ROWS, _EDGE_ERROR = 10_000, 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,8 +83,8 @@ class SinceSample(Model):
         return self.clock.spacing != "event_times"
 
     @property
-    def edge_error(self) -> float:
-        return _EDGE_ERROR if self.n > _EXACT_ROWS else 0.0
+    def has_rough_scans(self) -> bool:
+        return True
 
     @property
     def event_clock(self) -> Clock:
@@ -117,13 +111,26 @@ class SinceSample(Model):
         exposure, rows[:, 0] = rows[:, 0].copy(), 1.0
         return Subjects.of(self.spreads.standardized(rows, out=rows), strata, exposure)
 
-    def schedule(self, layout: Layout, subjects: Subjects) -> Schedule:
+    def in_effect(self, subjects: Subjects) -> Floats:
+        return np.column_stack([np.isfinite(subjects.origins), subjects.rows[:, 1:]])
+
+    def exposures(self, subjects: Subjects) -> Exposures:
+        columns = np.zeros(len(subjects.rows), np.uint32)
+        return Exposures(subjects.origins[:, None], columns, 1, self.clock.onset)
+
+    def schedule(self, fit: Estimate, subjects: Subjects) -> Schedule:
         """Unexposed time is the first piece."""
-        times, limits = self.ordinary.times, self.clock.limits[list(layout.piece_bounds[:-1])]
+        times, limits = self.ordinary.times, self.clock.limits[list(fit.layout.piece_bounds[:-1])]
         inner = [_passed(times, subjects.origins, limit) for limit in limits]
-        unexposed = layout.maps[:1] * (np.arange(self.width) > 0)[:, None]
-        bounds = np.array(np.broadcast_arrays(0, *inner, len(times)))
-        return Schedule(bounds, np.concatenate([unexposed, layout.maps]))
+        exposed, bounds = fit.layout.by_piece(fit.theta), np.broadcast_arrays(0, *inner, len(times))
+        unexposed = exposed[:1] * (np.arange(self.width) > 0)
+        return Schedule(np.array(bounds), np.concatenate([unexposed, exposed]))
+
+    def jump_times(self, layout: Layout, subjects: Subjects) -> Floats:
+        origins, times = np.unique(subjects.origins), self.ordinary.times
+        passed = [_passed(times, origins, limit) for limit in self.clock.limits[[0, *layout.cuts]]]
+        found: Floats = times[np.setdiff1d(passed, 0) - 1]
+        return found
 
     def fixed_risk_sets(self, purpose: str) -> RiskSets:
         raise DataError(
@@ -142,12 +149,6 @@ class SinceSample(Model):
 
     def standardized_columns(self) -> list[ColumnValues]:
         return rows_in(self.sets).columns
-
-    def split(self, runner: Runner, layout: Layout) -> Split:
-        """The core's `split` explains the columns."""
-        first = Block(range(1), self.ordinary, basis=Steps(no_effect="after"))
-        blocks = (first, Block(range(1, 1 + layout.dimension), self.ordinary))
-        return Split(self.sets.split(runner, self.clock, layout), Layout(blocks))
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where those who were exposed at the median time pass each cut."""
@@ -175,16 +176,14 @@ class SinceSample(Model):
         stays as it was seen, and only who fails in it is drawn.
         """
         rows, exposure = rows_in(self.sets), self.sets.exposure()
-        split, onset = self.split(runner, model.layout), self.clock.onset
-        parts, exposures = split.risk_sets.export(), exposure[rows.duration - exposure > onset]
-        sources = np.asarray(parts["clusters"])
+        exposures, onset = exposure[rows.duration - exposure > self.clock.onset], self.clock.onset
 
         def draw(runner: Runner, rng: np.random.Generator) -> SinceSample:
             uniforms = rng.random(self.n_events)
-            drawn = split.risk_sets.resample(
-                runner, split.layout, model.theta, uniforms, exits_follow=False
+            drawn = self.likelihood.resample(
+                runner, model.layout, model.theta, uniforms, exits_follow=False
             )
-            failing, times = sources[drawn[parts["event"]]], parts["duration"][parts["event"]]
+            failing, times = drawn[rows.event], rows.duration[rows.event]
             new, source = _with_events(rows, failing, times)
             sets = ExposedSets(
                 runner, new, exposure[source], efron=self.efron, timefix=False, spreads=self.spreads
@@ -195,10 +194,6 @@ class SinceSample(Model):
             return replace(self, sets=sets, clock=clock)
 
         return draw
-
-    def parameter_information(self, runner: Runner, layout: Layout, theta: Floats) -> Floats:
-        lower = self.likelihood.information(runner, layout, theta)
-        return np.tril(lower) + np.tril(lower, -1).T
 
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         information = partial(self.parameter_information, runner)

@@ -45,7 +45,7 @@ def _draw(fit: FittedModel, groups: list[curves.Group], ax: Axes | None) -> Axes
     style.mark_changepoints(ax, fit.changepoints)
     ax.set_xlim(left=min(group.time[0] for group in groups))
     ax.set_ylim(0, 1.02)
-    schema, side = fit.sample.schema, fit.layout.reference
+    schema, side = fit.sample.schema, " or ".join(s for s in fit.layout.references if s != "start")
     style.label_axes(ax, style.short(schema.time_label), meaning(schema).title)
     fitted_key = f"fitted, assuming no effect {side} the cut" if side else "fitted"
     keys = [style.key(fitted_key, lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]

@@ -57,6 +57,8 @@ def _draw_term(ax: Axes, curve: ratios.RatioCurve, opacity: float) -> Artist:
     colour, heights = style.colour(curve.position), _of(curve.coef)
     upper, lower = _of(curve.band).clip(min=ax.get_ylim()[0]).T
     ax.fill_between(curve.times, lower, upper, color=colour, alpha=opacity, linewidth=0)
+    if curve.path is not None:
+        return ax.plot(curve.times, _of(curve.path), color=colour, linewidth=1.6)[0]
     heights[curve.coef == np.inf] = np.nan
     times = np.repeat(curve.edges, 2)[1:-1]
     (line,) = ax.plot(times, np.repeat(heights, 2), color=colour, linewidth=1.6)

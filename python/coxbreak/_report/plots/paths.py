@@ -50,15 +50,16 @@ def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
     for block in fit.layout.varying:
         breaks = [_steps_until(path.time, time) for time in clock.times_of(block.cuts)]
         marks.update(breaks)
-        for start, stop in pairwise([0, *breaks, k]):
+        for start, stop in pairwise([0, *breaks, k] if block.basis.stepwise else ()):
             if stop - start > 1:
                 ends = _line_ends(path.values[start + 1 : stop + 1, block.columns])
                 for column, heights in zip(block.columns, ends.T, strict=True):
                     colour = style.colour(column) if len(path.terms) > 1 else "black"
                     ax.plot([start / k, stop / k], heights, "--", color=colour, linewidth=0.9)
-    style.mark_changepoints(ax, [steps / k for steps in sorted(marks)])
+    style.mark_changepoints(ax, [mark / k for mark in sorted(marks)])
     name = "least-squares line" + ("s" if marks else "")
-    style.legend(ax, series, [style.key(name, linewidth=0.9, linestyle="--")])
+    steps = any(block.basis.stepwise for block in fit.layout.varying)
+    style.legend(ax, series, [style.key(name, linewidth=0.9, linestyle="--")] * steps)
     return ax
 
 

@@ -34,8 +34,16 @@ def draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes | None) -> 
         style.thinned(times, drops, style.BINS // 4),
         window.start + style.thinned(times[window], drops[window]),
     )
+    basis = fit.layout.blocks[cut.block].basis
     marker = "o" if times[0] == times[-1] else ""
-    ax.plot(times[kept], drops[kept], marker, color=style.colour(0), lw=1.2, ds="steps-post")
+    ax.plot(
+        times[kept],
+        drops[kept],
+        marker,
+        color=style.colour(0),
+        lw=1.2,
+        ds="steps-post" if basis.stepwise else "default",
+    )
     line = ax.axvline(changepoint, ymax=_BODY, color=style.GREY, linewidth=0.8, linestyle=":")
     lowest = min(drops[window].min(), cutoff)
     left, right = _frame(ax, [*times[window][[0, -1]], changepoint], lowest)
@@ -45,9 +53,7 @@ def draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes | None) -> 
     if region is not None:
         entries += _shade(ax, region, cutoff, left, right)
     style.legend(ax, entries, loc="upper center", columns=3)
-    name = "changepoint" + (
-        f" {cut.position + 1}" if fit.analysis.changepoints[cut.block][1:] else ""
-    )
+    name = basis.noun + (f" {cut.position + 1}" if fit.analysis.changepoints[cut.block][1:] else "")
     if term := fit.analysis.plans[cut.block].term:
         name += f" of {style.short(term)}"
     style.label_axes(

@@ -31,7 +31,10 @@ _MOST_DECADES = 6
 
 
 class RatioCurve(NamedTuple):
-    """One term's coefficient and error between `edges`, and its band on the log scale."""
+    """One term's coefficient and error between `edges`, and its band on the log scale.
+
+    A curve has those at its knots, and its `path` at the `times` of the band.
+    """
 
     term: str
     position: int
@@ -40,6 +43,7 @@ class RatioCurve(NamedTuple):
     error: Floats
     times: Floats
     band: Floats
+    path: Floats | None
 
 
 class Rival(NamedTuple):
@@ -65,7 +69,7 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
         for column in fit.layout.blocks[block].columns:
             own = [row for row in rows if row.slot.column == column]
             with np.errstate(divide="ignore"):
-                band = np.log(tables.band(fit.analysis, column, times)[:, 1:])
+                band = np.log(tables.band(fit.analysis, column, times))
             curve = RatioCurve(
                 term=own[0].term,
                 position=column,
@@ -73,7 +77,8 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
                 coef=np.array([row.coef for row in own]),
                 error=np.array([row.error for row in own]),
                 times=times,
-                band=band,
+                band=band[:, 1:],
+                path=None if fit.layout.blocks[block].basis.stepwise else band[:, 0],
             )
             curves.append(curve)
     return curves
@@ -107,7 +112,9 @@ def draw(
 def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:
     """The smooth curve if it is wanted or fits better; the constant ratio if no change is found."""
     if smooth is None:
-        smooth = bool(fit.claim.supported) and fit.shape().verdict == "gradual"
+        smooth = (
+            fit.layout.stepwise and bool(fit.claim.supported) and fit.shape().verdict == "gradual"
+        )
     rivals = []
     if smooth:
         found = {name: np.array(v) for name, v in shapes.curve(fit, fit.shape()).items()}
@@ -116,7 +123,7 @@ def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None
                 with np.errstate(divide="ignore"):
                     coef = np.log(found["hazard_ratio"][own])
                 rivals.append(Rival("smooth curve", curve.position, found["time"][own], coef))
-    elif fit.layout.cuts and fit.claim.finds_nothing:
+    elif fit.layout.varies and fit.claim.finds_nothing:
         rows = tables.rows(fit.constant)
         for curve in terms:
             coef = np.full(2, rows[curve.position].coef)
@@ -156,9 +163,15 @@ def _times(fit: FittedModel, block: int, edges: Floats) -> Floats:
         grids.append(np.linspace(lower - margin, upper + margin, _REGION_TIMES // len(regions)))
     if regions:
         grids.append(np.linspace(start, end, _EVEN_TIMES))
+    if not fit.layout.blocks[block].basis.stepwise:
+        grids.append(
+            fit.sample.clock.just_after(np.linspace(start**0.5, end**0.5, _REGION_TIMES) ** 2)
+        )
     if regions and (short := _short_first(edges)):
         grids.append(np.geomspace(short / 10, end, _EVEN_TIMES))
-    return np.unique(np.concatenate(grids).clip(start, end))
+    times = np.unique(np.concatenate(grids).clip(start, end))
+    # At the very time of an exposure a curve has not yet begun.
+    return times[~fit.sample.clock.too_early(times) | fit.layout.blocks[block].basis.stepwise]
 
 
 def _limits(terms: Sequence[RatioCurve], rivals: Sequence[Rival]) -> tuple[float, float]:
@@ -200,6 +213,10 @@ def _draw_term(ax: Axes, curve: RatioCurve, low: float, high: float, opacity: fl
     colour = style.colour(curve.position)
     lower, upper = np.exp(curve.band.clip(low, high)).T
     ax.fill_between(curve.times, lower, upper, color=colour, alpha=opacity, linewidth=0)
+    if curve.path is not None:
+        inside = (low <= curve.path) & (curve.path <= high)
+        heights = np.exp(np.where(inside, curve.path, np.nan))
+        return ax.plot(curve.times, heights, color=colour, linewidth=1.6)[0]
     inside = (low <= curve.coef) & (curve.coef <= high)
     heights = np.exp(np.where(inside, curve.coef, np.nan))
     times = np.repeat(curve.edges, 2)[1:-1]

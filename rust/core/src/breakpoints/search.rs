@@ -1,9 +1,9 @@
 //! Branch and bound over windows of candidate positions.
 //!
-//! Each round runs the programme over windows, backwards and forwards, which bounds from below every
-//! segmentation that passes through a window. Windows that cannot match the best known segmentation
-//! are dropped and the rest are split. The search ends when the path with the least bound consists
-//! of single positions: its bound is then its cost, and nothing costs less.
+//! Each round runs the programme over windows, backwards and forwards, which bounds from below
+//! every segmentation that passes through a window. Windows that cannot match the best known
+//! segmentation are dropped and the rest are split. The search ends when the path with the least
+//! bound consists of single positions: its bound is then its cost, and nothing costs less.
 
 use super::rules::{Rules, Window};
 use super::series::Series;

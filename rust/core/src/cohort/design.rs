@@ -1,7 +1,6 @@
 //! The covariates, standardized and laid out in sweep order.
 
 use std::borrow::Cow;
-use std::sync::atomic::Ordering;
 
 use super::sparse::Sparse;
 use super::spread::Shift;
@@ -70,7 +69,7 @@ impl Design {
                 memory::prefetch(cells.as_ptr().wrapping_add(soon), width);
                 let target = &cells[place as usize * width..][..width];
                 for ((cell, column), shift) in target.iter().zip(columns).zip(&shifts) {
-                    cell.store(shift.apply(column[row]).to_bits(), Ordering::Relaxed);
+                    memory::store(cell, shift.apply(column[row]));
                 }
             }
             Ok(())

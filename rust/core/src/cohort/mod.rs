@@ -112,6 +112,11 @@ impl Cohort {
         self.design.spreads.len()
     }
 
+    #[inline(always)]
+    pub(crate) fn time_of(&self, group: usize) -> f64 {
+        self.times[self.order.groups[group].time as usize]
+    }
+
     /// Every column's value in `row`. A sparse design has to write them out first.
     #[inline(always)]
     pub(crate) fn row(&self, row: usize) -> Cow<'_, [f64]> {

@@ -8,8 +8,9 @@
 
 use crate::cohort::Cohort;
 use crate::cohort::order::Stratum;
+use crate::gradual::Point;
 use crate::kernels::sum_tree::SumTree;
-use crate::layout::{Layout, Span};
+use crate::model::Model;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 
@@ -22,20 +23,20 @@ const LARGEST_PREDICTOR: f64 = 300.0;
 /// Unless the `exits_follow` the draws, every row stays at risk for as long as it was, and so may
 /// hold several events' slots.
 pub fn resample(
-    cohort: &Cohort,
-    layout: &Layout,
-    theta: &[f64],
+    model: &dyn Model,
+    point: &Point,
     uniforms: &[f64],
     exits_follow: bool,
     control: &Control,
 ) -> Result<Vec<u32>> {
-    layout.check(theta, cohort.width())?;
+    let cohort = model.cohort();
     let events = cohort.events_before[cohort.times.len()] as usize;
     ensure(uniforms.len() == events, "One random number an event is needed.")?;
     let rows = cohort.order.strata.last().map_or(0, |stratum| stratum.rows.end) as u32;
     let mut draw = Draw {
         cohort,
-        spans: layout.spans(theta),
+        model,
+        point,
         holders: (0..rows).collect(),
         slots: (0..rows).collect(),
         uniforms: uniforms.iter(),
@@ -49,7 +50,8 @@ pub fn resample(
 
 struct Draw<'a> {
     cohort: &'a Cohort,
-    spans: Vec<Span>,
+    model: &'a dyn Model,
+    point: &'a Point<'a>,
     /// The subject in each slot, and the slot of each subject.
     holders: Vec<u32>,
     slots: Vec<u32>,
@@ -60,27 +62,33 @@ struct Draw<'a> {
 impl Draw<'_> {
     fn stratum(&mut self, stratum: &Stratum, control: &Control) -> Result<()> {
         let (order, first) = (&self.cohort.order, stratum.rows.start);
-        let (mut risks, mut span) = (SumTree::new(stratum.rows.clone().map(|_| 0.0)), 0);
+        let mut risks = SumTree::new(stratum.rows.clone().map(|_| 0.0));
+        let pieces =
+            self.model.fixed_rows(self.point.at.layout).map(|_| self.point.at.layout.pieces());
+        let (mut predictors, mut until) = (self.model.predictors(self.point, 0.0), 0);
         for index in stratum.groups.clone().rev() {
-            if index % 1024 == 0 {
+            let group = order.groups[index];
+            let changed = until <= group.time as usize;
+            if changed || index % 1024 == 0 {
                 control.check()?;
             }
-            let (group, earlier) = (order.groups[index], span);
-            span = self.spans.partition_point(|span| span.times.end <= group.time as usize);
-            let risk = |row: usize| {
-                let predictor = self.cohort.predictor(row, &self.spans[span].coefficients);
-                predictor.clamp(-LARGEST_PREDICTOR, LARGEST_PREDICTOR).exp()
-            };
+            if changed {
+                let ends = pieces.into_iter().flatten().map(|piece| piece.times.end);
+                until = ends.filter(|&end| end > group.time as usize).min().unwrap_or(0);
+                predictors = self.model.predictors(self.point, self.cohort.time_of(index));
+            }
+            let risk =
+                |row: usize| predictors(row).clamp(-LARGEST_PREDICTOR, LARGEST_PREDICTOR).exp();
             if index + 1 == stratum.groups.end {
                 let present = |&row: &usize| order.gone_at(stratum, row) > index;
                 (first..group.end as usize)
                     .filter(present)
                     .for_each(|r| risks.set(r - first, risk(r)));
             } else {
-                for row in if span == earlier { 0..0 } else { stratum.rows.clone() } {
-                    if risks.get(row - first) > 0.0 {
-                        risks.set(row - first, risk(row));
-                    }
+                if changed {
+                    let own =
+                        |row: usize| if risks.get(row - first) > 0.0 { risk(row) } else { 0.0 };
+                    risks = SumTree::new(stratum.rows.clone().map(own));
                 }
                 for &row in order.departures.iter().flat_map(|entries| entries.at(index + 1)) {
                     risks.set(row as usize - first, risk(row as usize));

@@ -1,16 +1,18 @@
 //! The cluster-robust variance of the score.
 //!
 //! A row's score residual is Σ (x − E) dM over the event times at which it is at risk, with its
-//! martingale increment dM following the fit's tie rule.
+//! martingale increment dM following the fit's tie rule. This is the fast way for steps.
 
 use std::ops::Range;
 
+use super::influence;
 use crate::cohort::Cohort;
 use crate::cohort::order::Stratum;
-use crate::fit::likelihood::Likelihood;
 use crate::fit::system::ROUNDING;
+use crate::gradual::Point;
 use crate::kernels::linear::dot;
 use crate::layout::{Layout, Span};
+use crate::model::Model;
 use crate::risk::step::{Step, Visitor};
 use crate::risk::sweep;
 use crate::risk::ties::TieSums;
@@ -30,38 +32,35 @@ pub struct Sandwich {
 }
 
 pub fn sandwich(
-    cohort: &Cohort,
+    model: &dyn Model,
     layout: &Layout,
     theta: &[f64],
     control: &Control,
 ) -> Result<Sandwich> {
-    layout.check(theta, cohort.width())?;
-    let bread = cohort.evaluate(layout, theta, control)?.inverse(ROUNDING);
-    Ok(Sandwich { bread, meat: meat(cohort, layout, theta, control)? })
+    let (point, n) = (model.point(layout, theta, layout)?, theta.len());
+    let (bread, mut meat) =
+        (model.evaluate(layout, theta, control)?.inverse(ROUNDING), vec![0.0; n * n]);
+    match model.fixed_rows(layout) {
+        Some(cohort) => {
+            each_cluster(cohort, layout, theta, control, |_, total| add_outer(&mut meat, total))?
+        }
+        None => influence::on_score(model, &point, control)?
+            .chunks(n.max(1))
+            .for_each(|total| add_outer(&mut meat, total)),
+    }
+    Ok(Sandwich { bread, meat })
 }
 
 /// The weighted score residuals, row-major: a row for each cluster, or else for each of the rows.
-pub fn score_residuals(
-    cohort: &Cohort,
-    layout: &Layout,
-    theta: &[f64],
-    control: &Control,
-) -> Result<Vec<f64>> {
-    layout.check(theta, cohort.width())?;
-    let rows = cohort.order.strata.last().map_or(0, |stratum| stratum.rows.end);
-    let last = cohort.clusters.iter().flatten().max();
-    let n = theta.len();
-    let mut all = vec![0.0; last.map_or(rows, |&last| last as usize + 1) * n];
+pub fn score_residuals(model: &dyn Model, point: &Point, control: &Control) -> Result<Vec<f64>> {
+    let (layout, n) = (point.at.layout, point.theta.len());
+    let Some(cohort) = model.fixed_rows(layout) else {
+        return influence::on_score(model, point, control);
+    };
+    let mut all = vec![0.0; influence::clusters(cohort) * n];
     let keep = |cluster: usize, total: &[f64]| all[cluster * n..][..n].copy_from_slice(total);
-    each_cluster(cohort, layout, theta, control, keep)?;
+    each_cluster(cohort, layout, point.theta, control, keep)?;
     Ok(all)
-}
-
-/// Σ over clusters of the outer product of their weighted score residuals.
-fn meat(cohort: &Cohort, layout: &Layout, theta: &[f64], control: &Control) -> Result<Vec<f64>> {
-    let mut meat = vec![0.0; theta.len().pow(2)];
-    each_cluster(cohort, layout, theta, control, |_, total| add_outer(&mut meat, total))?;
-    Ok(meat)
 }
 
 /// Shows `visit` each cluster's index and weighted score residual. Without clusters, each row that

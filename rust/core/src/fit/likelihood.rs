@@ -1,4 +1,4 @@
-//! What Newton's method needs of a model, and the partial likelihood of a cohort.
+//! What Newton's method needs of a model, and the partial likelihood of steps.
 
 use std::iter::once;
 
@@ -28,22 +28,6 @@ pub trait Likelihood: Send + Sync {
     }
 }
 
-impl Likelihood for Cohort {
-    fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System> {
-        self.evaluate_pieces(layout.pieces(), theta, control)
-    }
-
-    #[inline(always)]
-    fn spreads(&self) -> &[Spread] {
-        &self.design.spreads
-    }
-
-    #[inline(always)]
-    fn unit(&self) -> f64 {
-        self.unit
-    }
-}
-
 impl Cohort {
     /// The part of the system that comes from the events in `pieces`.
     pub(crate) fn evaluate_pieces(
@@ -64,7 +48,7 @@ impl Cohort {
         let mut system = System::new(theta.len());
         for (run, bins) in pieces.chunk_by(alike).zip(sum(self, &requests, control)?) {
             for (bin, piece) in run.iter().enumerate() {
-                system.add(self.spreads(), piece, bins.bin(bin));
+                system.add(&self.design.spreads, piece, bins.bin(bin));
             }
         }
         Ok(system)

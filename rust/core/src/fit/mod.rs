@@ -1,6 +1,5 @@
 //! The maximum of a likelihood at given cuts.
 
-pub mod expansion;
 pub mod likelihood;
 pub mod newton;
 pub mod refit;

@@ -7,7 +7,8 @@ use crate::layout::Layout;
 use crate::runtime::control::Control;
 use crate::runtime::error::Result;
 
-/// A finite maximum takes under ten steps, and an infinite coefficient or a far outlier about forty.
+/// A finite maximum takes under ten steps, and an infinite coefficient or a far outlier about
+/// forty.
 const MOST_STEPS: usize = 200;
 /// After this many halvings a step is lost in rounding.
 const MOST_HALVINGS: usize = 60;

@@ -16,7 +16,8 @@ const DRIFTING: f64 = 0.5;
 const OUTSIZED: f64 = 1e7;
 /// At this many times, rounding has left the variance under four digits.
 const LOST: f64 = 0.1 / ROUNDING;
-/// From this variance of the log hazard ratio of a typical difference, the data say next to nothing.
+/// From this variance of the log hazard ratio of a typical difference, the data say next to
+/// nothing.
 const VAGUE: f64 = 1.0;
 /// A variance that has grown this much since zero belongs to an infinite coefficient. A finite
 /// one would need a hazard ratio above 10⁴ that rests on a single event.
@@ -84,7 +85,8 @@ fn diagnose(
         // A light row, or a nearly collinear column, may have had little information to lose.
         _ if outsize(i) >= LOST => true,
         (true, true) => grown || result.converged,
-        // An outlier that fills its risk sets takes its own information away, and leaves the others'.
+        // An outlier that fills its risk sets takes its own information away, and leaves the
+        // others'.
         (false, false) => false,
         _ => grown,
     };

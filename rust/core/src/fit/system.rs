@@ -37,6 +37,18 @@ impl System {
         self.sizes.copy_from_slice(&other.sizes);
     }
 
+    pub fn merge(&mut self, other: &Self) {
+        self.log_likelihood += other.log_likelihood;
+        let parts = [
+            (&mut self.score, &other.score),
+            (&mut self.information, &other.information),
+            (&mut self.sizes, &other.sizes),
+        ];
+        for (sums, terms) in parts {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        }
+    }
+
     /// Adds `sums`, which are by column and belong to event times of `piece`.
     pub fn add(&mut self, spreads: &[Spread], piece: &Piece, sums: Sums) {
         self.log_likelihood += sums.log_likelihood();

@@ -45,25 +45,48 @@ pub struct Setup {
     /// For 0 and for each cut, the earliest cut that may follow it; and the last of all.
     pub earliest: Vec<u32>,
     pub last: usize,
-    /// Whether the first segment has an effect, and whether the last has.
-    pub outer_effects: [bool; 2],
+    /// The cuts that every set must hold. They are among the `points`.
+    pub given: Vec<usize>,
 }
 
-/// A set of cuts, each segment's approximate β, and the approximate log-likelihood.
+/// A set of cuts, their approximate parameters, and the approximate log-likelihood.
 pub struct Proposal {
     pub cuts: Vec<usize>,
-    pub betas: Vec<Vec<f64>>,
+    pub theta: Vec<f64>,
     pub value: f64,
 }
 
 impl Setup {
-    pub fn check(&self, theta: &[f64], width: usize) -> Result<()> {
+    pub fn check(&self, theta: &[f64], width: usize, count: usize) -> Result<()> {
         self.layout.check(theta, width)?;
-        self.layout.block(self.block)?;
-        let (points, end) = (&self.points, self.layout.end);
+        let (points, end) = (&self.points, self.layout.block(self.block)?.end);
+        let inner = self.given.iter().all(|cut| (1..end).contains(cut));
+        ensure(inner && self.given.len() < count && points.len() > 2, "No cut is to be placed.")?;
         let whole = points.first() == Some(&0) && points.last() == Some(&end);
         ensure(whole && points.is_sorted_by(|a, b| a < b), "The grid must span the clock.")?;
         ensure(self.last < end && self.earliest.len() == end, "Each cut needs its successor.")
+    }
+
+    /// Whether the first of the block's steps has an effect, and whether the last has.
+    pub fn outer_effects(&self) -> [bool; 2] {
+        let table = self.layout.blocks()[self.block].basis.table(1).unwrap_or_default();
+        [0, 1].map(|side| table.get(side).is_some_and(|row| row.contains(&1.0)))
+    }
+
+    /// Whether a segment may run from `start` to `stop`. One that no estimated cut bounds may be
+    /// short.
+    #[inline(always)]
+    pub fn admits(&self, start: usize, stop: usize) -> bool {
+        let end = self.earliest.len();
+        let known = |cut: usize| cut == 0 || cut == end || self.given.contains(&cut);
+        let long = || {
+            start <= self.last
+                && (stop == end
+                    || self.earliest[start] as usize <= stop && (stop <= self.last || known(stop)))
+        };
+        start < stop
+            && self.given.iter().all(|&cut| cut <= start || stop <= cut)
+            && (long() || known(start) && known(stop))
     }
 }
 
@@ -73,33 +96,39 @@ struct Judge<'a> {
     valuer: Valuer<'a>,
     /// That of the last segment valued.
     beta: Vec<f64>,
+    outer_effects: [bool; 2],
 }
 
 impl<'a> Judge<'a> {
     fn new(setup: &'a Setup, segments: &'a dyn Segments) -> Self {
-        let columns = setup.layout.block(setup.block).map_or(0, |block| block.columns.len());
-        Self { setup, valuer: segments.valuer(), beta: vec![0.0; columns] }
+        let beta = vec![0.0; setup.layout.blocks()[setup.block].columns.len()];
+        Self { setup, valuer: segments.valuer(), beta, outer_effects: setup.outer_effects() }
+    }
+
+    #[inline(always)]
+    fn has_effect(&self, start: usize, stop: usize) -> bool {
+        (start > 0 || self.outer_effects[0])
+            && (stop < self.setup.earliest.len() || self.outer_effects[1])
     }
 
     /// −∞ for a segment that is not admissible.
     fn value(&mut self, start: usize, stop: usize) -> f64 {
-        let Setup { earliest, last, outer_effects: [first_effect, last_effect], .. } = self.setup;
-        let is_last = stop == earliest.len();
-        if start > *last || !(is_last || (earliest[start] as usize..=*last).contains(&stop)) {
+        if !self.setup.admits(start, stop) {
             return f64::NEG_INFINITY;
         }
-        let has_effect = (start > 0 || *first_effect) && (!is_last || *last_effect);
+        let has_effect = self.has_effect(start, stop);
         (self.valuer)(start..stop, has_effect, &mut self.beta)
     }
 
-    /// `bounds` run from 0 to the end of the clock.
-    fn proposal(&mut self, bounds: &[usize]) -> Proposal {
-        let (mut betas, mut value) = (Vec::new(), 0.0);
+    /// `bounds` run from 0 to the end of the clock. The other blocks keep their part of `theta`.
+    fn proposal(&mut self, bounds: &[usize], theta: &[f64]) -> Proposal {
+        let (mut betas, mut value, mut theta) = (Vec::new(), 0.0, theta.to_vec());
         for ends in bounds.windows(2) {
             value += self.value(ends[0], ends[1]);
-            betas.push(self.beta.clone());
+            betas.extend(self.beta.iter().filter(|_| self.has_effect(ends[0], ends[1])));
         }
-        Proposal { cuts: bounds[1..bounds.len() - 1].to_vec(), betas, value }
+        theta.splice(self.setup.layout.parameters(self.setup.block), betas);
+        Proposal { cuts: bounds[1..bounds.len() - 1].to_vec(), theta, value }
     }
 }
 
@@ -107,6 +136,7 @@ impl<'a> Judge<'a> {
 pub fn peaks(
     segments: &mut dyn Segments,
     setup: &Setup,
+    theta: &[f64],
     count: usize,
     control: &Control,
 ) -> Result<Vec<Proposal>> {
@@ -119,7 +149,7 @@ pub fn peaks(
     let mut found = control.map(paths, |mut bounds| {
         let mut judge = Judge::new(setup, segments);
         local::polish(&mut judge, &mut bounds, &points);
-        Ok(judge.proposal(&bounds))
+        Ok(judge.proposal(&bounds, theta))
     })?;
     found.sort_by(|a, b| b.value.total_cmp(&a.value).then_with(|| a.cuts.cmp(&b.cuts)));
     found.dedup_by(|a, b| a.cuts == b.cuts);
@@ -130,13 +160,14 @@ pub fn peaks(
 pub fn through_each_point(
     segments: &mut dyn Segments,
     setup: &Setup,
+    theta: &[f64],
     count: usize,
     control: &Control,
 ) -> Result<Vec<Proposal>> {
     let wanted = Paths { cuts: count, most: usize::MAX, radius: 0 };
     let paths = sharpened_paths(segments, setup, &setup.points, wanted, control)?;
     let mut judge = Judge::new(setup, segments);
-    Ok(paths.iter().map(|bounds| judge.proposal(bounds)).collect())
+    Ok(paths.iter().map(|bounds| judge.proposal(bounds, theta)).collect())
 }
 
 /// The bounds of each wanted path through `points`, once their segments' values are sharp.
@@ -147,7 +178,6 @@ fn sharpened_paths(
     wanted: Paths,
     control: &Control,
 ) -> Result<Vec<Vec<usize>>> {
-    ensure(wanted.cuts > 0, "The programme needs a cut.")?;
     let mut sharpenings = 0..MOST_SHARPENINGS;
     loop {
         let rows = control.map(points.to_vec(), |start| {

@@ -47,6 +47,11 @@ impl<const COUNT: usize, const FUSED: bool> Shape for Width<COUNT, FUSED> {
     fn lanes(self) -> usize {
         if COUNT == 0 { self.0.div_ceil(LANES) } else { COUNT }
     }
+
+    #[inline(always)]
+    fn with_width(self, width: usize) -> impl Shape {
+        Width::<0, FUSED>(width)
+    }
 }
 
 /// A symmetric matrix is kept as its lower triangle, row by row, each row in whole lanes.
@@ -59,6 +64,9 @@ pub trait Shape: Copy {
 
     /// The lanes that hold one vector. What lies past its end is finite, and never used.
     fn lanes(self) -> usize;
+
+    /// The same arithmetic, for vectors of another length.
+    fn with_width(self, width: usize) -> impl Shape;
 
     /// The lanes of a symmetric matrix that hold row `i`.
     #[inline(always)]

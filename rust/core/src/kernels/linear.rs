@@ -287,6 +287,31 @@ fn orthogonalize(columns: &mut [f64], length: usize, count: usize) {
     }
 }
 
+/// Kahan's sum: the log-likelihood of millions of events is compared to nine decimals.
+#[derive(Clone, Copy, Default)]
+pub struct Kahan {
+    sum: f64,
+    error: f64,
+}
+
+impl Kahan {
+    #[inline(always)]
+    pub fn add(&mut self, term: f64) {
+        let corrected = term - self.error;
+        let sum = self.sum + corrected;
+        (self.error, self.sum) = ((sum - self.sum) - corrected, sum);
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.add(other.sum);
+        self.add(-other.error);
+    }
+
+    pub fn total(self) -> f64 {
+        self.sum - self.error
+    }
+}
+
 /// The inner product, over the shorter of the two.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

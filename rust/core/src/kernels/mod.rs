@@ -3,6 +3,7 @@
 pub mod elementary;
 pub mod lanes;
 pub mod linear;
+pub mod outer;
 mod squares;
 pub mod sum_tree;
 

@@ -1,10 +1,10 @@
 //! The cut-off of Worsley's conditional region for a changepoint (1986; also Siegmund, 1988).
 //!
-//! Given the likelihood ratio x at the true cut, the ratio at other cuts is the squared length r² of
-//! an Ornstein–Uhlenbeck process in q dimensions, whatever the size of the change. The chance u that
-//! it has reached the observed maximum M within a time t solves ∂u/∂t = (m u′)′ / m, with
-//! m(r) = r^(q−1) exp(−r²/2) and u = 1 at √M. Finite volumes and implicit steps solve that for
-//! every start at once.
+//! Given the likelihood ratio x at the true cut, the ratio at other cuts is the squared length r²
+//! of an Ornstein–Uhlenbeck process in q dimensions, whatever the size of the change. The chance u
+//! that it has reached the observed maximum M within a time t solves ∂u/∂t = (m u′)′ / m, with m(r)
+//! = r^(q−1) exp(−r²/2) and u = 1 at √M. Finite volumes and implicit steps solve that for every
+//! start at once.
 
 /// These put the cut-off within 0.1 of its limit.
 const CELLS: usize = 400;

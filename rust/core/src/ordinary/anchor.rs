@@ -24,8 +24,8 @@ use crate::sums::Sums;
 /// shared out in so many tasks.
 const FEW_PARAMETERS: usize = 8;
 const NODE_TASKS: usize = 8;
-/// No bound holds from a stretch of 1. From this one, none will between the node and its neighbours,
-/// and a large inverse is not worth taking.
+/// No bound holds from a stretch of 1. From this one, none will between the node and its
+/// neighbours, and a large inverse is not worth taking.
 const HOPELESS: f64 = 1.2;
 /// A side is short if it has at most one in so many of all events.
 const SHORT_SHARE: u32 = 64;
@@ -91,7 +91,8 @@ impl Anchor<'_> {
                 continue;
             }
             let gap = Gap { first, last, cuts, roughness: self.roughness(nodes, k) };
-            // One column is the common case, and runs several times faster if the compiler knows it.
+            // One column is the common case, and runs several times faster if the compiler knows
+            // it.
             match self.moving.columns.len() {
                 1 => self.between(1, gap, &mut [0.0; 11], &mut listener),
                 q => self.between(q, gap, &mut vec![0.0; 3 + 8 * q], &mut listener),

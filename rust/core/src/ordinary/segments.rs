@@ -62,7 +62,7 @@ impl<'a> QuadraticSegments<'a> {
         control: &Control,
     ) -> Result<Self> {
         let columns = setup.layout.block(setup.block)?.columns.clone();
-        let zero = setup.outer_effects.contains(&false).then(|| vec![0.0; columns.len()]);
+        let zero = setup.outer_effects().contains(&false).then(|| vec![0.0; columns.len()]);
         let spans = setup.layout.spans(theta);
         let own = spans.iter().map(|span| span.coefficients[columns.clone()].to_vec());
         let mut betas: Vec<Vec<f64>> = zero.into_iter().chain(own).collect();

@@ -44,12 +44,8 @@ fn anchors(column: usize, rank: usize, value: f64) -> usize {
         efron: true,
         timefix: false,
     };
-    let steps = vec![vec![1.0, 0.0], vec![0.0, 1.0]];
-    let blocks = vec![
-        Block { columns: 0..1, cuts: vec![ROWS / 2], basis: steps },
-        Block { columns: 1..2, cuts: Vec::new(), basis: vec![vec![1.0]] },
-    ];
-    let (layout, cut) = (Layout::new(blocks, ROWS).unwrap(), CutId { block: 0, index: 0 });
+    let blocks = vec![Block::steps(0..1, vec![ROWS / 2], ROWS), Block::steps(1..2, vec![], ROWS)];
+    let (layout, cut) = (Layout::new(blocks).unwrap(), CutId { block: 0, index: 0 });
     let setup = Setup { layout, cut, candidates: 50..ROWS - 50, keep_coefficients: false };
     let goal = Goal {
         floor: f64::MIN,

@@ -57,8 +57,8 @@ impl Backlog<1> {
     }
 }
 
-/// Adds Σ weight × xxᵀ, over a few rows of `entries` from the `first` on, to each of the `triangles`,
-/// with its own one of a row's `weights`.
+/// Adds Σ weight × xxᵀ, over a few rows of `entries` from the `first` on, to each of the
+/// `triangles`, with its own one of a row's `weights`.
 ///
 /// It goes term by term, so that the few lines of one factor stay in the fastest cache.
 #[multiversion(targets("x86_64+avx2+fma"))]

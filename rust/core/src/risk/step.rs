@@ -30,8 +30,8 @@ pub trait Visitor: Send + Sized {
 
     fn visit(&mut self, step: &Step);
 
-    /// Receives several steps at once, and must leave `sums` as they are after them. Only the second
-    /// moments may wait for [`Visitor::catch_up`].
+    /// Receives several steps at once, and must leave `sums` as they are after them. Only the
+    /// second moments may wait for [`Visitor::catch_up`].
     #[inline(always)]
     fn visit_batch<S: Shape>(
         &mut self,

@@ -1,7 +1,8 @@
 //! Sums over many sparse rows, by cross-tabulation.
 //!
 //! A row adds to one cell for each pair of stores, and each table is then summed over to give the
-//! pairs of columns. Twenty factors of five levels take 55 cells a row, where pairs of terms take 210.
+//! pairs of columns. Twenty factors of five levels take 55 cells a row, where pairs of terms take
+//! 210.
 
 use multiversion::multiversion;
 
@@ -9,8 +10,8 @@ use crate::cohort::bundle::Bundle;
 use crate::cohort::sparse::{Sparse, Store};
 use crate::kernels::lanes::{Lane, Plain, Shape, Width};
 
-/// In processor cycles: a row's addition to a table, clearing and summing over one of its cells, and
-/// the addition of a pair of terms straight to one triangle.
+/// In processor cycles: a row's addition to a table, clearing and summing over one of its cells,
+/// and the addition of a pair of terms straight to one triangle.
 const ADDITION: usize = 3;
 const CELL: usize = 5;
 const PAIR: usize = 3;
@@ -46,7 +47,8 @@ pub fn vectors<const N: usize>(
     }
 }
 
-/// Adds Σ weight × xxᵀ over `rows` to each of the `triangles`, with its own one of a row's `weights`.
+/// Adds Σ weight × xxᵀ over `rows` to each of the `triangles`, with its own one of a row's
+/// `weights`.
 #[multiversion(targets("x86_64+avx2+fma"))]
 #[inline(never)]
 pub fn add_squares<const N: usize>(

@@ -44,6 +44,21 @@ impl TieSums {
         }
         sums
     }
+
+    /// Without ties, or under Breslow's rule.
+    #[inline(always)]
+    pub fn single<S: Shape>(weight: f64, total: f64) -> Self {
+        let (inverse, log_total) = (total.recip(), weight * ln::<S>(total));
+        Self { log_total, a: weight * inverse, aa: weight * inverse * inverse, ..Self::default() }
+    }
+
+    /// With S and T the first moments of the risk set and of its events, the stages' squared means
+    /// sum to `aa` × (S − the first × T)² + the second × T².
+    #[inline(always)]
+    pub fn squares(&self) -> (f64, f64) {
+        let share = self.uaa / self.aa;
+        (share, self.uuaa - share * self.uaa)
+    }
 }
 
 /// The events of one stratum at one time, for many risk sets that share them.
@@ -89,12 +104,11 @@ impl Ties {
     /// For a risk set of this `total` risk, of which the events hold `tied`.
     #[inline(always)]
     pub fn sums<S: Shape>(&self, total: f64, tied: f64) -> TieSums {
+        if !self.several() {
+            return TieSums::single::<S>(self.weight, total);
+        }
         let inverse = total.recip();
         let a = self.weight * inverse;
-        if !self.several() {
-            let log_total = self.weight * ln::<S>(total);
-            return TieSums { log_total, a, aa: a * inverse, ..TieSums::default() };
-        }
         let share = tied * inverse;
         let means = if share < SMALL_SHARE {
             self.series(share)

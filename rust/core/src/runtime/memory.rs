@@ -1,6 +1,6 @@
 //! Large buffers, and the few unsafe hints that make them quick.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A vector of `length` copies of `value`.
 ///
@@ -31,6 +31,17 @@ pub fn shared(values: &mut [f64]) -> &[AtomicU64] {
     assert!(values.as_ptr().cast::<AtomicU64>().is_aligned());
     // SAFETY: the types have one size and no invalid values, and the borrow is exclusive.
     unsafe { std::slice::from_raw_parts(values.as_mut_ptr().cast(), values.len()) }
+}
+
+#[inline(always)]
+pub fn store(cell: &AtomicU64, value: f64) {
+    cell.store(value.to_bits(), Ordering::Relaxed);
+}
+
+/// Only one thread may add to a cell.
+#[inline(always)]
+pub fn add(cell: &AtomicU64, value: f64) {
+    store(cell, f64::from_bits(cell.load(Ordering::Relaxed)) + value);
 }
 
 /// Asks the processor to fetch the items from `start` to `count` after it, wherever they lie.

@@ -14,7 +14,8 @@ pub struct Goal {
     pub depth: Option<f64>,
     /// One with no more error than this may be left on either side of that depth.
     pub edge_error: f64,
-    /// The error allowed where exp(ℓ / `design_effect`) has weight, and with it in the coefficients.
+    /// The error allowed where exp(ℓ / `design_effect`) has weight, and with it in the
+    /// coefficients.
     pub tolerance: Option<f64>,
     pub design_effect: f64,
     pub everywhere: Option<Accuracy>,

@@ -16,8 +16,8 @@ pub struct Mixture {
 }
 
 impl Scan {
-    /// Weighs each candidate by exp(ℓ / `design_effect`). One that was never solved in full gives its
-    /// weight to the nearest on either side that were.
+    /// Weighs each candidate by exp(ℓ / `design_effect`). One that was never solved in full gives
+    /// its weight to the nearest on either side that were.
     pub fn mixture(&self, design_effect: f64) -> Mixture {
         let mut mixture = Mixture::default();
         let Some(top) = self.best().map(|best| best.log_likelihood) else { return mixture };

@@ -35,7 +35,8 @@ use wanted::Wanted;
 /// Plain Newton steps converge within five if they converge at all, and then from nearer by.
 const PLAIN_STEPS: u8 = 5;
 const LONGEST_STRETCH: f64 = 4.0;
-/// A clear change leaves far fewer candidates than this at a region's edge, and no change thousands.
+/// A clear change leaves far fewer candidates than this at a region's edge, and no change
+/// thousands.
 const FEW_AT_EDGE: usize = 128;
 /// A gain below this share of the resolution counts as none.
 pub(crate) const NEGLIGIBLE: f64 = 0.1;
@@ -95,7 +96,7 @@ impl Scan {
     ) -> Result<Self> {
         let Setup { layout, cut, candidates, keep_coefficients } = setup;
         layout.check(theta, likelihood.spreads().len())?;
-        let between = layout.moving(cut)?.times;
+        let between = layout.around(cut)?;
         let inside = between.start < candidates.start && candidates.end <= between.end;
         ensure(inside && !candidates.is_empty(), "No cut is admissible.")?;
         let all: Vec<u32> = (candidates.start as u32..candidates.end as u32).collect();

@@ -54,9 +54,7 @@ impl Stepper for Careless {
 }
 
 fn peak(bias: f64) -> usize {
-    let steps = vec![vec![1.0, 0.0], vec![0.0, 1.0]];
-    let layout =
-        Layout::new(vec![Block { columns: 0..1, cuts: vec![5], basis: steps }], 100).unwrap();
+    let layout = Layout::new(vec![Block::steps(0..1, vec![5], 100)]).unwrap();
     let cut = CutId { block: 0, index: 0 };
     let setup = Setup { layout, cut, candidates: 1..100, keep_coefficients: false };
     let goal = Goal {

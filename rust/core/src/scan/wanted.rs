@@ -1,7 +1,8 @@
 //! Which candidates an anchor estimates.
 //!
 //! On large data its sweeps are nearly all of its cost, and they grow only with the distance from
-//! the first candidate to the last. So it pays to serve neighbours that a later goal will ask about.
+//! the first candidate to the last. So it pays to serve neighbours that a later goal will ask
+//! about.
 
 use super::Scan;
 use super::goal::WEIGHTLESS;
@@ -12,7 +13,8 @@ const MANY_CANDIDATES: usize = 8192;
 const NEIGHBOUR_SHARE: usize = 16;
 /// An estimate's true error is seldom more than this share of its bound.
 const LIKELY_ERROR: f64 = 0.1;
-/// An estimate with no more error than this, and a `fit_error` of ten times it, meets the usual goals.
+/// An estimate with no more error than this, and a `fit_error` of ten times it, meets the usual
+/// goals.
 const FINE: f32 = 0.01;
 
 pub struct Wanted<'a> {

@@ -56,6 +56,21 @@ impl Bunches {
         self.times.len()
     }
 
+    /// The bunches that a row passes through, from the latest.
+    #[inline(always)]
+    pub fn of_row(&self, row: usize) -> impl Iterator<Item = u32> {
+        Some(self.of_rows[row]).into_iter().filter(|&bunch| bunch > 0)
+    }
+
+    /// The bunches of each curve in a stratum.
+    pub fn curves(&self, stratum: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+        std::iter::once(1..self.times(stratum).len())
+    }
+
+    pub fn earliest(&self) -> f64 {
+        self.times.iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
     /// The times of exposure of one stratum's bunches.
     pub fn times(&self, stratum: usize) -> &[f64] {
         let start = stratum.checked_sub(1).map_or(0, |earlier| self.ends[earlier]);

@@ -1,9 +1,9 @@
 //! The visitor that sums the likelihood, and the hazard that each row meets while at risk.
 
 use super::periods::PeriodSums;
-use super::rows::Squares;
 use super::walk::{Step, Sweep, Visitor};
 use crate::kernels::lanes::Shape;
+use crate::kernels::outer::Squares;
 use crate::kernels::sum_tree::SumTree;
 use crate::runtime::error::Result;
 use crate::runtime::memory;

@@ -7,24 +7,22 @@
 use super::SecondClock;
 use super::hazards::Hazards;
 use super::periods::{PeriodSums, constant_links};
-use super::rows::Squares;
 use super::walk::Sweep;
 use crate::cohort::Spread;
 use crate::fit::likelihood::Likelihood;
 use crate::fit::system::System;
+use crate::gradual::Sweeps;
+use crate::kernels::outer::Squares;
 use crate::layout::Layout;
+use crate::model::Model;
 use crate::runtime::control::Control;
 use crate::runtime::error::Result;
 
 impl Likelihood for SecondClock {
     fn evaluate(&self, layout: &Layout, theta: &[f64], control: &Control) -> Result<System> {
-        match self.swept(layout, theta, control)? {
-            Some(system) => Ok(system),
-            None => {
-                let (cohort, layout) = self.split(layout, control)?;
-                cohort.evaluate(&layout, theta, control)
-            }
-        }
+        let swept =
+            if self.has_running_sums(layout) { self.swept(layout, theta, control)? } else { None };
+        swept.map_or_else(|| self.expand(&self.point(layout, theta, layout)?, control), Ok)
     }
 
     fn spreads(&self) -> &[Spread] {

@@ -1,4 +1,4 @@
-//! The second clock: a log hazard ratio that is a step function of the time since an exposure.
+//! The second clock: a log hazard ratio that is a function of the time since an exposure.
 //!
 //! The baseline hazard runs on the ordinary clock, so at each event time the risk set holds people
 //! of every period. Rows are never split. Those exposed at one time form a *bunch*, and a sweep
@@ -8,28 +8,30 @@
 
 mod bunches;
 mod candidates;
+mod episodes;
+mod gradual;
 mod hazards;
 mod interpolation;
 mod likelihood;
 mod periods;
 mod rows;
 mod segments;
-mod split;
 mod stepper;
 mod walk;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::cohort::{Cohort, Input, Spread};
 use crate::fit::likelihood::Likelihood;
 use crate::grid::{self, Segments};
-use crate::layout::Layout;
+use crate::layout::{Block, Layout};
 use crate::model::Model;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 use crate::scan::{self, Stepper};
 use bunches::Bunches;
+use episodes::Episodes;
 
 const INDICATOR: Spread = Spread { centre: 0.0, scale: 1.0, typical: 1.0, range: 1.0, reach: 1.0 };
 
@@ -50,6 +52,9 @@ pub struct SecondClock {
     /// A row is exposed once its time since exposure exceeds `limits[0]`, and past cut c once that
     /// exceeds `limits[c]`. They ascend, and allow for the tie tolerance already.
     limits: Vec<f64>,
+    /// The time of each cut from the first, and the end of the clock.
+    times: Vec<f64>,
+    episodes: OnceLock<Episodes>,
     /// The number of exposed events before each cut, and their weight.
     events_before: Vec<u32>,
     weights_before: Vec<f64>,
@@ -80,6 +85,22 @@ impl ExposedCohort {
             cohort.add_row(row, cohort.weight(row), &mut observed);
         }
         Ok(Self { cohort, spreads, bunches, tasks, observed })
+    }
+
+    /// The number of the exposure's columns.
+    fn curves(&self) -> usize {
+        1
+    }
+
+    /// From a coefficient for each column, those of the columns as they are stored.
+    fn stored_coefficients(&self, coefficients: &[f64]) -> Vec<f64> {
+        [&[0.0], &coefficients[self.curves()..]].concat()
+    }
+
+    /// A row's curves and times of exposure, from the latest.
+    fn exposures_of(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let stratum = self.cohort.order.strata.partition_point(|stratum| stratum.rows.end <= row);
+        self.bunches.of_row(row).map(move |bunch| (0, self.bunches.times(stratum)[bunch as usize]))
     }
 
     /// Each row's time of exposure, in the order of [`Cohort::export`].
@@ -118,26 +139,39 @@ impl ExposedCohort {
 impl SecondClock {
     pub fn new(
         data: Arc<ExposedCohort>,
+        times: Vec<f64>,
         limits: Vec<f64>,
         events_before: Vec<u32>,
         weights_before: Vec<f64>,
     ) -> Result<Self> {
-        let alike = events_before.len() == limits.len() && weights_before.len() == limits.len();
+        let alike =
+            [events_before.len(), weights_before.len(), times.len() + 1] == [limits.len(); 3];
         ensure(alike && limits.is_sorted(), "The clock needs ascending limits, each with events.")?;
-        Ok(Self { data, limits, events_before, weights_before })
+        Ok(Self { data, limits, times, episodes: OnceLock::new(), events_before, weights_before })
+    }
+
+    fn episodes(&self) -> &Episodes {
+        self.episodes.get_or_init(|| Episodes::new(&self.data, self.limits[0]))
     }
 
     /// The limit at which each piece of `layout` starts.
     fn limits_of(&self, layout: &Layout) -> Result<Vec<f64>> {
         let pieces = layout.pieces();
-        let alone = layout.block(0)?.columns == (0..1);
-        ensure(alone && layout.pieces_without(0).len() == 1, "Only the exposure has cuts.")?;
+        ensure(self.has_running_sums(layout), "Only the exposure has steps.")?;
         ensure(layout.end + 1 == self.limits.len(), "The layout does not fit the clock.")?;
         Ok(pieces.iter().map(|piece| self.limits[piece.times.start]).collect())
     }
 }
 
 impl Model for SecondClock {
+    fn has_running_sums(&self, layout: &Layout) -> bool {
+        let (blocks, uncut) = (layout.blocks(), |block: &Block| block.cuts.is_empty());
+        layout.is_stepwise()
+            && blocks[0].columns == (0..self.data.curves())
+            && self.data.curves() == 1
+            && blocks[1..].iter().all(uncut)
+    }
+
     fn stepper(self: Arc<Self>, setup: &scan::Setup) -> Result<Box<dyn Stepper>> {
         Ok(Box::new(stepper::BandStepper::new(self, setup)?))
     }

@@ -2,7 +2,8 @@
 
 use super::ExposedCohort;
 use crate::kernels::elementary::exp;
-use crate::kernels::lanes::{LANES, Lane, Plain, Shape, Width};
+use crate::kernels::lanes::{LANES, Lane, Shape};
+use crate::kernels::outer::Squares;
 use crate::kernels::{Kernel, dispatch};
 use crate::runtime::control::Control;
 use crate::runtime::error::Result;
@@ -10,8 +11,6 @@ use crate::runtime::memory;
 
 /// About a millisecond of work on ten columns.
 const ROWS_PER_TASK: usize = 1 << 16;
-/// Enough vectors for long loops, few enough to stay in the fastest cache.
-const BATCH: usize = 96;
 
 pub struct Risks {
     /// Each row's weight × exp(its constant terms' predictor), and the least of those.
@@ -118,46 +117,5 @@ impl Kernel for RowSquares<'_> {
             squares.push(shape, self.data.vector(shape, row), self.risks[row] * hazard);
         }
         squares
-    }
-}
-
-/// Σ weight × vector vectorᵀ, taken a batch at a time.
-pub struct Squares {
-    triangle: Vec<Lane>,
-    vectors: Vec<Lane>,
-    weights: [f64; BATCH],
-    waiting: usize,
-    shape: Plain,
-}
-
-impl Squares {
-    pub fn new(width: usize) -> Self {
-        let shape: Plain = Width(width);
-        let zeros = |count| vec![Lane::default(); count];
-        let (triangle, vectors) = (zeros(shape.triangle()), zeros(BATCH * shape.lanes()));
-        Self { triangle, vectors, weights: [0.0; BATCH], waiting: 0, shape }
-    }
-
-    #[inline(always)]
-    pub fn push<S: Shape>(&mut self, shape: S, vector: impl Iterator<Item = Lane>, weight: f64) {
-        let slots = &mut self.vectors[self.waiting * shape.lanes()..][..shape.lanes()];
-        slots.iter_mut().zip(vector).for_each(|(slot, lane)| *slot = lane);
-        self.weights[self.waiting] = weight;
-        self.waiting += 1;
-        if self.waiting == BATCH {
-            shape.add_squares(&self.vectors, &self.weights, &mut self.triangle);
-            self.waiting = 0;
-        }
-    }
-
-    /// Adds all that was pushed to `other`.
-    pub fn merge(&mut self, other: &Self) {
-        self.triangle.iter_mut().zip(&other.triangle).for_each(|(sum, part)| sum.add(*part));
-        self.shape.add_squares(&other.vectors, &other.weights[..other.waiting], &mut self.triangle);
-    }
-
-    /// An element of what was merged.
-    pub fn cell(&self, i: usize, j: usize) -> f64 {
-        self.shape.cell(&self.triangle, i, j)
     }
 }

@@ -98,26 +98,18 @@ pub fn join_details(parts: &mut [Bins]) -> Vec<f64> {
     joined
 }
 
-/// The columns' score and information in consecutive bins: a vector, and a whole matrix, for each.
-pub struct Binned {
-    pub scores: Vec<f64>,
-    pub information: Vec<f64>,
-}
-
-/// Those of the bins between `edges`.
-pub fn binned(
+/// The columns' information in each of the bins between `edges`: a whole matrix for each.
+pub fn information(
     cohort: &Cohort,
     layout: &Layout,
     theta: &[f64],
     edges: &[usize],
     control: &Control,
-) -> Result<Binned> {
+) -> Result<Vec<f64>> {
     let (count, p) = (edges.len().saturating_sub(1), cohort.width());
     layout.check(theta, p)?;
+    ensure(layout.is_stepwise(), "Only steps have running sums.")?;
     let bins = sum_over(cohort, layout.spans(theta), edges, 0..0, control)?;
     let cell = |at: usize| bins.bin(at / p / p).information(at / p % p, at % p);
-    Ok(Binned {
-        scores: (0..count * p).map(|at| bins.bin(at / p).score(at % p)).collect(),
-        information: (0..count * p * p).map(cell).collect(),
-    })
+    Ok((0..count * p * p).map(cell).collect())
 }

@@ -100,8 +100,8 @@ impl SparseSums {
     }
 
     /// The exact way regroups the second term by row. Its left factor is S⁽¹⁾ before the moves,
-    /// plus each move's risk × x. This adds the moves' part, risk × x `weighted_firsts`ᵀ, which touches one
-    /// line of the matrix for each of a row's terms.
+    /// plus each move's risk × x. This adds the moves' part, risk × x `weighted_firsts`ᵀ, which
+    /// touches one line of the matrix for each of a row's terms.
     #[inline(always)]
     fn add_squares_of_moves<S: Shape>(
         &mut self,
@@ -118,7 +118,8 @@ impl SparseSums {
             let tie = ties.next_if(|tie| tie.end == end).cloned().unwrap_or(end - 1..end);
             let moves = stages.moves_of(tie.clone());
             let first_event = moves.end - tie.len();
-            // The events meet their own stages only in part. The rows before them meet the rest too.
+            // The events meet their own stages only in part. The rows before them meet the rest
+            // too.
             for (events, moves) in
                 [(true, first_event..moves.end), (false, moves.start..first_event)]
             {

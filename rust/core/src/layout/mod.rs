@@ -2,20 +2,25 @@
 //!
 //! Nothing else in the core works out a parameter's index.
 
-use std::ops::Range;
+mod timed;
 
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use timed::{Cursor, Timed};
+
+use crate::basis::{Basis, NoEffect, Steps};
 use crate::runtime::error::{Result, ensure};
 
-/// Neighbouring columns whose coefficients change at the same cuts.
+/// Neighbouring columns whose coefficients follow one basis, with the same cuts. Each column has a
+/// parameter for each function.
 #[derive(Clone)]
 pub struct Block {
     pub columns: Range<usize>,
-    /// Each cut counts the event times before it.
+    /// Each cut counts the times of the block's clock that lie before it. There are `end` in all.
     pub cuts: Vec<usize>,
-    /// In segment k a column's coefficient is Σ `basis[k][m]` × its m-th parameter. Steps have the
-    /// identity here, a segment without effect has a row of zeros, and a curve has its basis
-    /// functions, which must stay within ±1.
-    pub basis: Vec<Vec<f64>>,
+    pub end: usize,
+    pub basis: Arc<dyn Basis>,
 }
 
 /// A share of one column's coefficient: `weight` × one parameter.
@@ -66,13 +71,25 @@ pub struct MovingCut {
 #[derive(Clone)]
 pub struct Layout {
     blocks: Vec<Block>,
-    /// The number of event times.
+    /// That of the first block.
     pub end: usize,
-    /// Each block's first parameter.
+    /// Each block's first parameter, and their number last.
     offsets: Vec<usize>,
     /// The column of each parameter.
     columns: Vec<usize>,
+    /// Each block's [`Basis::table`], and the pieces. Unless the layout is stepwise there are none.
+    tables: Vec<Vec<Vec<f64>>>,
     pieces: Vec<Piece>,
+}
+
+impl Block {
+    pub fn steps(columns: Range<usize>, cuts: Vec<usize>, end: usize) -> Self {
+        Self { columns, cuts, end, basis: Arc::new(Steps(NoEffect::Nowhere)) }
+    }
+
+    pub fn functions(&self) -> usize {
+        self.basis.count(self.cuts.len())
+    }
 }
 
 impl Piece {
@@ -94,23 +111,47 @@ impl MovingCut {
 }
 
 impl Layout {
-    /// `blocks` hold all columns in order; `end` is the number of event times.
-    pub fn new(blocks: Vec<Block>, end: usize) -> Result<Self> {
-        let (mut offsets, mut columns, mut width) = (Vec::new(), Vec::new(), 0);
+    /// `blocks` hold all columns in order.
+    pub fn new(blocks: Vec<Block>) -> Result<Self> {
+        let (mut offsets, mut columns, mut width, mut tables) =
+            (vec![0], Vec::new(), 0, Vec::new());
         for block in &blocks {
             ensure(block.columns.start == width, "The blocks must hold the columns in order.")?;
-            let bounds = [&[0], &block.cuts[..], &[end]].concat();
+            let bounds = [&[0], &block.cuts[..], &[block.end]].concat();
             ensure(bounds.is_sorted_by(|a, b| a < b), "Every segment needs an event.")?;
-            let functions = block.basis.first().map_or(0, Vec::len);
-            let even = block.basis.iter().all(|row| row.len() == functions);
-            ensure(even && block.basis.len() == block.cuts.len() + 1, "A basis is misshapen.")?;
+            if let Some(table) = block.basis.table(block.cuts.len()) {
+                let even = table.iter().all(|row| row.len() == block.functions());
+                ensure(even && table.len() == block.cuts.len() + 1, "A basis is misshapen.")?;
+                tables.push(table);
+            }
+            (0..block.functions()).for_each(|_| columns.extend(block.columns.clone()));
             offsets.push(columns.len());
-            (0..functions).for_each(|_| columns.extend(block.columns.clone()));
             width += block.columns.len();
         }
-        let mut layout = Self { blocks, end, offsets, columns, pieces: Vec::new() };
-        layout.pieces = layout.divide(0..end, None);
+        let end = blocks.first().map_or(0, |block| block.end);
+        let stepwise = tables.len() == blocks.len()
+            && blocks.iter().all(|block| block.cuts.is_empty() || block.end == end);
+        let mut layout = Self { blocks, end, offsets, columns, tables, pieces: Vec::new() };
+        if stepwise {
+            layout.pieces = layout.divide(0..end, None);
+        }
         Ok(layout)
+    }
+
+    /// Whether the coefficients change only at cuts, and those are counted alike. Only then has it
+    /// pieces.
+    pub fn is_stepwise(&self) -> bool {
+        !self.pieces.is_empty()
+    }
+
+    /// Whether it has the blocks of `other`, with their cuts and perhaps more.
+    pub fn refines(&self, other: &Self) -> bool {
+        let refines = |(own, other): (&Block, &Block)| {
+            own.columns == other.columns
+                && other.cuts.iter().all(|cut| own.cuts.binary_search(cut).is_ok())
+        };
+        self.blocks.len() == other.blocks.len()
+            && self.blocks.iter().zip(&other.blocks).all(refines)
     }
 
     /// Fails unless `theta` holds the parameters of this layout, for `width` columns.
@@ -125,7 +166,7 @@ impl Layout {
         self.columns.len()
     }
 
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         self.blocks.iter().map(|block| block.columns.len()).sum()
     }
 
@@ -137,6 +178,32 @@ impl Layout {
     pub fn block(&self, block: usize) -> Result<&Block> {
         ensure(block < self.blocks.len(), "There is no such block.")?;
         Ok(&self.blocks[block])
+    }
+
+    pub fn blocks(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    #[inline(always)]
+    pub fn block_of(&self, column: usize) -> usize {
+        self.blocks.partition_point(|block| block.columns.end <= column)
+    }
+
+    pub fn parameters(&self, block: usize) -> Range<usize> {
+        self.offsets[block]..self.offsets[block + 1]
+    }
+
+    #[inline(always)]
+    pub fn parameter(&self, block: usize, function: usize, column: usize) -> usize {
+        let columns = &self.blocks[block].columns;
+        self.offsets[block] + function * columns.len() + column - columns.start
+    }
+
+    /// For each parameter, the number of its function among those of all blocks.
+    pub fn function_indices(&self) -> impl Iterator<Item = usize> {
+        let widths =
+            self.blocks.iter().flat_map(|block| vec![block.columns.len(); block.functions()]);
+        widths.enumerate().flat_map(|(function, width)| vec![function; width])
     }
 
     pub fn pieces(&self) -> &[Piece] {
@@ -153,17 +220,34 @@ impl Layout {
 
     /// The same parameters, with one cut at `place`.
     pub fn with_cut(&self, cut: CutId, place: usize) -> Result<Self> {
+        let mut cuts = self.block(cut.block)?.cuts.clone();
+        ensure(cut.index < cuts.len(), "There is no such cut.")?;
+        cuts[cut.index] = place;
+        self.with_cuts(cut.block, &cuts)
+    }
+
+    pub fn with_cuts(&self, block: usize, cuts: &[usize]) -> Result<Self> {
+        self.with_block(block, Block { cuts: cuts.to_vec(), ..self.block(block)?.clone() })
+    }
+
+    pub fn with_block(&self, block: usize, to: Block) -> Result<Self> {
         let mut blocks = self.blocks.clone();
-        blocks[cut.block].cuts[cut.index] = place;
-        Self::new(blocks, self.end)
+        blocks[block] = to;
+        Self::new(blocks)
+    }
+
+    /// The times between a cut's neighbours.
+    pub fn around(&self, cut: CutId) -> Result<Range<usize>> {
+        let block = self.block(cut.block)?;
+        ensure(cut.index < block.cuts.len(), "There is no such cut.")?;
+        let start = cut.index.checked_sub(1).map_or(0, |earlier| block.cuts[earlier]);
+        Ok(start..block.cuts.get(cut.index + 1).copied().unwrap_or(block.end))
     }
 
     /// For a cut between two steps.
     pub fn moving(&self, cut: CutId) -> Result<MovingCut> {
-        let block = self.block(cut.block)?;
-        ensure(cut.index < block.cuts.len(), "There is no such cut.")?;
-        let start = cut.index.checked_sub(1).map_or(0, |earlier| block.cuts[earlier]);
-        let times = start..block.cuts.get(cut.index + 1).copied().unwrap_or(self.end);
+        let (block, times) = (self.block(cut.block)?, self.around(cut)?);
+        ensure(self.is_stepwise(), "Only a cut between steps can move.")?;
         let mut parameters = Vec::new();
         for segment in [cut.index, cut.index + 1] {
             let links: Vec<Link> = self.links(cut.block, segment).collect();
@@ -206,12 +290,15 @@ impl Layout {
     }
 
     fn links(&self, block: usize, segment: usize) -> impl Iterator<Item = Link> {
-        let (Block { columns, basis, .. }, offset) = (&self.blocks[block], self.offsets[block]);
-        let used = basis[segment].iter().enumerate().filter(|(_, weight)| **weight != 0.0);
+        let used =
+            self.tables[block][segment].iter().enumerate().filter(|(_, weight)| **weight != 0.0);
         used.flat_map(move |(function, &weight)| {
-            let parameters = offset + function * columns.len()..;
-            let link = move |(column, parameter)| Link { column, parameter, weight };
-            columns.clone().zip(parameters).map(link)
+            let link = move |column| Link {
+                column,
+                parameter: self.parameter(block, function, column),
+                weight,
+            };
+            self.blocks[block].columns.clone().map(link)
         })
     }
 }
@@ -219,15 +306,17 @@ impl Layout {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::basis::Staircase;
 
     /// Column 0 has no effect after 6, columns 1 and 2 follow a line, and column 3 is constant.
     fn layout() -> Layout {
+        let line = Arc::new(Staircase(vec![vec![1.0, -0.5], vec![1.0, 0.5]]));
         let blocks = vec![
-            Block { columns: 0..1, cuts: vec![6], basis: vec![vec![1.0], vec![0.0]] },
-            Block { columns: 1..3, cuts: vec![3], basis: vec![vec![1.0, -0.5], vec![1.0, 0.5]] },
-            Block { columns: 3..4, cuts: vec![], basis: vec![vec![1.0]] },
+            Block { basis: Arc::new(Steps(NoEffect::After)), ..Block::steps(0..1, vec![6], 10) },
+            Block { basis: line, ..Block::steps(1..3, vec![3], 10) },
+            Block::steps(3..4, vec![], 10),
         ];
-        Layout::new(blocks, 10).unwrap()
+        Layout::new(blocks).unwrap()
     }
 
     #[test]

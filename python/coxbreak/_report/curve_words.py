@@ -1,0 +1,86 @@
+"""A fitted curve in words: a few of its ratios, and their times."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.layout import CutId
+from coxbreak._model.segments import printed_bound
+from coxbreak._report import phrases, tables
+from coxbreak._types import Floats
+
+# Few events lie beyond these shares, so a line is described between them.
+_ENDS = np.array([0.05, 0.95])
+
+
+def place(fit: FittedModel, cut: CutId) -> str:
+    """Such as "about time 30 (95% region 12 to 61)". Only a block's one estimated cut has its
+    region.
+    """
+    if cut not in fit.regions:
+        return f"time {printed_bound(fit.sample.clock, fit.time_of(cut))}"
+    text = f"about time {phrases.rough_time(fit.time_of(cut))}"
+    if len(fit.layout.estimated(cut.block)) > 1:
+        return text
+    region = phrases.rough_region(fit.regions[cut])
+    return f"{text} ({phrases.percent(fit.conf_level)} region {region})"
+
+
+def course(fit: FittedModel, block: int) -> str:
+    """The end of a sentence that has said that the block's hazard ratios change."""
+    own = fit.layout.blocks[block]
+    bends = {fit.time_of(cut): place(fit, cut) for cut in fit.layout.cut_ids if cut.block == block}
+    if len(own.columns) > 1:
+        where = phrases.listed(list(bends.values()), "and", most=len(bends)) if bends else ""
+        return f", along {f'lines that bend at {where}' if bends else own.basis.name}."
+    times = _times(fit, block)
+    with np.errstate(divide="ignore"):
+        logs = np.log(tables.band(fit.analysis, own.columns[0], np.array(times)))
+    if not own.basis.has_cuts:
+        kept = _turning_points(logs[:, 0])
+        times, logs = [times[k] for k in kept], logs[kept]
+    values = [_ratio(*own) for own in logs.tolist()]
+    whens = [
+        f"a bend at {bends[t]}" if t in bends else f"time {phrases.rough_time(t)}" for t in times
+    ]
+    clauses = []
+    for k, (early, late) in enumerate(pairwise(logs[:, 0])):
+        start = f"from {values[0]} at {whens[0]} " if k == 0 else ""
+        if early == late == 0:
+            clauses.append(f"is taken as 1 up to {whens[1]}" if k == 0 else "is taken as 1 after")
+        else:
+            verb = "rises" if late > early else "falls" if late < early else "goes"
+            clauses.append(f"{verb} {start}to {values[k + 1]} at {whens[k + 1]}")
+    noun = "line" if own.basis.has_cuts else "curve"
+    text = ", ".join(clauses[:-1]) + ", and then " * bool(clauses[1:]) + clauses[-1]
+    return f": the fitted {noun} {text}."
+
+
+def _times(fit: FittedModel, block: int) -> list[float]:
+    own = fit.layout.blocks[block]
+    times = list(own.knots)
+    if own.basis.has_cuts:
+        first, last = fit.sample.clock.event_quantiles(_ENDS).tolist()
+        if first < min(times[1], last):
+            times[0] = first
+        if last > times[-2]:
+            times[-1] = last
+    if own.basis.no_effect == "start":
+        return [0.0, *times[own.basis.has_cuts or not times[0] :]]
+    return times
+
+
+def _turning_points(logs: Floats) -> list[int]:
+    """The two ends, the highest point and the lowest."""
+    inner = [int(at) for at in (logs.argmax(), logs.argmin())]
+    return sorted({0, *inner, len(logs) - 1})
+
+
+def _ratio(estimate: float, lower: float, upper: float) -> str:
+    if math.isnan(estimate):
+        return "a value that cannot be estimated"
+    if estimate == math.inf:
+        return "infinity"
+    return "1" if estimate == 0 else phrases.ratios(estimate, lower, upper)[0]

@@ -110,12 +110,10 @@ def rejected(trial: Trial, table: pd.DataFrame) -> dict[str, float]:
 
 
 def rejected_with_more(trial: Trial, table: pd.DataFrame) -> dict[str, float]:
-    if trial.curve == "bent":
-        return {
-            "second bend": float(
-                trial.fit(table, shape="lines", n_changepoints=2).test().p_value < LEVEL
-            )
-        }
+    if trial.curve != "constant":
+        count = 2 if trial.curve == "bent" else 1
+        test = trial.fit(table, shape="lines", n_changepoints=count).test()
+        return {f"{count - 1} against {count} bends, on {trial.curve}": float(test.p_value < LEVEL)}
     calls: dict[str, dict[str, Any]] = {
         "two bends": {"shape": "lines", "n_changepoints": 2},
         '"auto" bends': {"shape": "lines", "n_changepoints": "auto", "max_changepoints": 2},
@@ -160,7 +158,7 @@ def curve_tests(study: Study) -> None:
     trials = [Trial(200, "constant"), Trial(1000, "constant"), Trial(500, "none")]
     trials += [Trial(600, "constant", kind) for kind in (*_KINDS, "adjusted")]
     header = [*_HEADER, "No bend against one", "Conclusion of lines", "Conclusion of a spline"]
-    print_table("Size, in %", header, _rows(study, rejected, [*trials, Trial(1000, "1 − t/2")]))
+    print_table("Size, in %", header, _rows(study, rejected, trials))
 
 
 def several_bends(study: Study) -> None:
@@ -169,7 +167,8 @@ def several_bends(study: Study) -> None:
         [*_HEADER, "Region", *_AT],
         _rows(study, bend_covered, [Trial(1500, "bent twice")]),
     )
-    found = (study.run(rejected_with_more, Trial(400, curve)) for curve in ("constant", "bent"))
+    curves = ("constant", "1 − t/2", "bent")
+    found = (study.run(rejected_with_more, Trial(400, curve)) for curve in curves)
     rows = ([name, percent(own[name])] for own in found for name in own)
     print_table("Size on 400 people, in %", ["Test", "Rejects"], rows)
 

@@ -87,6 +87,13 @@ NUMBER_OF_CUTS = st.sampled_from(
     + [{"n_changepoints": {"z": "auto"}}, {"changepoints": {"z": 2}}]
     + [{"n_changepoints": 2, "min_duration": 1}]
 )
+CURVES = st.sampled_from(
+    [{"shape": "lines", "n_changepoints": count} for count in (1, 0, 2, "auto")]
+    + [{"shape": "lines", "no_effect": side} for side in ("start", "before", "after")]
+    + [{"shape": shape, "changepoints": 2, "n_changepoints": 2} for shape in ("steps", "lines")]
+    + [{"shape": "spline", "knots": knots} for knots in (2, 3, 5, [1, 2, 4])]
+    + [{"shape": {"z": "spline"}, "knots": 3, "no_effect": {"z": "start"}}]
+)
 
 
 # About half the usual share of calls that get a result. Those not named need an eighth.
@@ -160,6 +167,16 @@ def check_predictions(fit, table):
 @examples(300)
 @given(tables(), DESIGNS, SEARCHES, NUMBER_OF_CUTS, st.sampled_from(["z", "z", "z + z:w"]))
 def test_fit(table, design, search, cuts, varying):
+    check_fit(table, design, search, cuts, varying)
+
+
+@examples(200)
+@given(tables(sizes=(3, 12, 20, 25, 30)), DESIGNS, CURVES, st.sampled_from(["z", "z", "z + z:w"]))
+def test_curves(table, design, curve, varying):
+    check_fit(table, design, {"min_segment": 2}, curve, varying)
+
+
+def check_fit(table, design, search, cuts, varying):
     with politely("fit") as caught:
         fit = cb.fit(table, "time", "event", varying=varying, **design, **search, **cuts)
         check_summary(fit, caught)
@@ -195,7 +212,7 @@ def test_an_ordinary_table_is_never_refused(seed, design, search, count):
 
 
 @examples(20)
-@given(tables(sizes=(16, 25, 30)), DESIGNS, NUMBER_OF_CUTS)
+@given(tables(sizes=(16, 25, 30)), DESIGNS, NUMBER_OF_CUTS | CURVES)
 def test_plots(table, design, cuts):
     with politely("plots"):
         fit = cb.fit(table, "time", "event", varying="z", min_segment=2, **design, **cuts)

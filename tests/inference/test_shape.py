@@ -28,12 +28,12 @@ def test_the_table_and_curve_are_the_slow_twins():
     check, table = found.shape_check(), VETERAN.assign(event=VETERAN["status"])
     knots = np.quantile(table["time"][table["event"] == 1], [0.05, 0.275, 0.5, 0.725, 0.95])
     bend = cb.fit(VETERAN, "time", "status", varying="karno", constant="trt", shape="lines")
-    shapes = [slow.lines(), slow.lines(bend.changepoints), slow.spline(knots)]
+    shapes = [slow.lines(), slow.lines(bend.changepoints), *map(slow.spline, (knots[::2], knots))]
     fits = [slow.Twin(table, slow.ordinary(["trt"], karno=own)).fit for own in shapes]
     values = np.array([found.log_likelihood, *(own[0] for own in fits)])
-    assert check.table["model"].tolist() == ["steps", "linear", "lines", "spline"]
+    assert check.table["model"].tolist() == ["steps", "linear", "lines", "3-knot spline", "spline"]
     assert_allclose(check.table["log_likelihood"], values, rtol=0, atol=1e-6)
-    aic = -2 * values + [2 * 3 + 6, 2 * 3, 2 * 4 + 4, 2 * 6]
+    aic = -2 * values + [2 * 3 + 6, 2 * 3, 2 * 4 + 4, 2 * 4, 2 * 6]
     assert_allclose(check.table["aic"], aic, rtol=0, atol=1e-5)
     assert abs(aic[0] - aic[1:].min()) < 4 and check.verdict == "undecided"
     (_, coef, covariance), times = fits[best := aic[1:].argmin()], check.curve["time"].to_numpy()
@@ -91,7 +91,7 @@ def test_only_estimated_cuts_cost_anything():
     given = fit(table, changepoints=estimated.changepoints)
     assert_allclose(
         estimated.shape_check().table["aic"] - given.shape_check().table["aic"],
-        [6, 0, 0, 0],
+        [6, 0, 0, 0, 0],
         atol=1e-5,
     )
 

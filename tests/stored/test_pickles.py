@@ -67,6 +67,14 @@ SEARCHES = [
     {"varying": ["arm", "dose"], "n_changepoints": {"arm": "auto"}, "max_changepoints": 1},
     {"varying": ["arm", "dose"], "changepoints": {"dose": 1.0}, "no_effect": "after"},
 ]
+CURVES = [
+    {"shape": "spline"},
+    {"shape": "lines"},
+    {"shape": "lines", "n_changepoints": "auto", "max_changepoints": 2, "no_effect": "start"},
+    {"changepoints": [1.0], "n_changepoints": 2},
+    {"shape": "lines", "changepoints": [1.0], "n_changepoints": 2},
+    {"varying": ["arm", "dose"], "shape": {"dose": "spline"}, "knots": {"dose": 3}},
+]
 
 
 def assert_survives(result, *arguments):
@@ -83,6 +91,13 @@ def assert_survives(result, *arguments):
 def test_every_member_of_a_fit_survives(seed):
     table, arguments = arbitrary(seed)
     fit = cb.fit(table, **arguments | SEARCHES[seed % len(SEARCHES)])
+    assert_survives(fit, table.head(4), table["time"].quantile([0.1, 0.4, 0.8]).tolist())
+
+
+@pytest.mark.parametrize("index", range(len(CURVES)))
+def test_every_member_of_a_curves_fit_survives(index):
+    table, arguments = arbitrary(40 + index + index // 2)
+    fit = cb.fit(table, **arguments | CURVES[index])
     assert_survives(fit, table.head(4), table["time"].quantile([0.1, 0.4, 0.8]).tolist())
 
 

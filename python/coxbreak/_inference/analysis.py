@@ -156,6 +156,7 @@ def _from_plain(
             converged = all(section.profile.converged for section in sections)
             warnings += cautions.profile_warnings(name, region, rule, converged)
     warnings += cautions.limit_law_warnings(sample, [(plans[b], rules[b]) for b in searched])
+    warnings += cautions.curve_warnings(sample, layout)
     warnings += cautions.sliver_warnings(sample.clock, estimate, searched)
     uncertainty = Uncertainty(estimate, covariance, mixtures, sample.spreads.typical)
     uncertainty = with_profile_limits(sample, runner, uncertainty, options.conf_level)

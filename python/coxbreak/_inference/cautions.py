@@ -15,6 +15,7 @@ from coxbreak._errors import (
 from coxbreak._inference.regions import ConfidenceRegion, RegionRule
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
+from coxbreak._model.layout import Layout
 from coxbreak._model.model import Model
 from coxbreak._model.segments import SegmentRule, printed_bound, segment_name
 from coxbreak._wording import counted, listed
@@ -22,7 +23,9 @@ from coxbreak._wording import counted, listed
 # With fewer events than this for each column after the first, and at least three columns, the 5%
 # test rejected 7% or more of simulated samples.
 _FEW_EVENTS_PER_COLUMN = 6
-# So it did for terms that span this many typical distances, unless the shortest segment has three
+# So it did with fewer than this for each degree of freedom of a spline.
+_FEW_EVENTS_PER_PARAMETER = 20
+# And for terms that span this many typical distances, unless the shortest segment has three
 # times as many events as the term has kurtosis. A term's reach is 2.5 times the root of that.
 _SKEWED_RANGE = 20
 # A time is heaped if it has at least this many events, and this many times the usual number.
@@ -81,6 +84,21 @@ def limit_law_warnings(
             remedy = f"Check it with test(n_resamples=999), or {remedy[0].lower()}{remedy[1:]}"
         yield CalibrationWarning(
             f"The test for a change may reject too often, since {' and '.join(causes)}. {remedy}."
+        )
+
+
+def curve_warnings(sample: Model, layout: Layout) -> Iterator[CoxbreakWarning]:
+    """Where the χ² test of a curve without estimated bends is known to reject too often."""
+    counts = [
+        (block.n_functions - 1) * len(block.columns)
+        for b, block in enumerate(layout.varying)
+        if not (block.basis.stepwise or layout.estimated(b))
+    ]
+    if (events := sample.clock.n_events) < _FEW_EVENTS_PER_PARAMETER * max(counts, default=0):
+        check = ", or check it with test(n_resamples=999)" * sample.independent_rows
+        yield CalibrationWarning(
+            f"The test of a curve may reject too often, since it has {counted(events, 'event')} "
+            f"for {counted(max(counts), 'degree')} of freedom. Use fewer knots or columns{check}."
         )
 
 

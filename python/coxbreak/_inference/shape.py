@@ -41,6 +41,7 @@ class Effect(NamedTuple):
 CURVES = {
     "linear": Effect("lines", 0),
     "lines": Effect("lines", 1),
+    "3-knot spline": Effect("spline", 0, knots=3),
     "spline": Effect("spline", 0),
 }
 

@@ -134,7 +134,8 @@ def _settings(fit: FittedModel) -> Section:
 
 def _setting(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{term}: {count}" for term, count in value.items())
+        between = "; " if any(isinstance(own, list) for own in value.values()) else ", "
+        return between.join(f"{term}: {_setting(own)}" for term, own in value.items())
     if isinstance(value, list):
-        return ", ".join(value) or "-"
+        return ", ".join(own if isinstance(own, str) else f"{own:.6g}" for own in value) or "-"
     return "-" if value is None else str(value)

@@ -46,16 +46,24 @@ def course(fit: FittedModel, block: int) -> str:
         f"a bend at {bends[t]}" if t in bends else f"time {phrases.rough_time(t)}" for t in times
     ]
     clauses = []
-    for k, (early, late) in enumerate(pairwise(logs[:, 0])):
+    for k, (early, late) in enumerate(pairwise(logs)):
         start = f"from {values[0]} at {whens[0]} " if k == 0 else ""
-        if early == late == 0:
+        if early[0] == late[0] == 0:
             clauses.append(f"is taken as 1 up to {whens[1]}" if k == 0 else "is taken as 1 after")
         else:
-            verb = "rises" if late > early else "falls" if late < early else "goes"
-            clauses.append(f"{verb} {start}to {values[k + 1]} at {whens[k + 1]}")
+            clauses.append(f"{_verb(early, late)} {start}to {values[k + 1]} at {whens[k + 1]}")
     noun = "line" if own.basis.has_cuts else "curve"
     text = ", ".join(clauses[:-1]) + ", and then " * bool(clauses[1:]) + clauses[-1]
     return f": the fitted {noun} {text}."
+
+
+def _verb(early: Floats, late: Floats) -> str:
+    """Between two estimates with their limits. No direction is named while each estimate lies
+    within the other's limits.
+    """
+    if early[0] < late[1] or late[0] > early[2]:
+        return "rises"
+    return "falls" if early[0] > late[2] or late[0] < early[1] else "goes"
 
 
 def _times(fit: FittedModel, block: int) -> list[float]:

@@ -15,6 +15,7 @@ _POINTS = 100
 NAMES = {
     "linear": "a straight line",
     "lines": "a bent line",
+    "3-knot spline": "a spline with three knots",
     "spline": "a spline",
     "fitted": "this curve",
 }

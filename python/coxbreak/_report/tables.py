@@ -154,7 +154,9 @@ def covariance(analysis: Analysis) -> pd.DataFrame:
     table = np.pad(matrix, (0, 1))[np.ix_(order, order)]
     if derived := [k for k, slot in enumerate(layout.slots) if slot.derived]:
         each = np.array([layout.of_slot(slot) for slot in layout.slots])
-        table[derived] = each[derived] @ matrix @ each.T
+        flawed = np.count_nonzero(each[:, list(estimate.flawed)], axis=1) > 0
+        sums = each[derived] @ np.where(np.isfinite(matrix), matrix, 0.0) @ each.T
+        table[derived] = np.where(flawed[derived, None] | flawed, np.nan, sums)
         table[:, derived] = table[derived].T
     return pd.DataFrame(table, index=names, columns=names)
 

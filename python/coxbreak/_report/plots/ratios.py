@@ -192,7 +192,7 @@ def _limits(terms: Sequence[RatioCurve], rivals: Sequence[Rival]) -> tuple[float
         for coef in rival.coef.clip(-_REACH, _REACH)[np.isfinite(rival.coef)]
     ]
     low, high = max(min(shown), -_LARGEST_LOG), min(max(shown), _LARGEST_LOG)
-    margin = 0.08 * (high - low) or 1.0
+    margin = 0.08 * (high - low) if high - low > 1e-12 else 1.0
     return low - margin, high + margin
 
 

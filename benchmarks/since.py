@@ -28,7 +28,7 @@ def whole_analysis(table: pd.DataFrame, **options: Any) -> None:
     """From the table to the changepoint, its region, the summary and the test."""
     terms = constant_terms(table)
     fit = cb.fit_since(table, "time", "event", exposure_col="exposure", constant=terms, **options)
-    fit.confidence_region(), fit.summary, fit.test()
+    fit.changepoint_table, fit.summary, fit.test()
 
 
 def ours(table: pd.DataFrame, **options: Any) -> Work:

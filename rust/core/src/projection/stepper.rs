@@ -18,8 +18,9 @@ use crate::scan::{NEGLIGIBLE, Setup, Stepper};
 /// With the cube root of the rows as their number, the nodes cost about as much as the sweep.
 const FEWEST_NODES: usize = 16;
 const MOST_NODES: usize = 96;
-/// Towards an end of the candidates, each node is this many times nearer than the last. A gap in
-/// the wanted ones that is so many times the nodes' spacing gets a node on each side.
+/// Towards the focus or an end of the candidates, each node is this many times nearer than the
+/// last. A gap in the wanted ones that is so many times the nodes' spacing gets a node on each
+/// side.
 const GRADING: usize = 4;
 /// Between two nodes, the profile of steps is a Brownian bridge, which all but never strays further
 /// than so many of its standard deviations.
@@ -68,6 +69,10 @@ impl ProjectionStepper {
             );
             let gaps = (0..last).filter(|&k| (cuts[k + 1] - cuts[k]) as usize > GRADING * stride);
             chosen.extend(gaps.take(FEWEST_NODES).flat_map(|k| [k, k + 1]));
+            let focus = cuts.partition_point(|&cut| (cut as usize) < wanted.focus);
+            chosen.extend(
+                near().flat_map(|near| [focus.saturating_sub(near), last.min(focus + near)]),
+            );
             nodes.extend(chosen.into_iter().map(|k| cuts[k] as usize));
         }
         nodes.sort_unstable();
@@ -95,6 +100,9 @@ impl ProjectionStepper {
             let span = place(three[2].cut) - place(three[0].cut);
             (slope(&three[1..]) - slope(&three[..2])).abs() / span.max((span * width).sqrt())
         };
+        let second = |three: &[Node]| {
+            (slope(&three[1..]) - slope(&three[..2])) / (place(three[2].cut) - place(three[0].cut))
+        };
         let stretches: Vec<_> = (1..nodes.len())
             .map(|k| {
                 let (early, late) = (&nodes[k - 1], &nodes[k]);
@@ -116,7 +124,15 @@ impl ProjectionStepper {
                         0.0,
                     ],
                 };
-                (early, late, width, distance, allowance)
+                // Lines have all but a parabola, whose vertex is the best next focus.
+                let bends = [k - 1, k].map(|at| nodes.get(at.wrapping_sub(1)..at + 2).map(second));
+                let bulge = match bends {
+                    [Some(a), Some(b)] if !jumps && a * b > 0.0 => {
+                        -a.signum() * a.abs().min(b.abs()) * width * width
+                    }
+                    _ => 0.0,
+                };
+                (early, late, width, distance, bulge, allowance)
             })
             .collect();
         let parts = control.map(table.parts().collect(), |mut part| {
@@ -126,7 +142,8 @@ impl ProjectionStepper {
             for cut in wanted[first..].iter().map(|&cut| cut as usize).take_while(|&cut| cut < end)
             {
                 k += stretches[k..].partition_point(|stretch| stretch.1.cut <= cut);
-                let Some(&(early, late, width, distance, [curved, rough])) = stretches.get(k)
+                let Some(&(early, late, width, distance, bulge, [curved, rough])) =
+                    stretches.get(k)
                 else {
                     break;
                 };
@@ -139,7 +156,7 @@ impl ProjectionStepper {
                     // Fits that lie a standard error apart stand for those between to about a
                     // quarter.
                     let fit_error = f64::from(a.fit_error.max(b.fit_error)).max(distance / 4.0);
-                    let value = a.value + share * (b.value - a.value);
+                    let value = a.value + share * (b.value - a.value) + bulge * inside;
                     part.record(
                         cut,
                         Estimate::new(value, error.max(f32::MIN_POSITIVE.into()), fit_error),

@@ -33,7 +33,8 @@ use running::{Outcome, Running};
 const NODES: usize = 12;
 /// A few milliseconds of work on ten columns.
 const ROWS_PER_TASK: usize = 1 << 15;
-/// The rows that join or leave within one running panel keep at most this many numbers: 8 MB.
+/// The rows that join or leave within one running panel keep at most this many numbers, 8 MB, or
+/// one for each row of the cohort. So panels are halved no more often in a larger one.
 const RUNNING_CELLS: usize = 1 << 20;
 
 /// The events of one stratum at one time, and their risk set.
@@ -151,7 +152,8 @@ impl<'a> Sweep<'a> {
         let parts = self.control.map(rows.chunks(ROWS_PER_TASK).collect(), adding)?;
         drop(rows);
         let sorted = Sorted::joined(parts, &mut sums);
-        let room = sorted.rest.len() * (K + visitor.width()) <= RUNNING_CELLS;
+        let room =
+            sorted.rest.len() * (K + visitor.width()) <= RUNNING_CELLS.max(self.cohort.rows());
         let outcome = match (sorted.too_long, room) {
             (true, _) => Outcome::TooLong,
             (false, false) => Outcome::TooFew,

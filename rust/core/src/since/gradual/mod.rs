@@ -8,6 +8,8 @@ mod bands;
 mod moments;
 mod plan;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod totals;
 mod tree;
 mod walk;

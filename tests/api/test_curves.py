@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -136,6 +137,64 @@ def test_the_first_sentence_follows_the_curve(table, options, words):
 def test_a_constant_effect_is_not_described_as_a_curve(shape):
     conclusion = fit(cb.simulate(2000, 0.5, seed=0), varying="z", shape=shape).conclusion
     assert not conclusion.supported and "the fitted" not in conclusion.text
+
+
+def test_a_splines_turning_point_is_the_curves_and_lies_among_the_events():
+    table = following([0, 0.2, 3], [0, -1.5, 3])
+    found = fit(table, varying="z", shape="spline", knots=[0.02, 0.5, 30])
+    band = found.hazard_ratio(np.linspace(0.01, 2, 2000))
+    time, _, ratio, *_ = band.loc[band["hazard_ratio"].idxmin()]
+    numbers = re.findall(r"([\d.]+) at time ([\d.]*\d)", found.conclusion.text)
+    assert_allclose(np.array(numbers[1], float), [ratio, time], rtol=0.02)
+    assert float(numbers[2][1]) < table["time"].max()
+    assert any("knot at 30 lies after the last event" in note for note in found.notes)
+
+
+def test_a_poor_curve_is_told_of_a_better_one():
+    table = following([0, 0.3, 3], [0, -1.5, 3])
+    text = " ".join(str(fit(table, varying="z", shape="lines", n_changepoints=0)).split())
+    assert re.search(r"beats this curve by [\d.]+ in AIC; fit again with", text)
+
+
+def test_a_drift_after_a_delay_does_not_put_the_delay_in_doubt():
+    found = fit(
+        following([0, 0.6, 3], [0, 0, 3]), varying="z", changepoints=0.6, no_effect="before"
+    )
+    assert found.conclusion.text.endswith('To see it, fit again with shape="lines".')
+
+
+def test_a_held_curve_that_misses_a_constant_effect_does_not_deny_it():
+    text = fit(shape="lines", no_effect="before").conclusion.text
+    assert text.startswith("There is no evidence of an effect of this shape")
+
+
+@pytest.mark.parametrize("no_effect", ["start", "before"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_pinned_line_may_bend_before_any_exposed_event(no_effect, count):
+    table = following([0, 0.1, 3], [0, -1.5, 1], 600, exposure=(0, 0.4))
+    table.loc[(table["time"] - table["exposure"]).between(0, 0.15), "event"] = 0
+    options = {"shape": "lines", "changepoints": 0.1, "n_changepoints": count}
+    found = cb.fit_since(
+        table, "time", "event", exposure_col="exposure", no_effect=no_effect, **options
+    )
+    twin = slow.Twin(table, slow.since(slow.lines(found.changepoints, no_effect)))
+    assert found.log_likelihood == pytest.approx(twin.fit[0], abs=1e-6)
+    assert found.summary["start"].is_monotonic_increasing and "bend" in str(found)
+
+
+def test_infinite_coefficients_that_cancel_leave_the_curve_finite_among_the_events():
+    knots = [0, 500, 5000, 6000]
+    found, twin = fit(shape="spline", knots=knots), fit(shape="spline", knots=knots[:3])
+    assert np.isinf(found.summary["coef"]).any()
+    ratios = (own.hazard_ratio(TIMES)["hazard_ratio"] for own in (found, twin))
+    assert_allclose(*ratios, atol=0.02)
+
+
+def test_an_infinite_knot_beside_an_estimated_bend_claims_nothing():
+    table = cb.simulate(400, 0.0, seed=0).assign(z=np.arange(400) % 20 == 0)
+    table.loc[table["z"] & (table["time"] < 0.8), "event"] = 0
+    rows = fit(table, varying="z", shape="lines").summary.query("coef == -inf")
+    assert len(rows) and (rows["p"] == 1).all() and (rows["coef upper 95%"] == np.inf).all()
 
 
 def test_a_curve_on_few_events_is_warned_of():

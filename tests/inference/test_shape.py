@@ -53,6 +53,8 @@ def test_the_table_and_curve_are_the_slow_twins():
         {"changepoints": [30, 90], "method": "least_squares"},
         {"changepoints": [30], "n_changepoints": 2},
         {"shape": "spline", "knots": 4},
+        {"shape": "lines", "changepoints": []},
+        {"changepoints": [30], "no_effect": "after"},
         {"shape": "lines", "changepoints": 100, "no_effect": "start"},
         {"varying": ["karno", "age"], "n_changepoints": {"karno": 2, "age": 0}},
         {"varying": ["karno", "age"], "changepoints": {"karno": [50]}, "shape": {"age": "spline"}},

@@ -181,13 +181,16 @@ def _from_plain(
 def _intervals(
     uncertainty: Uncertainty, envelope: Envelope, conf_level: float
 ) -> tuple[Interval, ...]:
-    """One for each slot. An infinite value at a knot takes the bends as known."""
+    """One for each slot. An infinite value at a knot has a limit only if no bend can move."""
     layout, found = uncertainty.estimate.layout, []
     for slot in layout.slots:
+        flawed = slot.parameter in uncertainty.estimate.flawed
         if not (knots := layout.blocks[slot.block].knots):
             found.append(uncertainty.averaged(slot, conf_level))
-        elif slot.parameter in uncertainty.estimate.flawed or not slot.has_effect:
+        elif not slot.has_effect or (flawed and not layout.estimated(slot.block)):
             found.append(uncertainty.wald(slot, conf_level))
+        elif flawed:
+            found.append(Interval(-np.inf, np.inf, 1.0))
         else:
             column, time = np.eye(layout.blocks[-1].columns.stop)[slot.column], knots[slot.segment]
             band = envelope.band(methodcaller("at_times", column, np.array([time])), conf_level)

@@ -39,7 +39,8 @@ _CORRECTED = 3
 class BendLaw(NamedTuple):
     """For a bend in so many `columns`, with the design `effect`. Each place stands for one of the
     `lengths` of path. There the likelihood ratio has an `excess` over its limit, to which that of
-    the `null` adds if the null is tested too.
+    the `null` adds if the null is tested too. The path starts anew in each of so many
+    `stretches` between the null's estimated bends.
     """
 
     columns: int
@@ -47,6 +48,7 @@ class BendLaw(NamedTuple):
     lengths: Floats
     excess: Floats
     null: float
+    stretches: int = 1
 
     def tail(self, statistic: float, fixed: int = 0) -> float:
         """The chance of a larger `statistic`, which also has so many `fixed` degrees of freedom.
@@ -65,7 +67,7 @@ class BendLaw(NamedTuple):
         log_rate = math.lgamma((self.columns + 1) / 2) - math.lgamma(self.columns / 2)
         upcrossings = float(self.lengths @ np.exp(log_rate + log_densities)) / math.sqrt(math.pi)
         start = distributions.chi_squared_tail(statistic - float(shifts.mean()), freedom)
-        return min(start + upcrossings, 1.0)
+        return min(self.stretches * start + upcrossings, 1.0)
 
 
 def bend_law(search: Search, null: Estimate, fallback: int) -> BendLaw:
@@ -102,7 +104,8 @@ def bend_law(search: Search, null: Estimate, fallback: int) -> BendLaw:
     angles = np.arccos(np.minimum(cosines, 1.0))
     lengths = (np.append(angles, 1e-9) + np.append(1e-9, angles)) / 2
     effect = float(np.average([directions.effect(own) for own in adjusted], weights=lengths))
-    return BendLaw(len(block.columns), effect, lengths, excess, of_null)
+    stretches = 1 + len(null.layout.estimated(search.block))
+    return BendLaw(len(block.columns), effect, lengths, excess, of_null, stretches)
 
 
 def _excesses(block: Block, hinges: Callable[[Floats], Floats]) -> tuple[Floats, float]:

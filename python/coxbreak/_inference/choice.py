@@ -13,13 +13,12 @@ from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.joint import joint_peak
 from coxbreak._model.layout import Block, Layout
-from coxbreak._model.lines import Lines
+from coxbreak._model.lines import PINNED, Lines
 from coxbreak._model.model import Model
 from coxbreak._model.search import Search
 from coxbreak._model.segments import (
     SegmentRule,
     default_events,
-    given_cuts,
     least_events,
     least_squares_events,
 )
@@ -42,7 +41,8 @@ def segment_rule(
     """`events` is `min_segment`, if that is known already."""
     events = events or _min_events(clock, options, plan)
     given = plan.given if plan.given and plan.searched else ()
-    return SegmentRule(clock, events, options.min_duration or 0.0, given, plan.shape == "lines")
+    pinned = (bends := plan.shape == "lines") and plan.no_effect in PINNED
+    return SegmentRule(clock, events, options.min_duration or 0.0, given, bends, pinned)
 
 
 def _min_events(clock: Clock, options: Options, plan: Plan) -> int:
@@ -71,7 +71,7 @@ def searched_blocks(plans: Sequence[Plan]) -> list[int]:
 
 
 def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) -> Choice:
-    blocks = [_given_block(ascent.sample.clock, plan) for plan in plans]
+    blocks = list(map(_given_block, ascent.rules, plans))
     start = ascent.start(Layout((*blocks, ascent.plain.layout.blocks[-1])))
     if len(ascent.estimated) < 2:
         search = Search(ascent, start, min(ascent.estimated, default=0))
@@ -84,13 +84,13 @@ def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) ->
     return Choice(ascent.refit(peak), evidence, best_fits=())
 
 
-def _given_block(clock: Clock, plan: Plan) -> Block:
+def _given_block(rule: SegmentRule, plan: Plan) -> Block:
     """With the cuts that were given."""
-    times, basis = plan.given or (), _basis(clock, plan)
-    cuts = given_cuts(clock, times) if times else ()
+    times, basis = plan.given or (), _basis(rule.clock, plan)
+    cuts = rule.cuts_at(times) if times else ()
     # Steps that are all given need no marks, and are then equal to any others at those cuts.
     given = () if basis.stepwise and not plan.searched else tuple(zip(cuts, times, strict=True))
-    return Block(plan.columns, clock, cuts, basis, given)
+    return Block(plan.columns, rule.clock, cuts, basis, given)
 
 
 def _basis(clock: Clock, plan: Plan) -> Basis:

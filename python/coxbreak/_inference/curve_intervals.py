@@ -12,16 +12,13 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.curve_laws import Laws, combined
 from coxbreak._inference.representatives import representatives
 from coxbreak._model.baseline import LARGEST_EXPONENT
-from coxbreak._model.estimates import Estimate
+from coxbreak._model.estimates import UNBOUNDED, Estimate
 from coxbreak._model.layout import CutId
 from coxbreak._model.linearized import Estimates, Linearized
 from coxbreak._types import Flags, Floats
 
 Quantities = Callable[[Sequence[Linearized]], Estimates]
 
-# In a fit with an infinite or aliased coefficient, a log hazard or a difference in survival with
-# a larger variance rests on that coefficient: it has the information of a thousandth of an event.
-_UNBOUNDED = 1e3
 # Newton's method leaves a hazard that is running off to 0 or ∞ at about exp(±20).
 _RUN_OFF = 10.0
 # A subsample is used only if it gives the fit's variances to within this share. What moving a cut
@@ -132,7 +129,7 @@ class CurveIntervals:
         if layout == estimate.layout:
             return estimate
         # Newton's method finds no way back from a coefficient that has run off.
-        sound = mixture.variances[:, position].max() < _UNBOUNDED
+        sound = mixture.variances[:, position].max() < UNBOUNDED
         start = mixture.means[:, position] if sound else np.zeros(layout.dimension)
         return self.analysis.sample.refit(self.runner, layout, start, rough=True)
 
@@ -167,7 +164,7 @@ def _laws(refits: list[_Refit], found: list[Estimates]) -> Laws:
     aliased = np.array([[refit.estimate.aliased.any()] for refit in refits])
     means = np.array([own.values.ravel() for own in found])
     variances = np.array([own.variances.ravel() for own in found])
-    unbounded = flawed & ~(variances < _UNBOUNDED)
+    unbounded = flawed & ~(variances < UNBOUNDED)
     to_below = np.where(aliased | (np.abs(means) < _RUN_OFF), 0.5, means < 0)
     kept = weights * ~unbounded
     total = kept.sum(axis=0)

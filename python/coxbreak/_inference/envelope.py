@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coxbreak._core import Runner
-from coxbreak._model.estimates import Estimate
+from coxbreak._model.estimates import UNBOUNDED, Estimate
 from coxbreak._model.joint_profile import Section
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
@@ -112,13 +112,13 @@ class Envelope:
         values, variances = rows @ self.estimate.theta, _variances(rows, self.covariance)
         # The sandwich's ratio to the model's variance is taken from the fit.
         model, ratios = _variances(rows, self.estimate.covariance), np.ones(len(rows))
-        sound = ~_rests_on(rows, self.estimate.infinite | self.estimate.aliased)
+        sound = ~_lost(rows, self.estimate)
         np.divide(variances, model, out=ratios, where=sound & (model > 0))
         lower, upper, squares = values.copy(), values.copy(), np.full(len(rows), np.inf)
         for fit, drop in (Neighbour(self.estimate, 0.0), *self.neighbours):
             own = rows if fit is self.estimate else quantities(fit.layout)
             means, spreads = own @ fit.theta, ratios * _variances(own, fit.covariance)
-            spreads[_rests_on(own, fit.infinite | fit.aliased)] = np.inf
+            spreads[_lost(own, fit)] = np.inf
             if drop < 1:
                 reach = z * np.sqrt(spreads * (1 - drop))
                 lower, upper = np.minimum(lower, means - reach), np.maximum(upper, means + reach)
@@ -127,15 +127,25 @@ class Envelope:
             squares = np.minimum(squares, apart + drop * z**2)
         p = np.array([math.erfc(math.sqrt(square / 2)) for square in squares.tolist()])
         errors = np.sqrt(variances)
-        for flags, value in ((self.estimate.infinite, np.inf), (self.estimate.aliased, np.nan)):
-            lost = _rests_on(rows, flags)
-            values[lost], errors[lost], p[lost] = np.copysign(value, values[lost]), value, np.nan
+        value = np.where(_rests_on(rows, self.estimate.aliased), np.nan, np.inf)[~sound]
+        values[~sound], errors[~sound], p[~sound] = (
+            np.copysign(value, values[~sound]),
+            value,
+            np.nan,
+        )
         return Band(values, errors, lower, upper, np.where(rows.any(axis=1), p, np.nan))
 
 
 def _variances(rows: Floats, covariance: Floats) -> Floats:
     variances: Floats = ((rows @ covariance) * rows).sum(axis=1).clip(min=0)
     return variances
+
+
+def _lost(rows: Floats, fit: Estimate) -> Flags:
+    """Which have no finite value. Infinite coefficients can cancel, and leave a small variance."""
+    runs_off = _rests_on(rows, fit.infinite) & ~(_variances(rows, fit.covariance) < UNBOUNDED)
+    lost: Flags = runs_off | _rests_on(rows, fit.aliased)
+    return lost
 
 
 def _rests_on(rows: Floats, parameters: Flags) -> Flags:

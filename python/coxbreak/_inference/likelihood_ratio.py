@@ -12,7 +12,6 @@ from coxbreak._inference.design_effects import added_effect, split_effects
 from coxbreak._inference.results import TestResult
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.search import Search
-from coxbreak._model.segments import given_cuts
 from coxbreak._types import Cuts
 from coxbreak._wording import counted
 
@@ -129,7 +128,7 @@ def two_more(search: Search, count: int) -> RatioTest:
 
 def least_needed(search: Search, changepoints: Sequence[float]) -> Comparison:
     """The fit at given changepoints, and the best one without one of them."""
-    cuts = given_cuts(search.rule.clock, changepoints)
+    cuts = search.rule.cuts_at(changepoints)
     nulls = map(search.at, _each_left_out(cuts))
     return Comparison(max(nulls, key=lambda null: null.log_likelihood), search.at(cuts))
 

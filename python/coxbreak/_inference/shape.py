@@ -23,7 +23,7 @@ from coxbreak._types import Floats
 # ours. A bend's place is nearer to a regular parameter: Owen (1991) puts its cost between 2 and 4.
 _CUT_COST, _BEND_COST = 6.0, 4.0
 # Burnham and Anderson's (2002) "considerably less support".
-_DECISIVE_LEAD = 4.0
+DECISIVE_LEAD = 4.0
 # A far outlier makes the search for a bend refit every candidate, which takes seconds from so many.
 _MOST_REFITS = 1000
 
@@ -44,6 +44,8 @@ CURVES = {
     "3-knot spline": Effect("spline", 0, knots=3),
     "spline": Effect("spline", 0),
 }
+# Where steps have a segment without effect: the same call, with lines.
+HELD = "held lines"
 
 
 class ModelScore(NamedTuple):
@@ -74,6 +76,13 @@ class Shape:
         return min(self.scores[1:], key=lambda row: row.aic, default=self.scores[0])
 
     @property
+    def advised_curve(self) -> ModelScore:
+        """One that keeps the user's `no_effect`, unless the steps or another curve beat it clearly."""
+        limit = min(self.best_curve.aic + DECISIVE_LEAD, self.scores[0].aic)
+        held = (row for row in self.scores if row.model == HELD and row.aic < limit)
+        return next(held, self.best_curve)
+
+    @property
     def lead(self) -> float:
         """By how much the steps' AIC is below the best curve's."""
         return self.best_curve.aic - self.scores[0].aic
@@ -95,15 +104,17 @@ def check_shape(analysis: Analysis, runner: Runner, tested: Sequence[int]) -> Sh
     varying = list(enumerate(steps.layout.varying))
     if not (blocks := [b for b, own in varying if own.cuts and own.basis.stepwise]):
         blocks, curves = [b for b, own in varying if own.varies], {"fitted": fit}
-        steps = _fitted(analysis, runner, blocks, Effect("steps", 1))
+        steps = _fitted(analysis, runner, blocks, "steps")
     if sample.earlier_release:
         curves = _staircases(sample, runner, steps)
-    for name, effect in () if sample.earlier_release else CURVES.items():
-        if not (effect.number and sample.outlying_terms() and sample.clock.end > _MOST_REFITS):
-            with suppress(DataError):
-                curves[name] = _fitted(analysis, runner, blocks, effect)
-    if any(own.layout == fit.layout for name, own in curves.items() if name != "fitted"):
+    for name in () if sample.earlier_release else _curve_names(analysis, blocks):
+        with suppress(DataError):
+            curves[name] = _fitted(analysis, runner, blocks, name)
+    if same := [
+        name for name, own in curves.items() if name != "fitted" and own.layout == fit.layout
+    ]:
         curves.pop("fitted", None)
+        curves[same[0]] = fit
     effect_size = _design_effect(sample, runner, steps)
     scores = [
         _score(analysis, name, own, effect_size)
@@ -116,34 +127,43 @@ def check_shape(analysis: Analysis, runner: Runner, tested: Sequence[int]) -> Sh
     best = curves[shape.best_curve.model]
     return Shape(
         scores=shape.scores,
-        verdict=verdict if abs(shape.lead) >= _DECISIVE_LEAD else "undecided",
+        verdict=verdict if abs(shape.lead) >= DECISIVE_LEAD else "undecided",
         curve=best,
         covariance=best.covariance * effect_size,
         blocks=tuple(blocks),
     )
 
 
-def plans_with(analysis: Analysis, blocks: Sequence[int], effect: Effect) -> list[Plan]:
-    """The analysis' plans with another `effect` for `blocks`. The others keep their numbers."""
-    return [
-        Plan(plan.term, plan.columns, effect.number, None, effect.shape, effect.knots)
-        if block in blocks
-        else plan._replace(number=len(analysis.changepoints[block]))
-        for block, plan in enumerate(analysis.plans)
-    ]
+def _curve_names(analysis: Analysis, blocks: Sequence[int]) -> list[str]:
+    sample, plans = analysis.sample, [analysis.plans[block] for block in blocks]
+    if sample.outlying_terms() and sample.clock.end > _MOST_REFITS:
+        return [name for name, effect in CURVES.items() if not effect.number]
+    return [*CURVES, *[HELD] * any(plan.no_effect and plan.shape == "steps" for plan in plans)]
 
 
-def _fitted(analysis: Analysis, runner: Runner, blocks: Sequence[int], effect: Effect) -> Estimate:
-    plans, sample = plans_with(analysis, blocks, effect), analysis.sample
+def plans_with(analysis: Analysis, blocks: Sequence[int], model: str) -> list[Plan]:
+    """The analysis' plans, with a `model` of the check for `blocks`. The others keep their numbers."""
+    effect, plans = CURVES.get(model, Effect("steps", 1)), []
+    for block, plan in enumerate(analysis.plans):
+        own = plan._replace(number=len(analysis.changepoints[block]))
+        if block in blocks and model == HELD:
+            own = own._replace(shape="lines")
+        elif block in blocks:
+            own = Plan(plan.term, plan.columns, effect.number, None, effect.shape, effect.knots)
+        plans.append(own)
+    return plans
+
+
+def _fitted(analysis: Analysis, runner: Runner, blocks: Sequence[int], model: str) -> Estimate:
+    plans, sample = plans_with(analysis, blocks, model), analysis.sample
     if plans == list(analysis.plans):
         return analysis.estimate
-    options = analysis.options.with_shape(effect.shape, effect.number)
-    fit = choose(
-        new_search(sample, runner, options, plans, analysis.plain), options, plans
-    ).estimate
+    options = analysis.options.with_shape(plans[blocks[0]].shape, plans[blocks[0]].number)
+    ascent = new_search(sample, runner, options, plans, analysis.plain)
+    fit = choose(ascent, options, plans).estimate
     # With a parameter for each event time a curve would fit anything.
     functions = max(fit.layout.blocks[block].n_functions for block in blocks)
-    if effect.shape != "steps" and functions >= len(sample.clock.event_times):
+    if model != "steps" and functions >= len(sample.clock.event_times):
         raise DataError("There are too few distinct times for this curve.")
     return fit
 

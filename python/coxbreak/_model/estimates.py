@@ -10,6 +10,10 @@ from coxbreak._core import Likelihood, Runner
 from coxbreak._model.layout import Layout
 from coxbreak._types import Flags, Floats
 
+# In a fit with an infinite or aliased coefficient, a log hazard or a probability with a larger
+# variance rests on that coefficient: it has the information of a thousandth of an event.
+UNBOUNDED = 1e3
+
 
 class Peak(NamedTuple):
     """Cuts and parameters that a search has reached."""

@@ -33,7 +33,7 @@ def refuse_aliased(sample: Named, estimate: Estimate, changepoints: Changepoints
     if estimate.flawed and estimate.aliased.any():
         advice = "Drop a term, or move a changepoint." if estimate.layout.cuts else "Drop a term."
         if not (estimate.layout.cuts or estimate.layout.stepwise):
-            advice = "Drop a term, or use fewer knots, among the event times."
+            advice = "Drop a term, or use fewer knots: each needs events near it."
         raise DataError(f"{_aliasing(sample, estimate, changepoints)} {advice}")
 
 
@@ -47,10 +47,11 @@ def fit_warnings(
         found.append(InestimableCoefficientWarning(text))
     if estimate.flawed and estimate.infinite.any():
         names = _named(sample, estimate.layout, estimate.infinite, changepoints)
+        fewer = "longer segments" if estimate.layout.stepwise else "fewer knots or bends,"
         text = (
             f"The coefficient is infinite for {names}: the likelihood keeps rising with it, as "
             "when one group has no events there. Its interval and p come from the likelihood "
-            "ratio, which bounds it on one side. For a finite estimate, use longer segments or "
+            f"ratio, which bounds it on one side. For a finite estimate, use {fewer} or "
             "merge rare levels."
         )
         if len(estimate.always_infinite) > 1:

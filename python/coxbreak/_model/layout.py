@@ -95,7 +95,10 @@ class Block:
         if self.basis.stepwise:
             found: Floats = self.values[self.clock.segments(np.array(self.times), times)]
             return found
-        return basis_values(self, self.times, times)
+        values = basis_values(self, self.times, times)
+        if self.basis.no_effect == "start":
+            values[times == 0] = 0.0  # and not only to rounding
+        return values
 
     def nearest(self, betas: Floats) -> Floats:
         """The parameters that come nearest to `betas`, which have a row for each slot."""

@@ -57,7 +57,7 @@ class SegmentRule:
     """Every segment holds `min_events`, and every inner one lasts `min_duration`.
 
     That does not hold between the `given` times. `bends` come after the first event time, where one
-    would change nothing.
+    would change nothing. If the first segment is `pinned`, a given one needs no event.
     """
 
     clock: Clock
@@ -65,10 +65,25 @@ class SegmentRule:
     min_duration: float = 0.0
     given: tuple[float, ...] = ()
     bends: bool = False
+    pinned: bool = False
 
     @cached_property
     def given_cuts(self) -> Cuts:
-        return given_cuts(self.clock, self.given) if self.given else ()
+        return self.cuts_at(self.given) if self.given else ()
+
+    def cuts_at(self, changepoints: Sequence[float]) -> Cuts:
+        """The cuts at the user's ascending `changepoints`."""
+        clock = self.clock
+        cuts = tuple(clock.passed(np.array(changepoints, dtype=np.float64)).tolist())
+        for segment, (start, stop) in enumerate(pairwise((0, *cuts, clock.end))):
+            if not (clock.events(start, stop) or (self.pinned and segment == 0 < stop)):
+                first, last = clock.event_span
+                name = segment_name(clock, changepoints, segment)
+                raise TooFewEventsError(
+                    f"The segment {name} has no {clock.counted}s; they run from {first:g} to "
+                    f"{last:g}, and number {clock.n_events:,}. Move or drop a changepoint."
+                )
+        return cuts
 
     @cached_property
     def _first(self) -> int:
@@ -140,20 +155,6 @@ def with_one_more(rule: SegmentRule, cuts: Cuts) -> list[Cuts]:
     """For each segment between `cuts` that has room: those, and one in its middle."""
     rooms = (rule.between(*ends) for ends in pairwise((0, *cuts, rule.clock.end)))
     return [tuple(sorted((*cuts, over[len(over) // 2]))) for over in rooms if over]
-
-
-def given_cuts(clock: Clock, changepoints: Sequence[float]) -> Cuts:
-    """The cuts at the user's ascending `changepoints`."""
-    cuts = tuple(clock.passed(np.array(changepoints, dtype=np.float64)).tolist())
-    for segment, (start, stop) in enumerate(pairwise((0, *cuts, clock.end))):
-        if not clock.events(start, stop):
-            first, last = clock.event_times[[0, -1]]
-            name = segment_name(clock, changepoints, segment)
-            raise TooFewEventsError(
-                f"The segment {name} has no {clock.counted}s; they run from {first:g} to "
-                f"{last:g}, and number {clock.n_events:,}. Move or drop a changepoint."
-            )
-    return cuts
 
 
 def segment_ends(changepoints: Sequence[float], segment: int) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from coxbreak._data.plans import varying_terms
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._inference.shape import HELD
 from coxbreak._model.layout import CutId
 from coxbreak._report import curve_words, phrases, shapes, tables
 from coxbreak._report.remedies import refit, remedy
@@ -51,13 +52,15 @@ def _gradual(fit: FittedModel) -> tuple[str, str]:
     """The end of the finding's sentence, and what to do."""
     shape, earlier = fit.shape(), fit.sample.earlier_release
     steps = "these steps" if fit.analysis.options.method == "likelihood" else "the best steps"
-    curve = "a smooth curve" if earlier else shapes.NAMES[shape.best_curve.model]
-    lead = f"{curve} fits better than {steps}, by {-shape.lead:,.1f} in AIC"
-    call = "" if earlier else refit(shapes.arguments(fit, shape, shape.best_curve.model))
-    if sides := [
-        b.basis.no_effect for b in fit.layout.varying if b.basis.stepwise and b.basis.no_effect
-    ]:
-        doubt = f"So it is doubtful that there is no effect {sides[0]} the changepoint"
+    best = shape.advised_curve
+    curve = "a smooth curve" if earlier else shapes.NAMES[best.model]
+    lead = f"{curve} fits better than {steps}, by {shape.scores[0].aic - best.aic:,.1f} in AIC"
+    call = "" if earlier else refit(shapes.arguments(fit, shape, best.model))
+    sides = [block.basis.no_effect for block in fit.layout.varying if block.basis.stepwise]
+    if any(sides) and best.model != HELD:
+        doubt = (
+            f"So it is doubtful that there is no effect {next(filter(None, sides))} the changepoint"
+        )
         return f", but {lead}.", f"{doubt}; {call or 'fit again without no_effect'}."
     together = "together the changes look" if len(fit.claim.supported) > 1 else "the change looks"
     advice = "Read the changepoints as a summary of a drift, or try more of them."
@@ -109,7 +112,7 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
     """Where the data do not support the changepoints that were asked for."""
     level, findings = 1 - fit.conf_level, fit.claim.findings
     at_level = f"at the {phrases.percent(round(level, 12))} level"
-    nouns = {b: "an effect at any time" if _is_of_effect(fit, b) else "a change" for b in findings}
+    nouns = {block: _sought(fit, block) for block in findings}
     absent = {block: found.p_value for block, found in findings.items() if not found.significant}
     if absent and len(findings) == 1:
         ((block, p_value),) = absent.items()
@@ -235,6 +238,14 @@ def _ratio(row: Row) -> tuple[str, str]:
 def _is_of_effect(fit: FittedModel, block: int) -> bool:
     """Whether the block is tested against no effect, and not against no change."""
     return fit.layout.blocks[block].basis.no_effect is not None
+
+
+def _sought(fit: FittedModel, block: int) -> str:
+    """A curve that is held at 1 somewhere cannot follow even a constant effect."""
+    if not _is_of_effect(fit, block):
+        return "a change"
+    steps = fit.layout.blocks[block].basis.stepwise
+    return "an effect at any time" if steps else "an effect of this shape"
 
 
 def _plural(fit: FittedModel, block: int) -> str:

@@ -1,6 +1,5 @@
 """A fitted curve in words: a few of its ratios, and their times."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -11,8 +10,10 @@ from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, tables
 from coxbreak._types import Floats
 
-# Few events lie beyond these shares, so a line is described between them.
+# Few events lie beyond these shares, so a curve is described between them.
 _ENDS = np.array([0.05, 0.95])
+# A spline's highest and lowest points are sought among so many times.
+_POINTS = 1000
 
 
 def place(fit: FittedModel, cut: CutId) -> str:
@@ -35,12 +36,11 @@ def course(fit: FittedModel, block: int) -> str:
     if len(own.columns) > 1:
         where = phrases.listed(list(bends.values()), "and", most=len(bends)) if bends else ""
         return f", along {f'lines that bend at {where}' if bends else own.basis.name}."
-    times = _times(fit, block)
+    if any(fit.layout.column_of(at) in own.columns for at in fit.analysis.estimate.flawed):
+        return ", but part of the fitted curve has no finite estimate."
+    times = _bends(fit, block) if own.basis.has_cuts else _turning_points(fit, block)
     with np.errstate(divide="ignore"):
         logs = np.log(tables.band(fit.analysis, own.columns[0], np.array(times)))
-    if not own.basis.has_cuts:
-        kept = _turning_points(logs[:, 0])
-        times, logs = [times[k] for k in kept], logs[kept]
     values = [_ratio(*own) for own in logs.tolist()]
     whens = [
         f"a bend at {bends[t]}" if t in bends else f"time {phrases.rough_time(t)}" for t in times
@@ -66,29 +66,29 @@ def _verb(early: Floats, late: Floats) -> str:
     return "falls" if early[0] > late[2] or late[0] < early[1] else "goes"
 
 
-def _times(fit: FittedModel, block: int) -> list[float]:
+def _bends(fit: FittedModel, block: int) -> list[float]:
+    """With an end on each side."""
     own = fit.layout.blocks[block]
-    times = list(own.knots)
-    if own.basis.has_cuts:
-        first, last = fit.sample.clock.event_quantiles(_ENDS).tolist()
-        if first < min(times[1], last):
-            times[0] = first
-        if last > times[-2]:
-            times[-1] = last
+    times, (first, last) = list(own.knots), fit.sample.clock.event_quantiles(_ENDS).tolist()
     if own.basis.no_effect == "start":
-        return [0.0, *times[own.basis.has_cuts or not times[0] :]]
+        times[0] = 0.0
+    elif first < min(times[1], last):
+        times[0] = first
+    if last > times[-2]:
+        times[-1] = last
     return times
 
 
-def _turning_points(logs: Floats) -> list[int]:
+def _turning_points(fit: FittedModel, block: int) -> list[float]:
     """The two ends, the highest point and the lowest."""
-    inner = [int(at) for at in (logs.argmax(), logs.argmin())]
-    return sorted({0, *inner, len(logs) - 1})
+    own, (first, last) = fit.layout.blocks[block], fit.sample.clock.event_quantiles(_ENDS)
+    first, last = (first, last) if first < last else fit.sample.clock.event_span
+    times = np.linspace(0.0 if own.basis.no_effect else first**0.5, last**0.5, _POINTS) ** 2
+    weights = np.eye(fit.sample.width)[own.columns[0]]
+    logs = fit.layout.at_times(weights, times) @ fit.analysis.estimate.theta
+    found: list[float] = times[np.unique([0, logs.argmax(), logs.argmin(), _POINTS - 1])].tolist()
+    return found
 
 
 def _ratio(estimate: float, lower: float, upper: float) -> str:
-    if math.isnan(estimate):
-        return "a value that cannot be estimated"
-    if estimate == math.inf:
-        return "infinity"
     return "1" if estimate == 0 else phrases.ratios(estimate, lower, upper)[0]

@@ -93,6 +93,11 @@ def _knots(fit: FittedModel) -> Iterator[str]:
         if plan.shape == "spline" and isinstance(plan.knots, int) and len(block.knots) < plan.knots:
             whose = "" if plan.term is None else f" of {plan.term}"
             yield f"Tied times leave the spline{whose} {len(block.knots)} knots, not {plan.knots}."
+        if plan.shape == "spline" and block.knots[-1] > (last := block.clock.event_span[1]):
+            yield (
+                f"The knot at {phrases.time(block.knots[-1])} lies after the last "
+                f"{block.clock.counted}, at {phrases.time(last)}. No data lie behind its ratio."
+            )
 
 
 def further_notes(fit: FittedModel, more: Sequence[Section] = ()) -> list[str]:
@@ -129,9 +134,10 @@ def _design(fit: FittedModel) -> Iterator[str]:
     if fit.sample.robust:
         yield _correction(fit)
     elif fit.roles["weights_col"] is not None:
+        knots = ", the knots' places" * any(plan.shape == "spline" for plan in fit.analysis.plans)
         yield (
-            "The weights were taken as counts of repeated rows, though min_segment and Efron's "
-            "rule count each row once. If they are sampling weights, set robust=True."
+            f"The weights were taken as counts of repeated rows, though min_segment{knots} and "
+            "Efron's rule count each row once. If they are sampling weights, set robust=True."
         )
 
 

@@ -42,11 +42,19 @@ Warnings = list[CoxbreakWarning]
 
 
 def _hazard_warnings(analysis: Analysis) -> Warnings:
+    estimate = analysis.estimate
+    if estimate.aliased.any():
+        text = (
+            "A coefficient of this fit could not be estimated, so within its segment predictions "
+            "are arbitrary for subjects unlike those at risk there."
+        )
+        return [InestimableCoefficientWarning(text)]
     text = (
-        "A coefficient of this fit could not be estimated, so within its segment predictions "
-        "are arbitrary for subjects unlike those at risk there."
+        "A coefficient of this fit is infinite, so its curve can run off to either side where a "
+        "group has nobody at risk. Predictions there are arbitrary."
     )
-    return [InestimableCoefficientWarning(text)] if analysis.estimate.aliased.any() else []
+    curved = estimate.infinite.any() and not estimate.layout.stepwise
+    return [InfiniteCoefficientWarning(text)] if curved else []
 
 
 def _curve_warnings(fit: FittedModel, strata: Codes, first: Any, last: Any) -> Warnings:

@@ -69,7 +69,7 @@ def changed_arguments(options: Options, plans: Sequence[Plan]) -> list[str]:
         "changepoints": by_term(given, None) if given or plans[0].term else None,
         "method": "likelihood",
         "no_effect": by_term(held, None) or None,
-        "n_changepoints": by_term(counts, 0),
+        "n_changepoints": by_term(counts, plans[0].number),
     }
     same = {name for name, value in wanted.items() if value == getattr(options, name)}
     same |= {"changepoints"} if options.changepoints is None else set()
@@ -77,7 +77,7 @@ def changed_arguments(options: Options, plans: Sequence[Plan]) -> list[str]:
     # be.
     if not counts and options.n_changepoints in (0, 1) and not options.changepoints:
         same.add("n_changepoints")
-    elif counts and (plans[0].term or options.changepoints):
+    elif counts and (plans[0].term or options.changepoints is not None):
         same.discard("n_changepoints")
     return [_spelled(name, value) for name, value in wanted.items() if name not in same]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._inference.shape import Shape
+from coxbreak._inference.shape import DECISIVE_LEAD, Shape
 from coxbreak._inference.term_tests import is_resampled
 from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, remedies, shapes, tables
@@ -175,6 +175,12 @@ def _shape_of_curve(fit: FittedModel, shape: Shape) -> str:
     if shape.verdict == "abrupt":
         call = remedies.refit(shapes.arguments(fit, shape, "steps"))
         return f"Shape check: abrupt. A step beats any curve by {shape.lead:,.1f} in AIC; {call}."
+    fitted = (fit.layout.dimension, fit.analysis.estimate.log_likelihood)
+    own = next(row for row in shape.scores[1:] if (row.parameters, row.log_likelihood) == fitted)
+    if (lead := own.aic - (best := shape.best_curve).aic) >= DECISIVE_LEAD:
+        call = remedies.refit(shapes.arguments(fit, shape, best.model))
+        better = f"{shapes.NAMES[best.model]} beats this curve by {lead:,.1f} in AIC"
+        return f"Shape check: {shape.verdict}, and {better}; {call}."
     if shape.verdict == "gradual":
         return f"Shape check: gradual. A curve beats one step by {-shape.lead:,.1f} in AIC."
     return "Shape check: undecided. One step fits about as well as a curve."
@@ -257,14 +263,27 @@ def _selection(fit: FittedModel) -> Section:
         )
         for block, row in found
     ]
-    header = ("K", "changepoints", "log-likelihood", "statistic", "p (K-1)", "p (K-2)", "")
+    header: tuple[str, ...] = (
+        "K",
+        "changepoints",
+        "log-likelihood",
+        "statistic",
+        "p (K-1)",
+        "p (K-2)",
+        "",
+    )
     remarks = [
         "The p-values test K - 1 and K - 2 changepoints against K, each placed by likelihood."
     ]
+    if all(analysis.plans[block].shape == "lines" for block in analysis.evidence):
+        header, rows = (*header[:5], ""), [(*row[:5], row[6]) for row in rows]
+        remarks = ["The p-values test K - 1 bends against K."]
     if (terms := len(analysis.evidence)) > 1:
         remarks.append(
             f"Other terms keep their number of changepoints. To allow for {terms} terms, each p "
             f"counts {terms}-fold."
         )
-    section = Section("Number of changepoints", header, "><>>>><", rows, tuple(remarks))
+    section = Section(
+        "Number of changepoints", header, f"><{'>' * (len(header) - 3)}<", rows, tuple(remarks)
+    )
     return _by_term(fit, section, [block for block, _ in found])

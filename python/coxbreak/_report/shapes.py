@@ -6,7 +6,7 @@ import numpy as np
 
 from coxbreak._inference.envelope import Envelope
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._inference.shape import CURVES, Effect, ModelScore, Shape, plans_with
+from coxbreak._inference.shape import HELD, ModelScore, Shape, plans_with
 from coxbreak._report import remedies, tables
 
 # The curve is given at the middle events of so many equal parts.
@@ -17,6 +17,7 @@ NAMES = {
     "lines": "a bent line",
     "3-knot spline": "a spline with three knots",
     "spline": "a spline",
+    HELD: "a bent line with the same no_effect",
     "fitted": "this curve",
 }
 
@@ -30,10 +31,10 @@ def table(fit: FittedModel, shape: Shape) -> dict[str, list[Any]]:
 
 def arguments(fit: FittedModel, shape: Shape, model: str) -> list[str]:
     """Those that turn the fit's call into one for a `model` of the check."""
-    analysis, effect = fit.analysis, CURVES.get(model, Effect("steps", 1))
+    analysis = fit.analysis
     if model == "steps" and fit.layout.has_steps:
         return [] if analysis.options.method == "likelihood" else ['method="likelihood"']
-    plans = plans_with(analysis, shape.blocks, effect)
+    plans = plans_with(analysis, shape.blocks, model)
     return [] if model == "fitted" else remedies.changed_arguments(analysis.options, plans)
 
 

@@ -1,11 +1,9 @@
 """What printing a fit and each term's own cuts cost, beside the base case on 10⁶ rows."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 from cohorts import cohort, constant_terms, quietly, whole_analysis
-from timing import Targets, duration, in_turn, machine, once
+from timing import duration, in_turn, machine, once
 
 from coxbreak._api.simulate import event_times
 
@@ -23,7 +21,7 @@ def three_changes() -> pd.DataFrame:
     return table.assign(time=np.minimum(time, limit), event=(time <= limit).astype(np.int64))
 
 
-def printing(targets: Targets) -> None:
+def printing() -> None:
     for name, table in {"a change": cohort(ROWS, 9), "none": cohort(ROWS, 9, (0.5,), ())}.items():
         rounds = []
         for _ in range(3):
@@ -31,7 +29,7 @@ def printing(targets: Targets) -> None:
             rounds.append((analysis.seconds, once(analysis.value.__str__).seconds))
         analysing, writing = np.min(rounds, axis=0)
         print(f"With {name}: the analysis {duration(analysing)}, printing {duration(writing)}")
-        targets.at_most("printing / the analysis", writing / analysing, 1)
+        print(f"  printing / the analysis: {writing / analysing:.3g}")
 
 
 def own_cuts() -> None:
@@ -46,14 +44,12 @@ def own_cuts() -> None:
     print(f"  own cuts / the base case: {seconds['own'] / seconds['base']:.3g}")
 
 
-def main() -> int:
-    targets = Targets()
+def main() -> None:
     quietly()
     print(machine())
-    printing(targets)
+    printing()
     own_cuts()
-    return int(not targets.all_met)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

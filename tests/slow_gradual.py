@@ -140,7 +140,7 @@ class Twin:
         return np.diff(edges) @ self.survival(subjects, edges[:-1])
 
     def jackknife(self, quantity, clusters):
-        """The standard error from each cluster's influence on `quantity`, by central differences."""
+        """The error from each cluster's influence on `quantity`, by central differences."""
         weights, squares = self.table.get("weight", 1.0), 0.0
         for cluster in np.unique(clusters):
             tables = (

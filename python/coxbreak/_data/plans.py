@@ -46,7 +46,7 @@ class Plan(NamedTuple):
 
     @property
     def fewest(self) -> int:
-        """The fewest changepoints that it can have. A segment without effect needs one to end it."""
+        """Its fewest changepoints. A segment without effect needs one to end it."""
         return max(self.n_given, int(self.no_effect in ("before", "after")))
 
 

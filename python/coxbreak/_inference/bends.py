@@ -71,7 +71,7 @@ class BendLaw(NamedTuple):
 
 
 def bend_law(search: Search, null: Estimate, fallback: int) -> BendLaw:
-    """Of a bend that is added to `null`: at any admissible place, or if none is at the `fallback`."""
+    """Of a bend added to `null` at any admissible place. If there is none, at the `fallback`."""
     block, places = null.layout.blocks[search.block], _places(search, null) or [fallback]
     free = replace(block, basis=replace(block.basis, no_effect=None))
     along = null.layout.changed(

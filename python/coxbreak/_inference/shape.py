@@ -77,7 +77,7 @@ class Shape:
 
     @property
     def advised_curve(self) -> ModelScore:
-        """One that keeps the user's `no_effect`, unless the steps or another curve beat it clearly."""
+        """One that keeps the user's `no_effect`, unless another model beats it clearly."""
         limit = min(self.best_curve.aic + DECISIVE_LEAD, self.scores[0].aic)
         held = (row for row in self.scores if row.model == HELD and row.aic < limit)
         return next(held, self.best_curve)
@@ -142,7 +142,7 @@ def _curve_names(analysis: Analysis, blocks: Sequence[int]) -> list[str]:
 
 
 def plans_with(analysis: Analysis, blocks: Sequence[int], model: str) -> list[Plan]:
-    """The analysis' plans, with a `model` of the check for `blocks`. The others keep their numbers."""
+    """The plans, with a `model` of the check for `blocks`. The others keep their numbers."""
     effect, plans = CURVES.get(model, Effect("steps", 1)), []
     for block, plan in enumerate(analysis.plans):
         own = plan._replace(number=len(analysis.changepoints[block]))

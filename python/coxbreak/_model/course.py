@@ -216,7 +216,7 @@ class Course:
 
 
 def _corrected(own: Bins, times: Floats, first: Bins, first_times: Floats) -> Bins:
-    """With the `leads` and `covariances` of a cause's jumps at `times`, over the `first` cause's."""
+    """With the `leads` and `covariances` of a cause's jumps at `times`, over the `first`'s."""
     if own is first and (own.shares == 1).all():
         return own
     passed = np.append(0.0, own.shares.cumsum())

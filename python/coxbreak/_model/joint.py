@@ -13,7 +13,7 @@ _PARTS, _WITHIN = 8, 3.0
 
 
 def joint_peak(ascent: CoordinateSearch, at: Peak, counts: Mapping[int, int]) -> Peak:
-    """The best place for `counts[block]` cuts in each of those blocks, which have only given ones."""
+    """The best place for `counts[block]` cuts in each of those blocks, beside given ones."""
     blocks = [block for block, count in counts.items() if count > len(at.layout.blocks[block].cuts)]
     for block in blocks:
         at = Search(ascent, at, block).peak(counts[block])

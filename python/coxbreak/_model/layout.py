@@ -126,7 +126,7 @@ class Block:
         return Block(self.columns, self.clock, tuple(sorted({*self.cuts, *cuts})))
 
     def flattened(self) -> "Block":
-        """The same columns without any change; and if they lack an effect somewhere, without any."""
+        """The same columns without a change. If they lack an effect somewhere, they have none."""
         if self.basis.stepwise:
             return Block(self.columns, self.clock, (), self.basis)
         return Block(self.columns, self.clock, (), Steps(self.basis.no_effect and "after"))
@@ -297,7 +297,7 @@ class Layout:
         return found
 
     def at_times(self, weights: Floats, times: Floats) -> Floats:
-        """For each of `times`, the vector that takes the parameters to Σ weights[j] × column j's β."""
+        """For each of `times`, the vector that takes the parameters to Σ weights[j] × βⱼ."""
         parts = []
         for block in self.blocks:
             own = weights[block.columns]

@@ -130,7 +130,7 @@ class SegmentRule:
         return self.between(*layout.neighbours(cut))
 
     def earliest_cuts(self, most: int) -> Cuts:
-        """The given cuts, and as many more as fit, up to `most` in all, each as early as it can be."""
+        """The given cuts, and as many more as fit, up to `most` in all, each at its earliest."""
         cuts = list(self.given_cuts)
         for start, stop in pairwise((0, *self.given_cuts, self.clock.end)):
             while len(cuts) < most and (room := self.between(start, stop)):

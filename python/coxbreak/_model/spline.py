@@ -24,7 +24,7 @@ class Spline(Basis):
 
     @classmethod
     def of(cls, clock: Clock, no_effect: str | None, knots: int | Times) -> Self:
-        """A number of `knots` is spread evenly over the events. Those that ties make equal are one."""
+        """A number of `knots` is spread evenly over the events. Equal ones count once."""
         if isinstance(knots, tuple):
             return cls(no_effect, knots)
         times = clock.event_quantiles(np.linspace(_OUTER_SHARE, 1 - _OUTER_SHARE, knots))

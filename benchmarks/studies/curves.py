@@ -195,7 +195,7 @@ def shortcut_errors(cohort: Cohort, table: pd.DataFrame) -> dict[str, float]:
         )
         return np.hstack([survival.reshape(2, -1), contrasts.reshape(2, -1)])
 
-    few, every = (limits(CurveIntervals(analysis, Runner(1), **m)) for m in ({}, {"exact": True}))
+    few, every = (limits(CurveIntervals([analysis], Runner(1), **m)) for m in ({}, {"exact": True}))
     errors = np.abs(few - every) / np.ptp(every, axis=0)
     return {"mean": float(errors.mean()), "largest": float(errors.max())}
 

@@ -82,6 +82,14 @@ class _Binned(TypedDict):
     whole: Floats
 
 @type_check_only
+class _Merged(TypedDict):
+    log_sizes: Floats
+    times: Floats
+    leads: Floats
+    covariances: Floats
+    starts: Codes
+    shares: Floats
+
 class _Followed(TypedDict):
     values: Floats
     slopes: list[Floats]
@@ -145,6 +153,7 @@ class Runner:
 
 @final
 class Likelihood:
+    def sources(self) -> Codes: ...
     def resolution(self, log_likelihood: float) -> float: ...
     def refit(
         self,
@@ -248,6 +257,7 @@ class ExposedSets:
     def likelihood(self, clock: object) -> Likelihood: ...
 
 def basis_values(block: object, cuts: Sequence[float], times: Floats) -> Floats: ...
+def merge_jumps(edges: Floats, causes: Sequence[tuple[Floats, Floats]]) -> list[_Merged]: ...
 def follow(runner: Runner, request: object) -> _Followed: ...
 def breakpoints(
     runner: Runner,

@@ -10,7 +10,7 @@ from scipy import stats
 
 import coxbreak as cb
 from coxbreak._model import course
-from coxbreak._report import predictions
+from coxbreak._report import means
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning"),
@@ -124,7 +124,7 @@ def test_a_subsample_of_many_rows_gives_the_limits_of_all(monkeypatch):
     estimated = fit(constant="trt")
     many = VETERAN.sample(21_000, replace=True, random_state=0)
     thinned = estimated.contrast(many, "trt", (1, 2), TIMES)
-    monkeypatch.setattr(predictions, "_SUBSAMPLE_ROWS", len(many))
+    monkeypatch.setattr(means, "_SUBSAMPLE_ROWS", len(many))
     whole = estimated.contrast(many, "trt", (1, 2), TIMES)
     assert_array_equal(thinned["estimate"], whole["estimate"])
     errors = np.abs(thinned[LIMITS] - whole[LIMITS]) / np.diff(whole[LIMITS])
@@ -134,5 +134,5 @@ def test_a_subsample_of_many_rows_gives_the_limits_of_all(monkeypatch):
 def test_a_subsample_that_misses_the_fits_variance_is_not_used(monkeypatch):
     result = fit(constant="trt")
     whole = result.contrast(VETERAN, "trt", (1, 2), TIMES)
-    monkeypatch.setattr(predictions, "_SUBSAMPLE_ROWS", 1)
+    monkeypatch.setattr(means, "_SUBSAMPLE_ROWS", 1)
     pd.testing.assert_frame_equal(result.contrast(VETERAN, "trt", (1, 2), TIMES), whole)

@@ -115,7 +115,7 @@ def test_a_cut_that_is_all_but_certain_needs_no_refits(estimated):
     assert 8 <= len(representatives(analysis.uncertainty, cut, exact=False)) < len(weights) / 4
     assert representatives(sharp, cut, exact=False) == []
     hazards = partial(log_hazards, sample.subjects(VETERAN.head(2)), np.array([20.0, 60.0]))
-    intervals = partial(CurveIntervals, replace(analysis, uncertainty=sharp), Runner(1))
+    intervals = partial(CurveIntervals, [replace(analysis, uncertainty=sharp)], Runner(1))
     assert_allclose(intervals().hazards(hazards), intervals(exact=True).hazards(hazards), rtol=1e-4)
 
 

@@ -16,7 +16,7 @@ from scipy import stats
 import coxbreak as cb
 from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
-from coxbreak._model.sample import rows_in
+from coxbreak._model.rows import rows_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::coxbreak.CoxbreakWarning")
 

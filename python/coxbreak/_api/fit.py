@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from coxbreak._api.prepare import read_request
+from coxbreak._api.causes import Fitted, fit_causes
+from coxbreak._api.prepare import Request, read_request
 from coxbreak._api.result import ChangepointFit
-from coxbreak._data.cohort import build_cohort
-from coxbreak._data.options import read_options
+from coxbreak._data.cohort import Cohort, build_cohort
+from coxbreak._data.options import Options, read_options
 from coxbreak._data.plans import series_warnings
 from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.observed import Observed
 from coxbreak._model.plain import pilot_start
 
 Terms = str | Sequence[str]
@@ -40,6 +43,7 @@ def fit(
     min_duration: float | timedelta | None = None,
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
+    competing: Any = None,
     entry_col: str | None = None,
     origin: Any = None,
     strata: Terms | None = None,
@@ -80,6 +84,9 @@ def fit(
         min_duration: The shortest time between two estimated changepoints of a term.
         ties: The rule for tied events.
         event_value: The value of `event_col` that means an event; all others are censored.
+        competing: The value or values of `event_col` that mean a competing event, such as death
+            before a relapse. Hazard ratios stay cause-specific. Those events get a second Cox
+            model, so that risks and contrasts allow for them.
         entry_col: The time at which a row comes under observation: it is at risk on
             (entry, duration].
         origin: A column of dates, or one date, at which time is 0. The duration and entry columns
@@ -113,16 +120,20 @@ def fit(
     )
     request = read_request(locals())
     cohort = build_cohort(data, request.names)
+    fitted, warnings = fit_causes(partial(_fit, request, changepoints), cohort, options, request)
+    emit(warnings)
+    return ChangepointFit(fitted)
+
+
+def _fit(request: Request, changepoints: Any, cohort: Cohort, options: Options) -> Fitted:
     with request.working(len(cohort.duration)) as runner:
         sample = request.sample(cohort, runner)
         analysis, found = analyse(sample, runner, options, pilot_start(cohort, sample, runner))
-    misread = series_warnings(changepoints, cohort.schema)
-    warnings = (*request.warnings(cohort, sample), *misread, *found)
-    emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
         execution=request.execution,
         roles=request.settings(cohort.schema),
-        warnings=tuple(map(str, warnings)),
+        observed=Observed.of(cohort, sample),
     )
-    return ChangepointFit(fitted)
+    misread = series_warnings(changepoints, cohort.schema)
+    return fitted, [*request.warnings(cohort, sample), *misread, *found]

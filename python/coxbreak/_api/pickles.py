@@ -8,41 +8,14 @@ from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.score_process import ScoreProcess, State, state_of
 from coxbreak._api.shape import ShapeCheck
 from coxbreak._inference.crossing import CrossingResult
-from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.results import TestResult
 from coxbreak._model.execution import Execution
 from coxbreak._model.process import ScorePath
-from coxbreak._model.since.periods import Period
-from coxbreak._stored import analysis, model, stand_ins
+from coxbreak._stored import fitted, model, stand_ins
 from coxbreak._stored.document import Content, load, storable
 
 __all__ = ["load"]
-
-
-def _dump_fit(result: ChangepointFit) -> Content:
-    fitted = fitted_of(result)
-    return {
-        "analysis": analysis.dump(fitted.analysis),
-        "answers": analysis.dump_answers(fitted),
-        "execution": asdict(fitted.execution),
-        "roles": fitted.roles,
-        "warnings": fitted.warnings,
-        "periods": [period._asdict() for period in fitted.periods],
-    }
-
-
-def _restore_fit(content: Content) -> ChangepointFit:
-    restored = analysis.restore(content["analysis"])
-    fitted = FittedModel(
-        analysis=restored,
-        execution=Execution(**content["execution"]),
-        roles=content["roles"],
-        warnings=content["warnings"],
-        periods=tuple(Period(**period) for period in content.get("periods", ())),
-        answers=analysis.restore_answers(content["answers"], restored.sample),
-    )
-    return ChangepointFit(fitted)
 
 
 def _dump_process(result: ScoreProcess) -> Content:
@@ -70,7 +43,12 @@ def _restore_process(content: Content) -> ScoreProcess:
     return ScoreProcess(state)
 
 
-storable(ChangepointFit, "fit", _dump_fit, _restore_fit)
+storable(
+    ChangepointFit,
+    "fit",
+    lambda result: fitted.dump(fitted_of(result)),
+    lambda content: ChangepointFit(fitted.restore(content)),
+)
 storable(ScoreProcess, "score_process", _dump_process, _restore_process)
 storable(ShapeCheck, "shape_check", asdict, lambda content: ShapeCheck(**content))
 storable(Breakpoints, "breakpoints", asdict, lambda content: Breakpoints(**content))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -26,7 +27,7 @@ from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._inference.results import TestResult
 from coxbreak._inference.term_tests import smallest_of
 from coxbreak._model.layout import CutId
-from coxbreak._report import predictions, shapes, tables
+from coxbreak._report import means, predictions, shapes, tables
 from coxbreak._types import Floats, frozen
 
 if TYPE_CHECKING:
@@ -128,6 +129,12 @@ class ChangepointFit:
         from coxbreak._report.notes import notes
 
         return notes(self._fitted)
+
+    @cached_property
+    def competing(self) -> "ChangepointFit | None":
+        """The fit of the competing events' hazard, if any were named. Its risks are theirs."""
+        fitted = self._fitted
+        return ChangepointFit(fitted.with_causes_swapped()) if fitted.competing else None
 
     def profile(self, index: int = 0) -> pd.DataFrame:
         """The log-likelihood at each admissible time of a changepoint, the others held fixed."""
@@ -250,20 +257,42 @@ class ChangepointFit:
         The limits allow for the changepoints having been estimated, and for clusters and sampling
         weights if the fit is robust. Before a stratum's first event all three values are 1.
         """
-        table, warnings = predictions.survival_intervals(self._fitted, X, times)
+        table, warnings = predictions.intervals(self._fitted, X, times, risk=False)
+        emit(warnings)
+        return table
+
+    def predict_risk(self, X: Any, times: ArrayLike) -> pd.DataFrame:
+        """Each subject's risk of the event by `times`, with pointwise limits.
+
+        With `competing` it is the cumulative incidence, and its limits allow for both fits and
+        their changepoints. Otherwise it is one less the survival.
+        """
+        table, warnings = predictions.intervals(self._fitted, X, times, risk=True)
+        emit(warnings)
+        return table
+
+    def standardize(self, X: Any, column: str, values: Any, times: ArrayLike) -> pd.DataFrame:
+        """The mean curve of `X` with `column` set to each of `values`: each arm's adjusted curve.
+
+        The measures are `survival` and `restricted_mean`. With `competing` they are `risk`, and
+        `time_lost` to the event, which is the area under the risk. The rest is as in `contrast`,
+        which gives the difference between two of these curves.
+        """
+        table, warnings = means.standardize(self._fitted, X, column, values, times)
         emit(warnings)
         return table
 
     def contrast(self, X: Any, column: str, values: Any, times: ArrayLike) -> pd.DataFrame:
         """The differences in mean survival, and in restricted mean, that `column` makes to `X`.
 
+        With `competing` they are those in risk, and in time lost to the event.
         Every row of `X` gets the first of two `values`, and then the second; the result is the
         second less the first. Rows count equally and are taken as fixed. Those that lack another
         of the model's columns are left out, and `attrs["n_rows"]` counts the rest. The intervals
         allow for the changepoints having been estimated. With `no_effect`, a last column says that
         the figures assume it. After `fit_since`, `column` may be the exposure, with None for never.
         """
-        table, warnings = predictions.contrast(self._fitted, X, column, values, times)
+        table, warnings = means.contrast(self._fitted, X, column, values, times)
         emit(warnings)
         return table
 
@@ -298,11 +327,30 @@ class ChangepointFit:
 
         return plots.profile(self._fitted, self._cut(index), ax)
 
-    def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
-        """Fitted survival with its band, over Kaplan–Meier, for groups of the varying terms."""
+    def plot_survival(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        by: str | None = None,
+        risk: bool = False,
+        at_risk: bool = True,
+    ) -> "Axes":
+        """Each group's fitted survival with its band, over its Kaplan–Meier curve.
+
+        The curves describe the groups as they are. For adjusted ones, see `standardize`.
+
+        Args:
+            ax: Where to draw; by default, on a new figure.
+            by: A column of the terms or the strata; by default, that of the first varying term.
+                A number with more than six values is cut into thirds.
+            risk: Whether to draw the risk instead. With `competing` that is the cumulative
+                incidence, over the Aalen–Johansen curve.
+            at_risk: Whether the numbers at risk stand under the axis.
+        """
         from coxbreak._report import plots
 
-        return plots.survival(self._fitted, ax)
+        flags = read_flag(risk, "risk"), read_flag(at_risk, "at_risk")
+        return plots.survival(self._fitted, ax, by, *flags)
 
     def to_json(self) -> str:
         """The results and settings as strict JSON, with a `format_version`."""

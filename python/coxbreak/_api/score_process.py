@@ -105,7 +105,7 @@ class ScoreProcess:
         limits = self.bridge_band() if band else None
         return plots.path(
             self._state.path,
-            self._state.sample.schema.time_label,
+            self._state.sample.schema,
             self._state.standardized,
             limits,
             ax,

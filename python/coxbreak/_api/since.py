@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from coxbreak._api.causes import Fitted, fit_causes
 from coxbreak._api.fit import Count, NoEffect, Shape, Terms
-from coxbreak._api.prepare import read_request
+from coxbreak._api.prepare import Request, read_request
 from coxbreak._api.result import ChangepointFit
+from coxbreak._data.cohort import Cohort
 from coxbreak._data.containers import open_table
-from coxbreak._data.options import one_of, read_options
+from coxbreak._data.options import Options, one_of, read_options
 from coxbreak._data.roles import read_roles
-from coxbreak._data.since import SAME_TIMES, build_exposed_cohort
+from coxbreak._data.since import SAME_TIMES, ExposedCohort, build_exposed_cohort
 from coxbreak._data.timing import timing_warnings
 from coxbreak._errors import DataError, emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._model.observed import Observed
 from coxbreak._model.since.periods import periods
 from coxbreak._model.since.sample import SinceSample
 
@@ -39,6 +43,7 @@ def fit_since(
     min_duration: float | timedelta | None = None,
     ties: Literal["efron", "breslow"] = "efron",
     event_value: Any = None,
+    competing: Any = None,
     entry_col: str | None = None,
     origin: Any = None,
     strata: Terms | None = None,
@@ -92,8 +97,22 @@ def fit_since(
     table = open_table(data)
     roles = read_roles(table, request.names)
     exposed = build_exposed_cohort(table, roles, exposure_col)
-    cohort = exposed.cohort
-    request.check(cohort)
+    request.check(exposed.cohort)
+    fit_one = partial(_fit, request, exposed, exposure_col, rule)
+    fitted, warnings = fit_causes(fit_one, exposed.cohort, options, request)
+    emit(warnings)
+    return ChangepointFit(fitted)
+
+
+def _fit(
+    request: Request,
+    exposed: ExposedCohort,
+    exposure_col: Any,
+    rule: str,
+    cohort: Cohort,
+    options: Options,
+) -> Fitted:
+    exposed = exposed._replace(cohort=cohort)
     with request.working(len(cohort.duration)) as runner:
         sample = SinceSample.of(
             exposed,
@@ -105,14 +124,12 @@ def fit_since(
             given=options.changepoints if isinstance(options.changepoints, tuple) else (),
         )
         analysis, found = analyse(sample, runner, options)
-    timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)
-    warnings = (*request.warnings(cohort, sample), *timing, *found)
-    emit(warnings)
     fitted = FittedModel(
         analysis=analysis,
         execution=request.execution,
         roles=request.settings(cohort.schema, exposure_col=exposure_col) | {"same_time": rule},
-        warnings=tuple(map(str, warnings)),
+        observed=Observed.of(cohort, sample),
         periods=periods(exposed, sample, analysis.estimate.layout, analysis.changepoints[0]),
     )
-    return ChangepointFit(fitted)
+    timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)
+    return fitted, [*request.warnings(cohort, sample), *timing, *found]

@@ -9,65 +9,74 @@ from coxbreak._data.counterfactuals import model_inputs
 from coxbreak._errors import CoxbreakWarning, DataError, emit
 from coxbreak._files.tables import Table
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import predictions
-from coxbreak._report.absolute import Absolute, Contrast
+from coxbreak._report import means, predictions
+from coxbreak._report.absolute import Absolute, Means
 from coxbreak._types import Floats
 from coxbreak._wording import listed
+
+_CURVES: tuple[str, ...] = ("survival", "risk")
+_MEANS = {"standardize": means.standardize, "contrast": means.contrast}
 
 
 @dataclass(frozen=True)
 class Request:
-    """Each of the `subjects` is pairs of a column and a value. `contrast` is a column and two.
+    """`subjects` has those of "survival" and of "risk", each as pairs of a column and a value.
+    `means` has a column and its values, for "standardize" and for "contrast".
 
     If hazard ratios are asked for, `compared` has two such subjects, or none.
     """
 
     times: Floats
-    subjects: list[list[tuple[str, str]]]
-    contrast: list[str] | None
+    subjects: dict[str, list[list[tuple[str, str]]]]
+    means: dict[str, list[str]]
     compared: list[list[tuple[str, str]]] | None
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> Self | None:
         """Checked as far as it can be before the fit."""
-        subjects, (contrast, *more) = options.pop("survival", []), options.pop("contrast", [None])
-        if more:
-            raise DataError("--contrast is given more than once; run the command once for each.")
+        subjects = {name: options.pop(name) for name in _CURVES if name in options}
+        asked = {}
+        for name in filter(options.__contains__, _MEANS):
+            asked[name], *more = options.pop(name)
+            if more:
+                raise DataError(f"--{name} is given more than once; run the command once for each.")
+            if not asked[name][1:]:
+                raise DataError(f"--{name} needs a column and its values, as in --{name} trt 1 2.")
         times = [time for some in options.pop("times", []) for time in some]
         pair = [options.pop(name) for name in ("of", "against") if name in options]
         if len(pair) == 1:
             raise DataError("--of and --against are the two subjects of a comparison; give both.")
         compared = pair if options.pop("hazard_ratio", False) or pair else None
-        if bool(times) != bool(subjects or contrast or compared is not None):
+        if bool(times) != bool(subjects or asked or compared is not None):
             raise DataError(
-                "--hazard-ratio, --survival and --contrast need --times, and --times needs one of "
-                "them, as in --contrast trt 1 2 --times 90 180."
+                "--hazard-ratio, --survival, --risk, --standardize and --contrast need --times, "
+                "and --times needs one of them, as in --contrast trt 1 2 --times 90 180."
             )
-        return (
-            cls(predictions.interval_times(times), subjects, contrast, compared) if times else None
-        )
+        return cls(predictions.interval_times(times), subjects, asked, compared) if times else None
 
     def answer(self, fit: FittedModel, table: Table) -> tuple[FittedModel, Absolute]:
         """The results, and the fit with their warnings added. `table` is the file."""
-        survival = contrast = ratios = None
+        results: dict[str, Any] = {}
         warnings: list[CoxbreakWarning] = []
-        if self.subjects:
-            subjects = pd.concat([_subject(fit, table, own, "--survival") for own in self.subjects])
-            survival, warnings = predictions.survival_intervals(fit, subjects, self.times)
-        if self.contrast:
-            name, *values = self.contrast
-            column = table.spelling(name) or name
-            found, more = predictions.contrast(fit, table, column, values, self.times)
-            contrast = Contrast(column, values, found.attrs["n_rows"], found)
+        for name, each in self.subjects.items():
+            subjects = pd.concat([_subject(fit, table, own, f"--{name}") for own in each])
+            results[name], more = predictions.intervals(
+                fit, subjects, self.times, risk=name == "risk"
+            )
+            warnings += more
+        for name, (given, *values) in self.means.items():
+            column = table.spelling(given) or given
+            found, more = _MEANS[name](fit, table, column, values, self.times)
+            results[name] = Means(column, values, found.attrs["n_rows"], found)
             warnings += more
         if self.compared is not None:
             flags = zip(self.compared, ("--of", "--against"), strict=False)
             compared = [_subject(fit, table, *own) for own in flags]
-            ratios, more = predictions.hazard_ratios(fit, self.times, *compared)
+            results["hazard_ratio"], more = predictions.hazard_ratios(fit, self.times, *compared)
             warnings += more
         emit(warnings)
         fit = replace(fit, warnings=(*fit.warnings, *dict.fromkeys(map(str, warnings))))
-        return fit, Absolute(survival, contrast, ratios)
+        return fit, Absolute(**results)
 
 
 def _subject(
@@ -79,7 +88,11 @@ def _subject(
     if sorted(names) not in (sorted(needed), sorted([*needed, str(fit.sample.schema.origin)])):
         raise DataError(
             f"{flag} gives {listed(names)}; give one value for each of {listed(needed, 20)}"
-            + (", and repeat the flag for another subject." if flag == "--survival" else ".")
+            + (
+                "."
+                if flag in ("--of", "--against")
+                else ", and repeat the flag for another subject."
+            )
         )
     label = " ".join(f"{name}={value}" for name, value in pairs)
     values = [_value(fit, name, value) for name, (_, value) in zip(names, pairs, strict=True)]

@@ -14,6 +14,17 @@ from coxbreak._errors import CoxbreakWarning, emit
 _TERMS: dict[str, Any] = {"action": "append", "metavar": "TERM"}
 _EXPORT: dict[str, Any] = {"nargs": "?", "const": STDOUT, "metavar": "FILE"}
 
+# Each flag's figure, and its help.
+FIGURES = {
+    "plot": ("overview", "the score process, hazard ratios and profiles together"),
+    "plot_score_process": ("score_process", "the score process"),
+    "plot_hazard_ratio": ("hazard_ratio", "each varying term's hazard ratio over time"),
+    "plot_efficacy": ("efficacy", "the same as 1 - the hazard ratio"),
+    "plot_profile": ("profile", "each changepoint's profile likelihood"),
+    "plot_survival": ("survival", "survival by group"),
+    "plot_risk": ("risk", "risk by group"),
+}
+
 
 class _Once(argparse.Action):
     """A flag of one value. As is usual the last one counts, but not in silence."""
@@ -52,7 +63,7 @@ def build_parser() -> ArgumentParser:
 
 
 def _fit(parser: ArgumentParser) -> None:
-    add = _columns(parser).add_argument
+    add = _with_competing(_columns(parser)).add_argument
     add(
         "--varying",
         required=True,
@@ -80,7 +91,7 @@ def _fit(parser: ArgumentParser) -> None:
 
 
 def _since(parser: ArgumentParser) -> None:
-    add = _columns(parser).add_argument
+    add = _with_competing(_columns(parser)).add_argument
     add(
         "--exposure",
         "--exposure-col",
@@ -128,26 +139,39 @@ def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None
     _absolute(parser)
     _reading(parser)
     add = _exports(parser, "the summary").add_argument
-    add("--plot", metavar="FILE", help="the plots, as PNG, PDF, SVG, ... by the suffix")
     add("--report", metavar="FILE.html", help="one self-contained page with tables and plots")
+    add = parser.add_argument_group("figures (PNG, PDF, SVG, ... by the suffix)").add_argument
+    for name, (_, purpose) in FIGURES.items():
+        add(f"--{name.replace('_', '-')}", metavar="FILE", help=purpose)
+    add(
+        "--plot-by", metavar="COL", help="the groups of those two (default: the first varying term)"
+    )
+    add("--at-risk", action=BooleanOptionalAction, help="their numbers at risk (default: yes)")
 
 
 def _absolute(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("results at chosen times").add_argument
+    for flag, purpose in (
+        (
+            "--survival",
+            "one subject's survival, with intervals; repeatable. An exposure may be never",
+        ),
+        ("--risk", "the same for the risk, which allows for --competing"),
+    ):
+        add(flag, type=_condition, nargs="+", action="append", metavar="COL=VALUE", help=purpose)
     add(
-        "--survival",
-        type=_condition,
+        "--standardize",
         nargs="+",
         action="append",
-        metavar="COL=VALUE",
-        help="one subject's survival, with intervals; repeatable. An exposure may be never",
+        metavar=("COL VALUE", "VALUE"),
+        help="the mean curve of all rows with COL set to each VALUE",
     )
     add(
         "--contrast",
         nargs=3,
         action="append",
         metavar=("COL", "A", "B"),
-        help="mean survival and restricted mean with COL = B, less those with A",
+        help="that curve with COL = B, less that with A",
     )
     add(
         "--hazard-ratio",
@@ -199,6 +223,12 @@ def _columns(parser: ArgumentParser) -> Any:
         help="a baseline hazard for each value; repeatable",
     )
     add("--constant", help="a column or formula whose effect is constant; repeatable", **_TERMS)
+    return group
+
+
+def _with_competing(group: Any) -> Any:
+    purpose = "the statuses that mean a competing event; repeatable"
+    group.add_argument("--competing", nargs="+", action="extend", metavar="VALUE", help=purpose)
     return group
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from coxbreak._api.result import ChangepointFit, fitted_of
 from coxbreak._api.screen import screen
 from coxbreak._api.since import fit_since
 from coxbreak._cli.absolute import Request
-from coxbreak._cli.arguments import warn_of_repeat
+from coxbreak._cli.arguments import FIGURES, warn_of_repeat
 from coxbreak._cli.outputs import Outputs
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import read_seeds
@@ -41,7 +42,11 @@ def run_since(options: dict[str, Any]) -> Outputs:
 
 def _analysed(function: Callable[..., ChangepointFit], options: dict[str, Any]) -> Outputs:
     _gather_by_term(options, {"shape", "knots", "no_effect"})
-    kind, outputs = _plot_kind(options.get("plot")), _take_outputs(options)
+    kinds = {flag: _plot_kind(flag, options[flag]) for flag in FIGURES if flag in options}
+    by, at_risk = options.pop("plot_by", None), options.pop("at_risk", None)
+    if (by, at_risk) != (None, None) and not kinds.keys() & {"plot_survival", "plot_risk"}:
+        raise DataError("--plot-by and --at-risk are for --plot-survival and --plot-risk; add one.")
+    outputs = _take_outputs(options)
     seeds = read_seeds(options.pop("n_resamples", None), options.pop("seed", None))
     request, table = Request.take(options), _take_table(options)
     model, absolute = fitted_of(function(table, **options)), Absolute()
@@ -51,21 +56,24 @@ def _analysed(function: Callable[..., ChangepointFit], options: dict[str, Any]) 
         model, absolute = request.answer(model, table)
     more = list(absolute.sections(model))
 
-    def plot() -> bytes:
+    def plot(flag: str) -> bytes:
         from matplotlib import rc_context
 
         from coxbreak._report import plots
 
         # Journals want TrueType fonts. A command has its process to itself, so it may set that.
         with rc_context({"pdf.fonttype": 42}):
-            return plots.overview_file(model, kind)
+            column = by and (table.spelling(by) or by)
+            return plots.figure_file(
+                model, FIGURES[flag][0], kinds[flag], column, at_risk is not False
+            )
 
     outputs.render(
         text=lambda: to_text(model, more, with_warnings=False) + "\n",
         json=lambda: to_json(model, **absolute.members()) + "\n",
         csv=lambda: to_csv(ChangepointFit(model).summary),
         report=lambda: page(model, more),
-        plot=plot,
+        **{flag: partial(plot, flag) for flag in kinds},
     )
     return outputs
 
@@ -105,7 +113,7 @@ def _take(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _take_outputs(options: dict[str, Any]) -> Outputs:
-    return Outputs(_take(options, ("json", "csv", "report", "plot")), options["file"])
+    return Outputs(_take(options, ("json", "csv", "report", *FIGURES)), options["file"])
 
 
 def _take_table(options: dict[str, Any]) -> Table:
@@ -143,8 +151,8 @@ def _opened(path: str, reading: dict[str, Any]) -> Table:
     return open_table(path, **reading)
 
 
-def _plot_kind(name: str | None) -> str:
-    kind = "png" if name is None else Path(name).suffix.lower().removeprefix(".")
-    if kind not in _PLOT_KINDS:
-        raise DataError(f"--plot {name!r} must end in one of .{', .'.join(_PLOT_KINDS)}.")
+def _plot_kind(flag: str, name: str) -> str:
+    if (kind := Path(name).suffix.lower().removeprefix(".")) not in _PLOT_KINDS:
+        kinds = ", .".join(_PLOT_KINDS)
+        raise DataError(f"--{flag.replace('_', '-')} {name!r} must end in one of .{kinds}.")
     return kind

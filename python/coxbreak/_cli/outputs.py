@@ -26,7 +26,8 @@ class Outputs:
         }
         for (flag, path), (other_flag, other) in combinations(self._paths.items(), 2):
             if path == other and not _is_stream(path):
-                raise DataError(f"--{flag} and --{other_flag} name the same file; change one.")
+                flags = f"--{flag} and --{other_flag}".replace("_", "-")
+                raise DataError(f"{flags} name the same file; change one.")
         self._contents: dict[str, str | bytes] = {}
 
     def render(self, **renderers: Callable[[], str | bytes]) -> None:

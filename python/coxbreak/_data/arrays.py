@@ -3,7 +3,8 @@
 from typing import Any
 
 from coxbreak._data.containers import open_table
-from coxbreak._data.outcome import read_duration, read_event
+from coxbreak._data.outcome import read_duration
+from coxbreak._data.status import read_status
 from coxbreak._errors import DataError
 from coxbreak._types import Flags, Floats
 
@@ -20,4 +21,4 @@ def read_outcome(duration: Any, event: Any) -> tuple[Floats, Flags]:
                 f"{column.name} is missing in {column.rows.describe(column.missing)}; "
                 "fill in or drop those rows."
             )
-    return read_duration(columns["duration"]), read_event(columns["event"], None)[0]
+    return read_duration(columns["duration"]), read_status(columns["event"]).event

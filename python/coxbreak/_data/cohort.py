@@ -9,20 +9,20 @@ import numpy as np
 
 from coxbreak._data.containers import open_table
 from coxbreak._data.date_warnings import date_warnings
+from coxbreak._data.groupings import Grouping, hidden_columns
 from coxbreak._data.groups import read_clusters, read_strata, refuse_constant_within
 from coxbreak._data.loading import load
 from coxbreak._data.origin import days_since
 from coxbreak._data.outcome import (
     are_recurrent,
-    count_statuses,
     read_duration,
     read_entry,
-    read_event,
     read_weights,
 )
 from coxbreak._data.ranges import hidden_ranges
 from coxbreak._data.roles import Names, Roles, read_roles
 from coxbreak._data.schema import Schema
+from coxbreak._data.status import count_statuses, read_status
 from coxbreak._data.warnings import (
     coding_warnings,
     identifier_warnings,
@@ -43,15 +43,18 @@ class Cohort:
 
     `columns` are the varying model columns, then the constant ones. `rows` are the positions of
     the kept rows in the input, or None if all were kept. `warnings` are for the caller to raise.
+    `hidden` are the table's columns that the terms use, but that the model columns do not show.
     """
 
     duration: Floats
     event: Flags
+    competing: Flags | None
     entry: Floats | None
     strata: Codes | None
     weights: Floats | None
     clusters: Codes | None
     columns: tuple[ColumnValues, ...]
+    hidden: dict[str, Grouping]
     rows: Positions | None
     schema: Schema
     warnings: tuple[CoxbreakWarning, ...]
@@ -65,6 +68,14 @@ class Cohort:
         """The cohort of a plain Cox model of the constant terms, which stand in for the varying."""
         schema = replace(self.schema, varying=self.schema.constant, constant=())
         return replace(self, columns=self.columns[len(self.schema.varying) :], schema=schema)
+
+    def with_causes_swapped(self) -> "Cohort":
+        """The cohort whose events are the competing ones, and whose own events compete."""
+        assert self.competing is not None
+        own = tuple(status for status in self.schema.statuses if status.event)
+        censored = self.schema.statuses[len(own) :]
+        schema = replace(self.schema, statuses=self.schema.competing + censored, competing=own)
+        return replace(self, event=self.competing, competing=self.event, schema=schema, warnings=())
 
 
 def _realigned(value: Any) -> Any:
@@ -107,7 +118,9 @@ def _assemble(
     with _explained_by(warnings):
         duration = read_duration(exits, origin)
         entry = None if entries is None else read_entry(entries, exits, duration)
-    event, status_warnings = read_event(columns[roles.event], roles.event_value)
+    status = columns[roles.event]
+    event, competing, status_warnings = read_status(status, roles.event_value, roles.competing)
+    others = None if competing is None else ~competing
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
     codes, strata = (
@@ -126,6 +139,7 @@ def _assemble(
         warnings += strata_warnings(columns[name])
     if roles.cluster is not None and roles.cluster not in roles.strata:
         warnings += identifier_warnings(columns[roles.cluster])
+    sorted_by_name = roles.event_value is not None or competing is not None
     schema = Schema(
         varying=tuple([column.name for column in design.varying]),
         constant=tuple([column.name for column in design.constant]),
@@ -136,18 +150,21 @@ def _assemble(
         strata=strata,
         time_unit="days" if exits.kind == "timedelta" else None,
         origin=None if origin is None else origin.name,
-        statuses=() if roles.event_value is None else count_statuses(columns[roles.event], event),
+        statuses=count_statuses(status, event, others) if sorted_by_name else (),
+        competing=() if competing is None else count_statuses(status, competing, competing),
         recurrent=entry is not None and are_recurrent(duration, event, entry, clusters),
         hidden_ranges=hidden_ranges(design, columns),
     )
     return Cohort(
         duration=duration,
         event=event,
+        competing=competing,
         entry=entry,
         strata=codes,
         weights=weights,
         clusters=clusters,
         columns=model,
+        hidden=hidden_columns(design, columns),
         rows=rows,
         schema=schema,
         warnings=tuple(warnings),

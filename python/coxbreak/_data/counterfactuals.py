@@ -1,6 +1,6 @@
-"""The subjects of a contrast: rows with one column set to a value of the caller's choice."""
+"""The subjects of a standardized mean: rows with one column set to a given value."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -17,6 +17,9 @@ from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
 from coxbreak._terms.terms import marked_columns
 from coxbreak._wording import counted, listed, nearest, shown
+
+# Each costs a pass over the subjects, and more would not be read.
+_MOST_VALUES = 1000
 
 
 class _Loaded(Table):
@@ -35,19 +38,25 @@ def model_inputs(schema: Schema, exposure: str | None) -> list[str]:
 
 
 def counterfactuals(
-    schema: Schema, subjects: Any, column: Any, values: Any, exposure: str | None = None
-) -> tuple[list[Table], list[CoxbreakWarning]]:
-    """`subjects` twice, with `column` at each of the two `values`, and any warning about rows that
-    lack another of the model's columns. They need not have `column` itself.
+    schema: Schema,
+    subjects: Any,
+    column: Any,
+    read_values: Callable[[bool], list[Any]],
+    exposure: str | None = None,
+) -> tuple[list[Any], Iterator[Table], list[CoxbreakWarning]]:
+    """The values; `subjects` with `column` at each of them; and any warning about rows that lack
+    another of the model's columns. They need not have `column` itself.
 
-    The column of an `exposure` may be missing, and so may one of its `values`: for never.
+    The column of an `exposure` may be missing, and so may one of its values: for never.
+    `read_values` is told whether `column` is that one.
     """
     used = model_inputs(schema, exposure)
     if (name := str(column)) not in used:
         close = nearest(name, used)
         advice = f"did you mean {close!r}?" if close else f"name one of {listed(used)}."
         raise DataError(f"The model does not use a column {shown(column)}; {advice}")
-    pair = [_value(name, value) for value in _pair(values, optional=name == exposure)]
+    values = read_values(name == exposure)
+    cells = [_value(name, value) for value in values]
     table = open_subjects(subjects)
     needed = [other for other in used if other != name]
     marked = marked_columns(coding.factor for coding in schema.design.codings)
@@ -62,26 +71,46 @@ def counterfactuals(
     if kept is not None:
         rows, count = rows.take(kept), len(kept)
         columns = {other: columns[other].take(kept) for other in read}
-        over = f"The contrast is a mean over {counted(count, 'row')}."
+        over = f"The result is a mean over {counted(count, 'row')}."
         warnings = [DroppedRowsWarning(f"{over} {warning}") for warning in warnings]
-    filled = (replace(value.take(np.zeros(count, np.intp)), rows=rows) for value in pair)
-    return [_Loaded(columns | {name: value}, rows) for value in filled], warnings
+    filled = (replace(cell.take(np.zeros(count, np.intp)), rows=rows) for cell in cells)
+    return values, (_Loaded(columns | {name: own}, rows) for own in filled), warnings
 
 
-def _pair(values: Any, *, optional: bool) -> list[Any]:
-    ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
-    pair = list(islice(values, 3)) if ordered else []
-    if len(pair) != 2 or any(map(pd.api.types.is_list_like, pair)):
+def read_pair(values: Any, optional: bool) -> list[Any]:
+    if len(pair := _in_order(values, 2)) != 2:
         raise DataError(
             "values must be a pair, such as (0, 1) or ('placebo', 'drug'), of which the first is "
             f"subtracted from the second; not {shown(values)}."
         )
-    pair = [None if optional and str(value).lower() == "never" else value for value in pair]
-    missing = sum(map(pd.isna, pair))
-    if missing > optional or (not missing and pair[0] == pair[1]):
-        which = "at most one missing, for never" if optional else "neither missing"
-        raise DataError(f"values must be two different values, {which}, not {listed(values)}.")
-    return pair
+    return _distinct(pair, optional, "two different values", "neither")
+
+
+def read_values(values: Any, optional: bool) -> list[Any]:
+    found = _in_order(values, _MOST_VALUES) if pd.api.types.is_list_like(values) else [values]
+    if not 0 < len(found) <= _MOST_VALUES:
+        raise DataError(
+            f"values must be a list of 1 to {_MOST_VALUES:,} values, such as ['placebo', 'drug']; "
+            f"not {shown(values)}."
+        )
+    return _distinct(found, optional, "different values", "none")
+
+
+def _in_order(values: Any, most: int) -> list[Any]:
+    """Up to one more than the `most`, or none if they are no flat sequence."""
+    ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
+    found = list(islice(values, most + 1)) if ordered else []
+    return [] if any(map(pd.api.types.is_list_like, found)) else found
+
+
+def _distinct(given: list[Any], optional: bool, wanted: str, none: str) -> list[Any]:
+    values = [None if optional and str(value).lower() == "never" else value for value in given]
+    known = [value for value in values if not pd.isna(value)]
+    repeated = any(value in known[:at] for at, value in enumerate(known))
+    if len(values) - len(known) > optional or repeated:
+        which = "at most one missing, for never" if optional else f"{none} missing"
+        raise DataError(f"values must be {wanted}, {which}, not {listed(given)}.")
+    return values
 
 
 def _value(name: str, value: Any) -> Column:

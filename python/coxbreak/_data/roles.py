@@ -24,6 +24,7 @@ class Names(NamedTuple):
     strata: Any = None
     weights_col: Any = None
     cluster_col: Any = None
+    competing: Any = None
 
 
 class Use(NamedTuple):
@@ -46,6 +47,7 @@ class Roles(NamedTuple):
     cluster: str | None
     origin: str | Column | None
     event_value: Any
+    competing: Any
 
     def uses(self) -> list[Use]:
         """Each use of a column, the duration and the event first."""
@@ -90,6 +92,7 @@ def read_roles(table: Table, names: Names) -> Roles:
         cluster=optional("cluster_col"),
         origin=None if names.origin is None else read_origin(names.origin, table),
         event_value=names.event_value,
+        competing=names.competing,
     )
     check_count(len(roles.varying), MAX_VARYING, "varying terms")
     check_count(len(roles.varying) + len(roles.constant), MAX_COLUMNS, "terms")

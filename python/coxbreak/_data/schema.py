@@ -8,8 +8,8 @@ import numpy as np
 
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.groups import Strata
-from coxbreak._data.outcome import Status
 from coxbreak._data.ranges import Range
+from coxbreak._data.status import Status
 from coxbreak._errors import DataError
 from coxbreak._files.columns import Column
 from coxbreak._terms.design import Design
@@ -21,9 +21,9 @@ class Schema:
     """Stored with every fit, so it holds only plain values and this package's own records.
 
     `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
-    the date that they count from. `statuses` are given if `event_value` sorted the status values.
-    Events are `recurrent` if subjects stay at risk after one. `hidden_ranges` are those of the
-    table's columns that are no model column.
+    the date that they count from. `statuses` are given if an argument sorted the status values,
+    and leave out the `competing` ones. Events are `recurrent` if subjects stay at risk after one.
+    `hidden_ranges` are those of the table's columns that are no model column.
     """
 
     varying: tuple[str, ...]
@@ -36,6 +36,7 @@ class Schema:
     time_unit: str | None = None
     origin: str | None = None
     statuses: tuple[Status, ...] = ()
+    competing: tuple[Status, ...] = ()
     recurrent: bool = False
     hidden_ranges: dict[str, Range] = field(default_factory=dict)
 

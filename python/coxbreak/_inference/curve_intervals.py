@@ -31,10 +31,26 @@ class Limits(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def as_probabilities(self, *, risk: bool) -> "Limits":
+        """Of survival or `risk`, from those of cumulative hazards."""
+        estimate, lower, upper = -np.maximum(self, 0.0)
+        if risk:
+            return Limits(*np.abs(np.expm1([estimate, lower, upper])))
+        return Limits(*np.exp([estimate, upper, lower]))
+
 
 class _Refit(NamedTuple):
-    estimate: Estimate
+    """An estimate for each cause."""
+
+    estimates: tuple[Estimate, ...]
     weight: float
+
+
+class _Moved(NamedTuple):
+    """The fits at one cut's representatives, and its design effect."""
+
+    refits: list[_Refit]
+    design_effect: float
 
 
 class _Averaged(NamedTuple):
@@ -46,53 +62,54 @@ class _Averaged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CurveIntervals:
-    """Each estimated cut is moved to its representatives, or if `exact` to all its places."""
+    """There is one of the `analyses` for each cause. Each estimated cut of each is moved to its
+    representatives, or if `exact` to all its places.
 
-    analysis: Analysis
+    A `subsample` of some quantities, which costs less, serves to measure how they change as a cut
+    moves.
+    """
+
+    analyses: Sequence[Analysis]
     runner: Runner
     exact: bool = False
 
-    def hazards(self, log_hazards: Quantities) -> Limits:
+    def hazards(self, log_hazards: Quantities, subsample: Quantities | None = None) -> Limits:
         """Of cumulative hazards, from normal laws for their logs. One of 0 has the limits 0."""
-        (values, *ends), one_sided = self._averaged(log_hazards)
+        (values, *ends), one_sided = self._averaged(log_hazards, subsample)
         lower, upper = (np.where(values == -np.inf, -np.inf, end) for end in ends)
         limits = Limits(*map(_exp, (values, lower, upper)))
-        others = [_exp(self._at(fit, log_hazards).values) for fit in self._limiting_fits]
+        others = [_exp(self._at(fits, log_hazards).values) for fits in self._limiting_fits]
         return _widened(limits, others, one_sided)
 
     def differences(self, differences: Quantities, subsample: Quantities | None = None) -> Limits:
-        """Of quantities that are at most 1 in size. A `subsample` of them, which costs less, serves
-        to measure how they change as a cut moves.
-        """
+        """Of quantities that are at most 1 in size."""
         limits, one_sided = self._averaged(differences, subsample)
-        others = [self._at(fit, differences).values for fit in self._limiting_fits]
+        others = [self._at(fits, differences).values for fits in self._limiting_fits]
         estimate, lower, upper = _widened(limits, others, one_sided)
         return Limits(estimate, lower.clip(-1, 1), upper.clip(-1, 1))
 
-    def _averaged(self, quantities: Quantities, subsample: Quantities | None = None) -> _Averaged:
-        analysis = self.analysis
-        at_fit = quantities([self._linearized])
+    def _averaged(self, quantities: Quantities, subsample: Quantities | None) -> _Averaged:
+        at_fit = quantities(self._linearized)
         values, model = at_fit.values.ravel(), at_fit.variances.ravel()
         variances = model if at_fit.robust is None else at_fit.robust.ravel()
-        fitted = _laws([_Refit(analysis.estimate, 1.0)], [at_fit])
+        fitted = _laws([_Refit(self._estimates, 1.0)], [at_fit])
         parts, base = [], at_fit
-        if subsample is not None and self._refits:
-            base = self._at(analysis.estimate, subsample)
+        if subsample is not None and self._moved:
+            base = self._at(self._estimates, subsample)
             if not np.allclose(base.variances, at_fit.variances, rtol=_SUBSAMPLE_TOLERANCE, atol=0):
                 base, subsample = at_fit, None
-        for cut, refits in self._refits.items():
-            found = [self._at(refit.estimate, subsample or quantities) for refit in refits]
+        shift = np.zeros(len(values))
+        np.subtract(values, base.values.ravel(), out=shift, where=np.isfinite(values))
+        for refits, design_effect in self._moved:
+            found = [self._at(refit.estimates, subsample or quantities) for refit in refits]
             # As for coefficients, the sandwich's ratio to the model's variance is that at the fit.
-            ratios = np.full(len(values), analysis.located[cut].rule.design_effect)
+            ratios = np.full(len(values), design_effect)
             known = fitted.bounded & (base.variances.ravel() > 0)
             np.divide(variances, base.variances.ravel(), out=ratios, where=known)
-            laws, shift = (
-                _laws(refits, found),
-                0.0 if base is at_fit else values - base.values.ravel(),
-            )
+            laws = _laws(refits, found)
             parts.append(laws._replace(means=laws.means + shift, variances=laws.variances * ratios))
         fitted = fitted._replace(variances=variances[None] * fitted.bounded)
-        laws, level = combined(parts, fitted), analysis.options.conf_level
+        laws, level = combined(parts, fitted), self.analyses[0].options.conf_level
         ends = np.array(laws.limits(level))
         if parts:
             # At the true changepoint a curve has a corner, which every other cut rounds off. So
@@ -103,56 +120,80 @@ class CurveIntervals:
         shape = at_fit.values.shape
         return _Averaged(Limits(at_fit.values, *ends.reshape(2, *shape)), one_sided.reshape(shape))
 
-    def _at(self, estimate: Estimate, quantities: Quantities) -> Estimates:
-        if estimate is self.analysis.estimate:
-            return quantities([replace(self._linearized, robust=False)])
-        return quantities([Linearized.of(self.analysis.sample, self.runner, estimate)])
+    def _at(self, estimates: Sequence[Estimate], quantities: Quantities) -> Estimates:
+        return quantities(
+            [
+                replace(known, robust=False)
+                if estimate is known.baseline.estimate
+                else Linearized.of(known.baseline.sample, self.runner, estimate)
+                for estimate, known in zip(estimates, self._linearized, strict=True)
+            ]
+        )
+
+    @property
+    def _estimates(self) -> tuple[Estimate, ...]:
+        return tuple(analysis.estimate for analysis in self.analyses)
+
+    def _with(self, cause: int, estimate: Estimate) -> tuple[Estimate, ...]:
+        return (*self._estimates[:cause], estimate, *self._estimates[cause + 1 :])
 
     @cached_property
-    def _linearized(self) -> Linearized:
-        sample = self.analysis.sample
-        return Linearized.of(sample, self.runner, self.analysis.estimate, robust=sample.robust)
+    def _linearized(self) -> list[Linearized]:
+        return [
+            Linearized.of(own.sample, self.runner, own.estimate, robust=own.sample.robust)
+            for own in self.analyses
+        ]
 
     @cached_property
-    def _refits(self) -> dict[CutId, list[_Refit]]:
-        """For each cut whose place matters, the fits at its representatives."""
-        uncertainty = self.analysis.uncertainty
-        return {
-            cut: [_Refit(self._refit(cut, position), weight) for position, weight in chosen]
-            for cut in uncertainty.mixtures
-            if (chosen := representatives(uncertainty, cut, exact=self.exact))
-        }
-
-    def _refit(self, cut: CutId, position: int) -> Estimate:
-        estimate, mixture = self.analysis.estimate, self.analysis.uncertainty.mixtures[cut]
-        layout = estimate.layout.moved(cut, int(mixture.cuts[position]))
-        if layout == estimate.layout:
-            return estimate
-        # Newton's method finds no way back from a coefficient that has run off.
-        sound = mixture.variances[:, position].max() < UNBOUNDED
-        start = mixture.means[:, position] if sound else np.zeros(layout.dimension)
-        return self.analysis.sample.refit(self.runner, layout, start, rough=True)
+    def _moved(self) -> list[_Moved]:
+        """For each cut whose place matters."""
+        found = []
+        for cause, analysis in enumerate(self.analyses):
+            for cut in analysis.uncertainty.mixtures:
+                refits = [
+                    _Refit(self._with(cause, _refit(analysis, self.runner, cut, position)), weight)
+                    for position, weight in representatives(
+                        analysis.uncertainty, cut, exact=self.exact
+                    )
+                ]
+                found += [_Moved(refits, analysis.located[cut].rule.design_effect)] * bool(refits)
+        return found
 
     @cached_property
-    def _limiting_fits(self) -> list[Estimate]:
-        """For each infinite coefficient, the fit with it at the finite end of its interval.
+    def _limiting_fits(self) -> list[tuple[Estimate, ...]]:
+        return [
+            self._with(cause, fit)
+            for cause, analysis in enumerate(self.analyses)
+            for fit in _limiting_fits(analysis, self.runner)
+        ]
 
-        There are none if any of them has no such end.
-        """
-        analysis, fits = self.analysis, []
-        estimate = analysis.estimate
-        for slot in estimate.layout.slots if estimate.flawed else ():
-            if slot.parameter is not None and estimate.infinite[slot.parameter]:
-                interval = analysis.uncertainty.wald(slot, analysis.options.conf_level)
-                start = np.zeros_like(estimate.theta)
-                start[slot.parameter] = min(interval.lower, interval.upper, key=abs)
-                if not np.isfinite(start).all():
-                    return []
-                fit = analysis.sample.refit(
-                    self.runner, estimate.layout, start, held=slot.parameter
-                )
-                fits.append(fit)
-        return fits
+
+def _refit(analysis: Analysis, runner: Runner, cut: CutId, position: int) -> Estimate:
+    estimate, mixture = analysis.estimate, analysis.uncertainty.mixtures[cut]
+    layout = estimate.layout.moved(cut, int(mixture.cuts[position]))
+    if layout == estimate.layout:
+        return estimate
+    # Newton's method finds no way back from a coefficient that has run off.
+    sound = mixture.variances[:, position].max() < UNBOUNDED
+    start = mixture.means[:, position] if sound else np.zeros(layout.dimension)
+    return analysis.sample.refit(runner, layout, start, rough=True)
+
+
+def _limiting_fits(analysis: Analysis, runner: Runner) -> list[Estimate]:
+    """For each infinite coefficient, the fit with it at the finite end of its interval.
+
+    There are none if any of them has no such end.
+    """
+    estimate, fits = analysis.estimate, []
+    for slot in estimate.layout.slots if estimate.flawed else ():
+        if slot.parameter is not None and estimate.infinite[slot.parameter]:
+            interval = analysis.uncertainty.wald(slot, analysis.options.conf_level)
+            start = np.zeros_like(estimate.theta)
+            start[slot.parameter] = min(interval.lower, interval.upper, key=abs)
+            if not np.isfinite(start).all():
+                return []
+            fits.append(analysis.sample.refit(runner, estimate.layout, start, held=slot.parameter))
+    return fits
 
 
 def _laws(refits: list[_Refit], found: list[Estimates]) -> Laws:
@@ -160,8 +201,8 @@ def _laws(refits: list[_Refit], found: list[Estimates]) -> Laws:
     far out as it has run, and leaves the other end to the rest.
     """
     weights = np.array([[refit.weight] for refit in refits])
-    flawed = np.array([[bool(refit.estimate.flawed)] for refit in refits])
-    aliased = np.array([[refit.estimate.aliased.any()] for refit in refits])
+    flawed = np.array([[any(own.flawed for own in refit.estimates)] for refit in refits])
+    aliased = np.array([[any(own.aliased.any() for own in refit.estimates)] for refit in refits])
     means = np.array([own.values.ravel() for own in found])
     variances = np.array([own.variances.ravel() for own in found])
     unbounded = flawed & ~(variances < UNBOUNDED)

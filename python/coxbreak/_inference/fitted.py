@@ -27,6 +27,7 @@ from coxbreak._model.execution import Execution
 from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId, Layout
 from coxbreak._model.model import Model
+from coxbreak._model.observed import Observed
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import ScorePath, standardized_steps
 from coxbreak._model.profile import Accuracy, Profile
@@ -66,14 +67,16 @@ class FittedModel:
     """`roles` has the columns of the outcome and the design, by their arguments' names.
 
     `warnings` are the texts of those that fitting raised. Only a fit on the second clock has
-    `periods`.
+    `periods`. The `competing` events' fit has none of its own. Up to 0.2.0, nothing was `observed`.
     """
 
     analysis: Analysis
     execution: Execution
     roles: Mapping[str, Any]
-    warnings: tuple[str, ...]
+    observed: Observed | None
+    warnings: tuple[str, ...] = ()
     periods: tuple[Period, ...] = ()
+    competing: "FittedModel | None" = None
     answers: Answers = field(default_factory=Answers)
 
     def working(self) -> AbstractContextManager[Runner]:
@@ -90,6 +93,15 @@ class FittedModel:
     @property
     def conf_level(self) -> float:
         return self.analysis.options.conf_level
+
+    @property
+    def causes(self) -> list["FittedModel"]:
+        """The fits on which a risk rests."""
+        return [self] if self.competing is None else [self, self.competing]
+
+    def with_causes_swapped(self) -> "FittedModel":
+        assert self.competing is not None
+        return replace(self.competing, competing=replace(self, competing=None))
 
     @property
     def own_cuts(self) -> bool:

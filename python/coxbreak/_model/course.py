@@ -5,13 +5,13 @@ much, neighbouring jumps are merged, as far as that changes no result of a few p
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._core import Likelihood, Runner, follow
+from coxbreak._core import Likelihood, Runner, follow, merge_jumps
 from coxbreak._model.baseline import Baseline
 from coxbreak._model.layout import Layout
 from coxbreak._model.subjects import Exposures, Subjects
@@ -67,21 +67,33 @@ class Answer(NamedTuple):
 
 
 class Bins(NamedTuple):
-    """The core's `curves::Cause` explains the first four. The rest is by jump: the `jumps`
-    themselves, as a range of the baseline's; the bin of each; and its share of that.
+    """The core's `curves::Bins` explains the fields. The bins' jumps are the baseline's from the
+    `first` on.
     """
 
+    first: int
     log_sizes: Floats
     times: Floats
     leads: Floats
     covariances: Floats
-    jumps: slice
-    homes: Any
+    starts: Codes
     shares: Floats
+
+    @property
+    def jumps(self) -> slice:
+        return slice(self.first, self.first + len(self.shares))
 
     def totals(self, values: Floats) -> Floats:
         """For each bin, Σ share × `values`, which have a row for each of the `jumps`."""
-        return _totals(self.homes, (values.T * self.shares).T, len(self.times))
+        from scipy.sparse import csr_array
+
+        count = len(self.shares)
+        matrix = csr_array((self.shares, np.arange(count), self.starts), (len(self.times), count))
+        return np.asarray(matrix @ values)
+
+    def by_jump(self, values: Floats) -> Floats:
+        """Each of the `jumps` with its share of its bin's row of `values`."""
+        return values.repeat(np.diff(self.starts), axis=0) * self.shares[:, None]
 
 
 class _Cause(NamedTuple):
@@ -106,10 +118,13 @@ class _Request(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A bin holds the jumps after the last of the `edges` and up to its own."""
+    """A bin holds the jumps after the last of the `edges` and up to its own. Each cause has the
+    `times` of its jumps.
+    """
 
     baselines: Sequence[Baseline]
     stratum: int
+    times: Sequence[Floats]
     edges: Floats
     runner: Runner
 
@@ -118,9 +133,10 @@ class Course:
         cls, baselines: Sequence[Baseline], stratum: int, runner: Runner, asked: Sequence[Question]
     ) -> Self:
         """One that serves all that is `asked`, which is of one kind."""
-        times = np.unique(np.concatenate([_times(own, stratum) for own in baselines]))
+        each = [_times(own, stratum) for own in baselines]
+        times = np.union1d(*each) if each[1:] else each[0]
         ends = np.unique(_snapped(baselines, np.concatenate([own.ends.ravel() for own in asked])))
-        exact = cls(baselines, stratum, times[times <= ends[-1]], runner)
+        exact = cls(baselines, stratum, each, times[times <= ends[-1]], runner)
         pairs = [(own, question.subjects) for own in baselines for question in asked]
         jumps = np.unique(np.hstack([b.sample.jump_times(b.estimate.layout, s) for b, s in pairs]))
         cells = len(exact.edges) * sum(len(own.subjects.rows) for own in asked)
@@ -172,29 +188,15 @@ class Course:
     @cached_property
     def bins(self) -> list[Bins]:
         """Those of each cause."""
-        found, count = [], len(self.edges)
-        for baseline in self.baselines:
-            times = _times(baseline, self.stratum)
-            homes = self.edges.searchsorted(times)
-            times, homes = times[homes < count], homes[homes < count]
-            first = baseline.jumps_of(self.stratum).start
-            jumps, highest = slice(first, first + len(times)), np.full(count, -np.inf)
-            np.maximum.at(highest, homes, baseline.log_jumps[jumps])
-            sizes = np.exp(baseline.log_jumps[jumps] - highest[homes])
-            totals = _totals(homes, sizes, count)
-            shares, log_sizes = sizes / totals[homes], highest + np.log(np.maximum(totals, 1))
-            # A mean is taken from the bin's last jump, so that one jump keeps its very time.
-            means = self.edges.copy()
-            means[homes] = times
-            means += _totals(homes, shares * (times - means[homes]), count)
-            own = Bins(log_sizes, means, np.zeros(count), np.zeros(count), jumps, homes, shares)
-            found.append((own, times))
-        return [_corrected(own, times, *found[0]) for own, times in found]
+        own = [baseline.jumps_of(self.stratum) for baseline in self.baselines]
+        logs = [baseline.log_jumps[at] for baseline, at in zip(self.baselines, own, strict=True)]
+        merged = merge_jumps(self.edges, list(zip(self.times, logs, strict=True)))
+        return [Bins(at.start, **bins) for at, bins in zip(own, merged, strict=True)]
 
     def _merged(self, ends: Floats) -> Self:
         """With an edge only at the last one up to each of `ends`, and at the last of all."""
         kept = np.setdiff1d(np.append(self.edges.searchsorted(ends, "right"), len(self.edges)), 0)
-        return type(self)(self.baselines, self.stratum, self.edges[kept - 1], self.runner)
+        return replace(self, edges=self.edges[kept - 1])
 
     def _spread(self, count: int) -> Floats:
         """So many times: half even in the hazard, and half in the root of time."""
@@ -205,36 +207,18 @@ class Course:
     @cached_property
     def _hazards(self) -> Floats:
         """A multiple of the cumulative hazard of all causes, at each edge."""
-        logs = np.array([own.log_sizes for own in self.bins])
-        found: Floats = np.exp(logs - logs.max()).sum(axis=0).cumsum()
+        logs = [own.log_jumps[own.jumps_of(self.stratum)] for own in self.baselines]
+        highest, found = max(own.max(initial=-np.inf) for own in logs), np.zeros(len(self.edges))
+        for times, own in zip(self.times, logs, strict=True):
+            found += np.append(0.0, np.exp(own - highest).cumsum())[
+                times.searchsorted(self.edges, "right")
+            ]
         return found
 
     def _levels(self, probe: Question) -> Floats:
         """What the tolerance is about."""
         values = self.answer(probe).values / (len(probe.subjects.rows) if probe.summed else 1)
         return np.log(values.clip(min=1e-300)) if probe.hazard else values
-
-
-def _corrected(own: Bins, times: Floats, first: Bins, first_times: Floats) -> Bins:
-    """With the `leads` and `covariances` of a cause's jumps at `times`, over the `first`'s."""
-    if own is first and (own.shares == 1).all():
-        return own
-    passed = np.append(0.0, own.shares.cumsum())
-    middles = sum(passed[times.searchsorted(first_times, side)] for side in ("left", "right")) / 2
-    leads = middles - passed[own.homes.searchsorted(first.homes)] - 0.5
-    leads *= np.isfinite(own.log_sizes[first.homes])
-    covariances = first.totals(leads * (first_times - first.times[first.homes]))
-    return own._replace(leads=first.totals(leads), covariances=covariances)
-
-
-def _totals(homes: Any, values: Floats, count: int) -> Floats:
-    """For each of `count` bins, the sum of the rows of `values` whose ascending `homes` it is."""
-    totals, starts = (
-        np.zeros((count, *values.shape[1:])),
-        np.flatnonzero(np.diff(homes, prepend=-1)),
-    )
-    totals[homes[starts]] = np.add.reduceat(values, starts) if len(starts) else 0.0
-    return totals
 
 
 def _times(baseline: Baseline, stratum: int) -> Floats:

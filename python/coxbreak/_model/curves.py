@@ -1,20 +1,19 @@
-"""Observed and fitted survival by group."""
+"""Observed and fitted curves of groups of a sample's rows."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from coxbreak._model.baseline import Baseline
 from coxbreak._model.linearized import Estimates, Linearized
-from coxbreak._model.sample import Rows
+from coxbreak._model.rows import Rows
 from coxbreak._types import Flags, Floats
 
-# More curves than this cannot be told apart, nor more points seen.
-_MOST_GROUPS = 6
+# More points than this cannot be seen.
 _MOST_POINTS = 1000
 # A sandwich costs a pass over the rows. Its ratio to the model's variance is taken at so many
 # times, and then between any two at which it differs by more than this. A band is then within 2.5%.
@@ -23,96 +22,165 @@ _FIRST_SANDWICHES, _RATIO_TOLERANCE = 32, 0.05
 _LARGEST_EXPONENT = 300.0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Group:
-    """Some of a sample's rows, and their Kaplan–Meier curve at about a thousand times at most.
-
-    `passed` counts the event times up to each of those, and `at_risk` is the group's weight at each
-    event time, or ∞ if that is 0.
+class Part(NamedTuple):
+    """A group in one cause's sample: its `members`, that cause's event `times`, and at each of
+    those its weight `at_risk`, or ∞ for none, and the share of that which has the event.
     """
 
-    label: str
-    time: Floats
-    kaplan_meier: Floats
-    passed: Any
-    at_risk: Floats
     members: Flags
+    times: Floats
+    at_risk: Floats
+    failing: Floats
 
-    def log_hazard(self, linearized: Linearized) -> Estimates:
-        """The fitted curve takes, at each time, the mean fitted hazard of the rows at risk.
+    @classmethod
+    def of(cls, rows: Rows, times: Floats, members: Flags) -> Self:
+        exits, count = times.searchsorted(rows.duration[members], "right"), len(times)
+        entries = (
+            0 * exits if rows.entry is None else times.searchsorted(rows.entry[members], "right")
+        )
+        ones = np.ones(len(exits))
+        weights = ones if rows.weights is None else rows.weights[members]
+        occupied = _totals(entries, exits, ones, count) > 0
+        at_risk = np.where(occupied, _totals(entries, exits, weights, count), np.inf)
+        events = np.bincount(exits, weights * rows.event[members], count + 1)[1:]
+        return cls(members, times, at_risk, events / at_risk)
+
+
+class _Jumps(NamedTuple):
+    """A group's `hazards` at one cause's jumps, the `places` of those among all event times, and
+    the gradients of their logs.
+    """
+
+    hazards: Floats
+    places: Any
+    gradients: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Slopes:
+    """Those of a curve in one cause's log jumps. Each jump belongs to one of the curve's `points`.
+    From there on, a point's slope in it is the jump's `direct` − its hazard × the point's `risk`.
+    """
+
+    cause: Linearized
+    jumps: _Jumps
+    points: Any
+    direct: Floats
+    risk: Floats
+
+    def variances(self) -> Floats:
+        hazards, known = self.jumps.hazards, self.cause.variances
+        found = self._until(known, self.direct**2) + self.cause.coefficient_variance(self.gradients)
+        if self.risk.any():
+            found -= 2 * self.risk * self._until(known, self.direct * hazards)
+            found += self.risk**2 * self._until(known, hazards**2)
+        return found.clip(min=0)
+
+    @cached_property
+    def gradients(self) -> Floats:
+        found = self._until(self.jumps.gradients, self.direct)
+        if self.risk.any():
+            found -= self.risk[:, None] * self._until(self.jumps.gradients, self.jumps.hazards)
+        return found
+
+    def influences(self, points: Any) -> Floats:
+        slopes = self.direct[:, None] - np.outer(self.jumps.hazards, self.risk[points])
+        slopes *= self.points[:, None] <= points
+        return self.cause.influences(slopes, self.gradients[points])
+
+    def _until(self, values: Floats, weights: Floats) -> Floats:
+        """For each point, Σ weight × values over its own jumps and all earlier ones."""
+        from scipy.sparse import csc_array
+
+        entries = (weights, self.points, np.arange(len(weights) + 1))
+        sums = np.asarray(csc_array(entries, (len(self.risk) + 1, len(weights))) @ values)
+        found: Floats = sums[:-1].cumsum(axis=0)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Its curves have about a thousand points at most. `passed` counts the event `times`, of any
+    cause, up to each. `observed` is the risk by Aalen and Johansen (1978), which with one cause is
+    one less Kaplan–Meier.
+    """
+
+    parts: Sequence[Part]
+    times: Floats
+    passed: Any
+    observed: Floats
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> Self:
+        times = reduce(np.union1d, [part.times for part in parts])
+        failing, last = np.zeros((len(parts), len(times))), 0
+        for own, part in zip(failing, parts, strict=True):
+            own[places := times.searchsorted(part.times)] = part.failing
+            last = max(last, places[part.at_risk < np.inf].max(initial=-1) + 1)
+        alive = np.cumprod(np.append(1.0, np.maximum(1 - failing.sum(axis=0), 0)))
+        passed = np.unique(np.linspace(0, last, _MOST_POINTS).astype(int))
+        return cls(parts, times, passed, np.append(0.0, np.cumsum(alive[:-1] * failing[0]))[passed])
+
+    def log_hazard(self, causes: Sequence[Linearized]) -> Estimates:
+        """On the scale of `standardized.log_hazards`. At each time the fitted curve takes the mean
+        fitted hazards of the rows at risk.
 
         That is what Kaplan–Meier estimates, whatever the censoring, entry times and strata. Its
         variance takes it as given who is at risk.
         """
-        baseline = linearized.baseline
-        # Each jump belongs to the first point of the curve that has passed it.
-        points, count = self.passed.searchsorted(baseline.times, "right"), len(self.passed)
-        fit, runner = baseline.estimate, linearized.runner
+        jumps = list(map(self._jumps, causes, self.parts))
+        hazards = [np.bincount(own.places, own.hazards, len(self.times)) for own in jumps]
+        curve, direct = hazards[0].cumsum(dtype=np.float64), [np.ones(len(self.times))]
+        if competing := len(causes) > 1:
+            curve, direct = _incidence(*hazards)
+        values, slopes = np.append(0.0, curve)[self.passed], []
+        for cause, own, factors in zip(causes, jumps, direct, strict=True):
+            points = self.passed.searchsorted(own.places, "right")
+            slopes.append(
+                _Slopes(cause, own, points, own.hazards * factors[own.places], values * competing)
+            )
+        variances = np.sum([own.variances() for own in slopes], axis=0)
+        begun, robust = np.flatnonzero(variances > 0), np.zeros(len(values))
+
+        def ratios(places: list[int]) -> Floats:
+            influences = sum(own.influences(begun[places]) for own in slopes)
+            found: Floats = np.square(influences).sum(axis=0) / variances[begun[places]]
+            return found
+
+        if causes[0].robust and len(begun):
+            robust[begun] = variances[begun] * _interpolated(ratios, len(begun), causes[0].batch)
+        found = Estimates(values, variances, robust if causes[0].robust else None)
+        return found.on_log_scale(of_risks=competing)
+
+    def _jumps(self, cause: Linearized, part: Part) -> _Jumps:
+        baseline, fit = cause.baseline, cause.baseline.estimate
         logs, means = baseline.sample.likelihood.risk_among(
-            runner, fit.layout, fit.theta, self.members
+            cause.runner, fit.layout, fit.theta, part.members
         )
-        slopes = np.exp((baseline.log_jumps + logs).clip(max=_LARGEST_EXPONENT))
-        slopes /= self.at_risk[baseline.times]
-        means -= linearized.means
-        gradients = np.array([_until(points, slopes * own, count) for own in means.T]).T
-        gradients = gradients.reshape(count, len(fit.theta))
-        hazard = _until(points, slopes, count)
-        variances = _until(points, slopes**2 * linearized.variances, count)
-        variances += linearized.coefficient_variance(gradients)
-        begun, robust = np.flatnonzero(variances > 0), np.zeros(count)
-        if linearized.robust and len(begun):
-
-            def ratios(places: list[int]) -> Floats:
-                own = np.where(points[:, None] <= begun[places], slopes[:, None], 0.0)
-                influences = linearized.influences(own, gradients[begun[places]])
-                found: Floats = (influences**2).sum(axis=0) / variances[begun[places]]
-                return found
-
-            robust[begun] = variances[begun] * _interpolated(ratios, len(begun), linearized.batch)
-        squares = np.where(hazard**2 > 0, hazard**2, np.inf)
-        logs = np.log(hazard, out=np.full(count, -np.inf), where=squares < np.inf)
-        return Estimates(logs, variances / squares, robust / squares if linearized.robust else None)
-
-
-def groups(baseline: Baseline, table: Rows) -> list[Group]:
-    """A few groups of the varying terms, among the sample's rows."""
-    sample = baseline.sample
-    times, m, event = sample.clock.times, sample.clock.end, table.event
-    exits = times.searchsorted(table.duration, "right")
-    entries = 0 * exits if table.entry is None else times.searchsorted(table.entry, "right")
-    weights = np.ones(len(exits)) if table.weights is None else table.weights
-    spreads = sample.spreads
-    varying = [
-        table.columns[j][:] * spreads.scale[j] + spreads.centre[j] for j in range(sample.n_varying)
-    ]
-    # An entry far below 0 would only stretch the flat part before the first event.
-    start = np.clip(sample.follow_up.start, min(0.0, times[0] - np.ptp(times)), times[0])
-    found = []
-    for label, rows in _patterns(sample.schema.varying, varying):
-        weight, ends = weights[rows], exits[rows]
-        occupied = _totals(entries[rows], ends, np.ones(len(ends)), m) > 0
-        at_risk = np.where(occupied, _totals(entries[rows], ends, weight, m), np.inf)
-        observed = np.bincount(ends, weight * event[rows], m + 1)[1:]
-        kept = np.unique(np.linspace(0, ends.max(), _MOST_POINTS).astype(int))
-        kaplan_meier = np.cumprod(np.append(1.0, np.maximum(1 - observed / at_risk, 0)))
-        group = Group(
-            label=label,
-            time=np.append(start, times)[kept],
-            kaplan_meier=kaplan_meier[kept],
-            passed=kept,
-            at_risk=at_risk,
-            members=rows,
-        )
-        found.append(group)
-    return found
+        hazards = np.exp((baseline.log_jumps + logs).clip(max=_LARGEST_EXPONENT))
+        places = self.times.searchsorted(part.times)[baseline.times]
+        return _Jumps(hazards / part.at_risk[baseline.times], places, means - cause.means)
 
 
 def log_hazards(found: list[Group], causes: Sequence[Linearized]) -> Estimates:
     """Those of all the groups, end to end."""
-    values, variances, robust = zip(*(group.log_hazard(causes[0]) for group in found), strict=True)
+    values, variances, robust = zip(*(group.log_hazard(causes) for group in found), strict=True)
     return Estimates(
         np.hstack(values), np.hstack(variances), np.hstack(robust) if causes[0].robust else None
     )
+
+
+def _incidence(own: Any, other: Any) -> tuple[Floats, list[Floats]]:
+    """The risk F after each time, from two causes' hazards there. A later F(t) has a slope in each
+    cause's hazard of that one's second result less F(t).
+    """
+    total = own + other
+    alive = np.exp(-np.append(0.0, total[:-1]).cumsum())
+    # The share φ(h) = (1 − exp(−h)) / h and its derivative are 1 and −1/2 where nothing happens.
+    some = total.clip(min=1e-7)
+    share = -np.expm1(-some) / some
+    risks, shift = np.cumsum(alive * share * own), alive * own * (np.exp(-some) - share) / some
+    return risks, [risks + shift + alive * share, risks + shift]
 
 
 def _interpolated(ratios: Callable[[list[int]], Floats], count: int, batch: int) -> Floats:
@@ -139,38 +207,3 @@ def _totals(starts: Any, ends: Any, weights: Floats, length: int) -> Floats:
 
 def _from_end(values: Any) -> Floats:
     return np.cumsum(values[::-1], axis=0, dtype=np.float64)[::-1]
-
-
-def _until(points: Any, values: Floats, count: int) -> Floats:
-    """For each of `count` points, the sum of the values that belong to it or to an earlier one."""
-    sums: Floats = np.bincount(points, values, count)[:count].cumsum(dtype=np.float64)
-    return sums
-
-
-def _patterns(names: tuple[str, ...], varying: list[Floats]) -> Iterator[tuple[str, Flags]]:
-    """The patterns of the varying terms if they are few; else thirds of the first term."""
-    left = np.ones(len(varying[0]), dtype=bool)
-    patterns: list[tuple[tuple[float, ...], Flags]] = []
-    while left.any() and len(patterns) < _MOST_GROUPS:
-        values = tuple(float(column[left.argmax()]) for column in varying)
-        rows = np.logical_and.reduce([c == v for c, v in zip(varying, values, strict=True)])
-        patterns.append((values, rows))
-        left &= ~rows
-    if not left.any():
-        spreads = [float(np.ptp(column)) for column in varying]
-        for values, rows in sorted(patterns, key=lambda pattern: pattern[0][::-1]):
-            shown = [0.0 if abs(v) < 1e-12 * s else v for v, s in zip(values, spreads, strict=True)]
-            yield _pattern_label(names, shown), rows
-        return
-    first = varying[0]
-    thirds = np.unique(np.quantile(first, [1 / 3, 2 / 3], method="lower"))
-    for low, high in pairwise([-np.inf, *thirds, np.inf]):
-        if (rows := (low < first) & (first <= high)).any():
-            yield f"{names[0]} {first[rows].min():z.4g} to {first[rows].max():z.4g}", rows
-
-
-def _pattern_label(names: tuple[str, ...], values: list[float]) -> str:
-    pairs = list(zip(names, values, strict=True))
-    if all("[T." in name for name in names):
-        return ", ".join(name for name, value in pairs if value) or "reference level"
-    return ", ".join(f"{name} = {value:.4g}" for name, value in pairs)

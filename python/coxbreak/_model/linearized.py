@@ -23,6 +23,25 @@ class Estimates(NamedTuple):
     variances: Floats
     robust: Floats | None = None
 
+    def on_log_scale(self, *, of_risks: bool) -> "Estimates":
+        logs, sizes = log_scale(self.values, of_risks=of_risks)
+        robust = None if self.robust is None else self.robust / sizes / sizes
+        return Estimates(logs, self.variances / sizes / sizes, robust)
+
+
+def log_scale(values: Floats, *, of_risks: bool) -> tuple[Floats, Floats]:
+    """The logs of cumulative hazards, or of −log(1 − risk), and the values' slopes in those.
+
+    A value of 0 has the log −∞, and an infinite slope, so that it gets no variance.
+    """
+    hazards = sizes = values
+    if of_risks:
+        risks = values.clip(max=1 - 1e-16)
+        hazards = -np.log1p(-risks)
+        sizes = hazards * (1 - risks)
+    logs = np.log(hazards, out=np.full(hazards.shape, -np.inf), where=hazards > 0)
+    return logs, np.where(hazards > 0, sizes, np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class Linearized:

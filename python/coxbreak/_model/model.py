@@ -15,29 +15,14 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Covariances, Estimate, maximize
 from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import Block, Layout
+from coxbreak._model.rows import Rows, Spreads
 from coxbreak._model.subjects import Exposures, Schedule, Subjects
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
-from coxbreak._terms.indicators import ColumnValues
 from coxbreak._types import Cuts, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
 _FAR = 30
-
-
-class Spreads(NamedTuple):
-    """For each column: it was standardized as (x − `centre`) / `scale`. After that `typical` is its
-    usual distance from 0, `range` its whole spread, and `reach` that without its thin tails.
-    """
-
-    centre: Floats
-    scale: Floats
-    typical: Floats
-    range: Floats
-    reach: Floats
-
-    def standardized(self, rows: Floats, out: Floats | None = None) -> Floats:
-        return np.divide(np.subtract(rows, self.centre, out=out), self.scale, out=out)
 
 
 class FollowUp(NamedTuple):
@@ -155,7 +140,7 @@ class Model(ABC):
     def ranges(self) -> dict[str, Range]:
         """Those of the table's numeric columns that the terms use."""
         found, plain = dict(self.schema.hidden_ranges), plain_columns(self.schema.design)
-        columns = self.standardized_columns() if plain else []
+        columns = self.rows().columns if plain else []
         for name, at in plain.items():
             low, high, two_valued = Range.of(np.asarray(columns[at]))
             ends = np.array([low, high]) * self.spreads.scale[at] + self.spreads.centre[at]
@@ -244,8 +229,8 @@ class Model(ABC):
         """The rows, and whatever else it takes to rebuild the `clock`."""
 
     @abstractmethod
-    def standardized_columns(self) -> list[ColumnValues]:
-        """A copy of the model columns."""
+    def rows(self) -> Rows:
+        """A copy of them."""
 
     @abstractmethod
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
@@ -263,25 +248,28 @@ def described(
     robust: bool | None,
     exposure: Floats | None = None,
 ) -> dict[str, Any]:
-    """The fields of a `Model` that need no sweep.
-
-    With `robust=None`, clusters or fractional weights make it robust, as in R.
-    """
-    weights, clusters = cohort.weights, cohort.clusters
-    if robust is None:
-        robust = clusters is not None or (weights is not None and bool((weights % 1).any()))
+    """The fields of a `Model` that need no sweep."""
+    clusters = cohort.clusters
     followed = Followed.of(cohort.duration, cohort.entry, cohort.strata, exposure)
     return {
         "schema": cohort.schema,
         "efron": efron,
         "timefix": timefix,
-        "robust": bool(robust),
+        "robust": is_robust(cohort, robust),
         "n": len(cohort.duration),
         "n_clusters": None if clusters is None else int(clusters.max()) + 1,
         "weights": summarise_weights(cohort),
         "follow_up": FollowUp(float(followed.starts.min()), float(followed.ends.max())),
         "followed": followed,
     }
+
+
+def is_robust(cohort: Cohort, asked: bool | None) -> bool:
+    """By default, clusters or fractional weights make a fit robust, as in R."""
+    if asked is not None:
+        return asked
+    weights = cohort.weights
+    return cohort.clusters is not None or (weights is not None and bool((weights % 1).any()))
 
 
 def symmetric(lower: Floats) -> Floats:

@@ -1,14 +1,13 @@
 """A cohort as the core holds it: sorted, standardized, and safe from changes to the input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
+from coxbreak._core import Likelihood, RiskSets, Runner
 from coxbreak._data.cohort import Cohort
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
@@ -17,49 +16,12 @@ from coxbreak._model.model import (
     Model,
     Resampler,
     Shares,
-    Spreads,
     described,
     shares_of,
 )
-from coxbreak._terms.indicators import ColumnValues, Indicators, packed, rows_of, unpacked
-from coxbreak._types import Codes, Cuts, Flags, Floats
-
-
-class Rows(NamedTuple):
-    """A sample as columns again, in the sweep's order and standardized.
-
-    Times are moved back to event times, which changes no risk set; earlier ones are negative.
-    """
-
-    duration: Floats
-    event: Flags
-    columns: list[ColumnValues]
-    entry: Floats | None
-    strata: Codes
-    weights: Floats | None
-    clusters: Codes | None
-
-    @classmethod
-    def of(cls, arrays: Mapping[str, Any], spreads: Spreads) -> Self:
-        """From the core's export, in which a factor is a dict of its codes and their count."""
-        terms = [Indicators(**c) if isinstance(c, dict) else c for c in arrays["columns"]]
-        fields: dict[str, Any] = {**arrays, "columns": unpacked(terms, 1 / spreads.scale)}
-        return cls(**fields)
-
-    def risk_sets(self, runner: Runner, varying: int, efron: bool, spreads: Spreads) -> RiskSets:
-        """These rows are standardized and their times tied already, so neither is done again."""
-        return RiskSets(
-            runner, _for_core(self), varying=varying, efron=efron, timefix=False, spreads=spreads
-        )
-
-
-def rows_in(sets: RiskSets | ExposedSets) -> Rows:
-    return Rows.of(sets.export(), Spreads(**sets.spreads()))
-
-
-def _for_core(rows: Cohort | Rows) -> object:
-    arrays = {name: getattr(rows, name) for name in Rows._fields}
-    return SimpleNamespace(**arrays | {"columns": packed(rows.columns)})
+from coxbreak._model.rows import Rows, Spreads, for_core, rows_in
+from coxbreak._terms.indicators import rows_of
+from coxbreak._types import Cuts, Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +36,7 @@ class Sample(Model):
     ) -> Self:
         varying, efron = len(cohort.schema.varying), ties == "efron"
         risk_sets = RiskSets(
-            runner, _for_core(cohort), varying=varying, efron=efron, timefix=timefix
+            runner, for_core(cohort), varying=varying, efron=efron, timefix=timefix
         )
         return cls(
             risk_sets=risk_sets,
@@ -83,8 +45,8 @@ class Sample(Model):
             **described(cohort, efron=efron, timefix=timefix, robust=robust),
         )
 
-    def standardized_columns(self) -> list[ColumnValues]:
-        return rows_in(self.risk_sets).columns
+    def rows(self) -> Rows:
+        return rows_in(self.risk_sets)
 
     @property
     def likelihood(self) -> Likelihood:

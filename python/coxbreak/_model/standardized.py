@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coxbreak._model.course import Course, Question
-from coxbreak._model.linearized import Estimates, Linearized
+from coxbreak._model.linearized import Estimates, Linearized, log_scale
 from coxbreak._model.subjects import Subjects
 from coxbreak._types import Floats
 
@@ -46,16 +46,18 @@ def log_hazards(subjects: Subjects, times: Floats, causes: Sequence[Linearized])
 
 
 def _log_hazards(course: Course, asked: Question, causes: Sequence[Linearized]) -> Floats:
-    hazards, slopes, gradients = course.answer(asked, with_slopes=True)
-    kept, sizes = slice(None, None, 1 if asked.hazard else 2), hazards
-    if not asked.hazard:
-        risks = hazards[kept].clip(max=1 - 1e-16)
-        hazards = -np.log1p(-risks)
-        sizes = hazards * (1 - risks)
-    sizes = np.where(sizes > 0, sizes, np.inf)[:, None]
-    slopes, gradients = ([own[kept] / sizes for own in part] for part in (slopes, gradients))
-    logs = np.log(hazards, out=np.full(len(hazards), -np.inf), where=hazards > 0)
+    values, slopes, gradients = course.answer(asked, with_slopes=True)
+    kept = slice(None, None, 1 if asked.hazard else 2)
+    logs, sizes = log_scale(values[kept], of_risks=not asked.hazard)
+    slopes, gradients = (
+        [own[kept] / sizes[:, None] for own in part] for part in (slopes, gradients)
+    )
     return np.array([logs, *_variances(causes, [_Slopes(course, slopes)], gradients)])
+
+
+def log_mean_risks(groups: Sequence[Question], causes: Sequence[Linearized]) -> Estimates:
+    """Each group's `mean_risks`, on the scale of `log_hazards`."""
+    return mean_risks(groups, np.eye(len(groups)), causes).on_log_scale(of_risks=True)
 
 
 def mean_risks(
@@ -140,7 +142,7 @@ def _influences(
         slopes = np.zeros((len(cause.variances), len(blocks[0])))
         for (course, _), own in zip(parts, blocks[c :: len(causes)], strict=False):
             bins = course.bins[c]
-            slopes[bins.jumps] = own.T[bins.homes] * bins.shares[:, None]
+            slopes[bins.jumps] = bins.by_jump(own.T)
         found.append(cause.influences(slopes, blocks[c - len(causes)]))
     return sum(found[1:], found[0])
 

@@ -13,8 +13,8 @@ from coxbreak._wording import counted
 _FIGURES = ["estimate", "lower", "upper"]
 
 
-class Contrast(NamedTuple):
-    """`table` is that of `fit.contrast`, over so many `rows`."""
+class Means(NamedTuple):
+    """`table` is that of `fit.standardize` or `fit.contrast`, over so many `rows`."""
 
     column: str
     values: list[str]
@@ -23,51 +23,79 @@ class Contrast(NamedTuple):
 
 
 class Absolute(NamedTuple):
-    """What was asked for at chosen times. `survival` names its subjects by their values."""
+    """What was asked for at chosen times. `survival` and `risk` name subjects by their values."""
 
     survival: pd.DataFrame | None = None
-    contrast: Contrast | None = None
+    risk: pd.DataFrame | None = None
+    standardize: Means | None = None
+    contrast: Means | None = None
     hazard_ratio: pd.DataFrame | None = None
 
     def members(self) -> dict[str, Any]:
         """For the JSON."""
-        found = self._asdict() | {"contrast": self.contrast and self.contrast._asdict()}
-        return {name: value for name, value in found.items() if value is not None}
+        found = {name: value for name, value in self._asdict().items() if value is not None}
+        return found | {
+            name: own._asdict() for name, own in found.items() if isinstance(own, Means)
+        }
 
     def sections(self, fit: FittedModel) -> Iterator[Section]:
-        interval = f"{phrases.percent(fit.conf_level)} interval"
-        allowing = ("Intervals allow for the estimated changepoints.",) if fit.regions else ()
-        meaning, caveats = meanings.meaning(fit.sample.schema), meanings.caveats(fit.analysis)
-        rows: list[tuple[str, ...]]
         if self.hazard_ratio is not None:
-            rows = [
+            rows: list[tuple[str, ...]] = [
                 (term, phrases.time(time), *_figures(*figures))
                 for time, term, *figures in self.hazard_ratio.to_numpy().tolist()
             ]
-            yield Section(
-                "Hazard ratios by time", ("term", "time", "HR", interval), "<>>>", rows, allowing
-            )
-        if self.survival is not None:
-            rows = [
-                (subject, phrases.time(time), *_figures(*figures))
-                for subject, time, *figures in self.survival.to_numpy().tolist()
-            ]
-            header = ("subject", "time", meaning.name, interval)
-            yield Section(meaning.title, header, "<>>>", rows, (*allowing, *caveats))
-        if self.contrast is not None:
-            column, (first, second), count, table = self.contrast
-            names = {
-                "survival_difference": meaning.name,
-                "restricted_mean_difference": "restricted mean",
-            }
-            rows = [
-                (phrases.time(time), names[measure], *_figures(*figures))
-                for time, measure, *figures in table[["time", "measure", *_FIGURES]].to_numpy()
-            ]
-            title = f"Contrast, {column} = {second} less {column} = {first}"
-            over = f"Means over {counted(count, 'row')}, each counted once and taken as fixed."
-            header = ("time", "measure", "difference", interval)
-            yield Section(title, header, "><>>", rows, (" ".join([over, *allowing]), *caveats))
+            header = ("term", "time", "HR", _interval(fit))
+            yield Section("Hazard ratios by time", header, "<>>>", rows, _allowing([fit]))
+        for table, risk in ((self.survival, False), (self.risk, True)):
+            if table is not None:
+                yield _of_subjects(fit, table, risk)
+        if (means := self.standardize) is not None:
+            yield _of_means(fit, means, f"Standardized, by {means.column}", "estimate")
+        if (means := self.contrast) is not None:
+            first, second = (f"{means.column} = {value}" for value in means.values)
+            yield _of_means(fit, means, f"Contrast, {second} less {first}", "difference")
+
+
+def _of_subjects(fit: FittedModel, table: pd.DataFrame, risk: bool) -> Section:
+    meaning = (meanings.risk_meaning if risk else meanings.meaning)(fit.sample.schema)
+    rows: list[tuple[str, ...]] = [
+        (subject, phrases.time(time), *_figures(*figures))
+        for subject, time, *figures in table.to_numpy().tolist()
+    ]
+    allowing = _allowing(fit.causes if risk else [fit])
+    remarks = (*allowing, *meanings.caveats(fit.analysis, risk=risk))
+    header = ("subject", "time", meaning.name, _interval(fit))
+    return Section(meaning.title, header, "<>>>", rows, remarks)
+
+
+def _of_means(fit: FittedModel, means: Means, title: str, estimate: str) -> Section:
+    def measure(name: str) -> str:
+        name = name.removesuffix("_difference").replace("_", " ")
+        return meanings.meaning(fit.sample.schema).name if name == "survival" else name
+
+    rows: list[tuple[str, ...]] = [
+        (phrases.time(time), measure(name), *_figures(*figures))
+        for time, name, *figures in means.table[["time", "measure", *_FIGURES]].to_numpy()
+    ]
+    over = f"Means over {counted(means.rows, 'row')}, each counted once and taken as fixed."
+    remarks = (
+        " ".join([over, *_allowing(fit.causes)]),
+        *meanings.caveats(fit.analysis, risk=bool(fit.competing)),
+    )
+    section = Section(title, ("time", "measure", estimate, _interval(fit)), "><>>", rows, remarks)
+    if "value" not in means.table:
+        return section
+    each = len(rows) // len(means.values)
+    return section.with_first(means.column, [value for value in means.values for _ in range(each)])
+
+
+def _interval(fit: FittedModel) -> str:
+    return f"{phrases.percent(fit.conf_level)} interval"
+
+
+def _allowing(causes: list[FittedModel]) -> tuple[str, ...]:
+    estimated = any(own.regions for own in causes)
+    return ("Intervals allow for the estimated changepoints.",) if estimated else ()
 
 
 def _figures(estimate: float, lower: float, upper: float) -> tuple[str, str]:

@@ -15,6 +15,8 @@ from coxbreak._report.sections import Section, counts, sections, title
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _ALIGNMENTS = {"<": "left", ">": "right"}
+# A wider plot gets a row of its own.
+_PANEL_INCHES, _WIDE = 5, ' class="wide"'
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
   max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -30,6 +32,7 @@ th { border-bottom-color: #555; }
 .plots { display: grid; gap: 1.2rem;
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); }
 figure { margin: 0; break-inside: avoid; }
+figure.wide { grid-column: 1 / -1; max-width: 46rem; }
 figcaption, footer { color: #555; font-size: .9rem; }
 img { width: 100%; }
 footer { margin-top: 2rem; }
@@ -118,9 +121,10 @@ def _plots(fit: FittedModel) -> str:
     from coxbreak._report import plots
 
     figures = [
-        f'<figure>{_tag("figcaption", name)}<img alt="{_escaped(name)}" '
+        f"<figure{_WIDE * (panel.size[0] > _PANEL_INCHES)}>{_tag('figcaption', panel.title)}"
+        f'<img alt="{_escaped(panel.title)}" '
         f'src="data:image/svg+xml;base64,{b64encode(svg).decode()}"></figure>'
-        for name, svg in plots.panel_files(fit, "svg")
+        for panel, svg in plots.panel_files(fit, "svg")
     ]
     return "\n".join(['<h2>Plots</h2><div class="plots">', *figures, "</div>"])
 

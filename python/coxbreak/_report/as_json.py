@@ -31,13 +31,18 @@ _SUMMARY_KEYS = {
 
 
 def to_json(fit: FittedModel, **more: Any) -> str:
+    competing = fit.competing and _members(fit.with_causes_swapped())
+    return document(**_members(fit, competing=competing, **more))
+
+
+def _members(fit: FittedModel, **more: Any) -> dict[str, Any]:
     selection, covariance = tables.selection(fit.analysis), tables.covariance(fit.analysis)
     test, shape = (
         fit.whole_test() if len(fit.reported_tests) == len(fit.tested_blocks()) else None,
         fit.reported_shape,
     )
     own_tests = fit.reported_tests.items() if fit.own_cuts else ()
-    return document(
+    return dict(
         settings=tables.settings(fit),
         n=fit.sample.n,
         n_events=fit.sample.n_events,

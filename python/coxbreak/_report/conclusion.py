@@ -8,6 +8,7 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.shape import HELD
 from coxbreak._model.layout import CutId
 from coxbreak._report import curve_words, phrases, shapes, tables
+from coxbreak._report.names import in_sentence
 from coxbreak._report.remedies import refit, remedy
 from coxbreak._report.tables import Row
 from coxbreak._wording import counted
@@ -165,9 +166,15 @@ def _constant(fit: FittedModel) -> tuple[str, ...]:
 def constant_ratio(fit: FittedModel, row: Row) -> str:
     ratio, interval = phrases.ratios(row.coef, row.lower, row.upper)
     return (
-        f"The constant hazard ratio of {row.term} is {ratio} "
+        f"The constant hazard ratio of {name_of(fit, row.slot.column)} is {ratio} "
         f"({phrases.percent(fit.conf_level)} interval {interval}, {phrases.p_clause(row.p)})."
     )
+
+
+def name_of(fit: FittedModel, column: int) -> str:
+    """Of a varying column. A fit from an earlier release keeps its words."""
+    schema = fit.sample.schema
+    return schema.varying[column] if fit.sample.earlier_release else in_sentence(schema, column)
 
 
 def _p_clause(fit: FittedModel, block: int) -> str:
@@ -253,8 +260,8 @@ def _plural(fit: FittedModel, block: int) -> str:
 
 
 def _names(fit: FittedModel, block: int) -> list[str]:
-    """A factor goes by its own name, and a single column by the name that the table gives it."""
+    """A factor goes by its own name, and a single column by what it compares."""
     columns: Sequence[int] = fit.analysis.plans[block].columns
     if len(columns) == 1:
-        return [fit.sample.schema.varying[columns[0]]]
+        return [name_of(fit, columns[0])]
     return [term for term, own in varying_terms(fit.sample.schema).items() if own.start in columns]

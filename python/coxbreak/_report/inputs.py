@@ -1,6 +1,7 @@
 """How the table was read, where a reader could not tell that from the figures."""
 
 from coxbreak._data.schema import Schema
+from coxbreak._data.status import Status
 from coxbreak._wording import shown
 
 
@@ -19,10 +20,14 @@ def _times(schema: Schema) -> str:
 def _statuses(schema: Schema, n_rows: int) -> str:
     if not schema.statuses:
         return ""
-    events, censored = (
-        [f"{shown(s.value)} ({s.rows:,})" for s in schema.statuses if s.event == event]
-        for event in (True, False)
-    )
-    if unnamed := n_rows - sum(status.rows for status in schema.statuses):
+    events = [status for status in schema.statuses if status.event]
+    censored = [_named(status) for status in schema.statuses if not status.event]
+    if unnamed := n_rows - sum(status.rows for status in schema.statuses + schema.competing):
         censored.append(f"rarer values ({unnamed:,})")
-    return f"Events: {', '.join(events)}. Censored: {', '.join(censored) or 'none'}."
+    kinds = {"Events": events, "Competing": schema.competing}
+    named = [f"{kind}: {', '.join(map(_named, own))}." for kind, own in kinds.items() if own]
+    return " ".join([*named, f"Censored: {', '.join(censored) or 'none'}."])
+
+
+def _named(status: Status) -> str:
+    return f"{shown(status.value)} ({status.rows:,})"

@@ -8,7 +8,7 @@ from coxbreak._wording import listed
 
 
 class Meaning(NamedTuple):
-    """The `name` of exp(−cumulative hazard), and a `caveat` on reading it as survival."""
+    """The `name` of a curve, and a `caveat` on reading it as survival, or as a risk."""
 
     name: str
     caveat: str | None = None
@@ -26,14 +26,27 @@ def meaning(schema: Schema) -> Meaning:
             "events), and not the chance of having none. For that, keep only each subject's rows "
             "up to the first event.",
         )
+    if schema.competing:
+        return Meaning(
+            "cause-specific survival",
+            'Beside competing events, predicted "survival" is cause-specific: one minus it is not '
+            "the cumulative incidence, and overstates the risk. Use predict_risk.",
+        )
     if len(others := [status.value for status in schema.statuses if not status.event]) > 1:
         return Meaning(
             "cause-specific survival",
             f"The statuses {listed(others)} all count as censored. If one is a competing event, "
             'predicted "survival" is cause-specific: one minus it is not the cumulative incidence, '
-            "and overstates the risk.",
+            "and overstates the risk. Name it in competing.",
         )
     return Meaning("survival")
+
+
+def risk_meaning(schema: Schema) -> Meaning:
+    if schema.competing and not schema.recurrent:
+        return Meaning("cumulative incidence")
+    name, caveat = meaning(schema)
+    return Meaning("risk" if caveat is None else f"1 - {name}", caveat)
 
 
 def assumption(analysis: Analysis) -> str | None:
@@ -43,9 +56,10 @@ def assumption(analysis: Analysis) -> str | None:
     return " and ".join(f'no_effect="{side}"' for side in sides)
 
 
-def caveats(analysis: Analysis) -> list[str]:
-    """All that belongs beside a curve or a contrast."""
-    found = [text] if (text := meaning(analysis.sample.schema).caveat) else []
+def caveats(analysis: Analysis, *, risk: bool = False) -> list[str]:
+    """All that belongs beside a curve or a contrast, of survival or of `risk`."""
+    text = (risk_meaning if risk else meaning)(analysis.sample.schema).caveat
+    found = [text] if text else []
     for side, cut in (("before", "first"), ("after", "last")):
         if side in analysis.estimate.layout.references:
             found.append(

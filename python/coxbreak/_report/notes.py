@@ -7,7 +7,7 @@ from itertools import pairwise
 from coxbreak._inference.choice import chooser
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._report import meanings, phrases, tables
-from coxbreak._report.conclusion import conclusion, constant_ratio, lack_of_support
+from coxbreak._report.conclusion import conclusion, constant_ratio, lack_of_support, name_of
 from coxbreak._report.sections import Section
 from coxbreak._wording import counted
 
@@ -25,7 +25,7 @@ def notes(fit: FittedModel) -> tuple[str, ...]:
         *_overall(fit),
         *_unbounded(fit),
         *_design(fit),
-        *meanings.caveats(fit.analysis),
+        *meanings.caveats(fit.analysis, risk=True),
     )
 
 
@@ -76,7 +76,7 @@ def _overall(fit: FittedModel) -> Iterator[str]:
         if (overall := tables.rows(fit.constant)[column]).p < level:
             sentence = constant_ratio(fit, overall)
             part = "segment" if fit.layout.stepwise else "row"
-            yield f"No {part}'s interval for {overall.term} excludes 1. {sentence}"
+            yield f"No {part}'s interval for {name_of(fit, column)} excludes 1. {sentence}"
 
 
 def _least_squares(fit: FittedModel) -> Iterator[str]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._model.clock import Clock
 from coxbreak._model.segments import segment_name
+from coxbreak._types import Floats
 from coxbreak._wording import rounded
 
 # A little below where exp overflows.
@@ -33,6 +34,17 @@ def time(value: float) -> str:
 def rough_time(value: float) -> str:
     """Three digits, or the whole part in full."""
     return f"{value:,.0f}" if 100 <= value < 1e15 else number(value, 3)
+
+
+def told_apart(values: Floats, step: int = 1) -> list[str]:
+    """Three digits or the whole part in full, and more if it takes them to tell every `step`-th of
+    the `values` apart.
+    """
+    for digits in range(3, 16):
+        texts = [rounded(value + 0.0, digits, ROUND_HALF_EVEN) for value in values.tolist()]
+        if len(set(texts[::step])) == len(texts[::step]):
+            break
+    return texts
 
 
 def amount(value: float) -> str:

@@ -1,7 +1,7 @@
 """The words and tables of a report, before they are laid out as text or HTML."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from coxbreak._inference.analysis import Analysis
@@ -21,6 +21,11 @@ class Section(NamedTuple):
     align: str
     rows: list[tuple[str, ...]]
     remarks: tuple[str, ...] = ()
+
+    def with_first(self, name: str, cells: Sequence[str]) -> "Section":
+        """With one more column before the others."""
+        rows = [(cell, *row) for cell, row in zip(cells, self.rows, strict=True)]
+        return self._replace(header=(name, *self.header), align=f"<{self.align}", rows=rows)
 
 
 def title(fit: FittedModel) -> str:
@@ -64,6 +69,7 @@ def sections(fit: FittedModel) -> list[Section]:
         _hazard_ratios("Hazard ratios", fit.analysis),
         _periods(fit),
         _selection(fit),
+        *map(_competing, fit.causes[1:]),
     ]
     if not found[0].rows:  # a curve without bends has its tests under its ratios
         found[1] = found[1]._replace(
@@ -78,10 +84,12 @@ def sections(fit: FittedModel) -> list[Section]:
     return [section for section in found if section.rows]
 
 
-def _constant_terms(fit: FittedModel) -> Iterator[str]:
-    """Those that seem to change, unless the conclusion has named them as rivals."""
+def _constant_terms(fit: FittedModel, whose: str = "") -> Iterator[str]:
+    """Those that seem to change, unless the conclusion has named them as rivals. A fit `whose`
+    conclusion is not printed has that prefix.
+    """
     claim = fit.claim
-    terms = [term for term in claim.changing if term not in claim.all_rivals]
+    terms = [term for term in claim.changing if whose or term not in claim.all_rivals]
     if not terms or fit.sample.earlier_release:
         return
     named = [f"{term} ({phrases.p_clause(claim.constants[term].p_value)})" for term in terms]
@@ -90,20 +98,29 @@ def _constant_terms(fit: FittedModel) -> Iterator[str]:
         if terms[1:]
         else f"The effect of {named[0]} is held constant, but seems to change"
     )
-    if claim.supported and not any(finding.rivals for finding in claim.findings.values()):
+    if whose:
+        text += "; risks do not allow for that"
+    elif claim.supported and not any(finding.rivals for finding in claim.findings.values()):
         text += "; that does not explain the finding"
     elif claim.finds_nothing:
         text += "; that can hide a change in a correlated term"
-    yield f"{text}. See constant_check()."
+    yield f"{text}. See {whose}constant_check()."
 
 
 def _by_term(fit: FittedModel, section: Section, blocks: list[int]) -> Section:
     """With own cuts, each row starts with the term of its block."""
     if not fit.own_cuts:
         return section
-    terms = [str(fit.analysis.plans[block].term) for block in blocks]
-    rows = [(term, *row) for term, row in zip(terms, section.rows, strict=True)]
-    return section._replace(header=("term", *section.header), align=f"<{section.align}", rows=rows)
+    return section.with_first("term", [str(fit.analysis.plans[block].term) for block in blocks])
+
+
+def _competing(other: FittedModel) -> Section:
+    section = _hazard_ratios("Hazard ratios of the competing events", other.analysis)
+    chosen = (
+        counted(len(other.changepoints), "changepoint") if other.changepoints else "no changepoint"
+    )
+    remark = f'Both fits are of cause-specific hazards. For this one, "auto" chose {chosen}.'
+    return section._replace(remarks=(remark, *_constant_terms(other, "competing.")))
 
 
 def _changepoints(fit: FittedModel) -> Section:

@@ -191,6 +191,7 @@ def settings(fit: FittedModel) -> dict[str, Any]:
     knots = [None if block.basis.has_cuts else list(block.knots) for block in blocks]
     return {
         **fit.roles,
+        "competing": copy(fit.roles.get("competing")),
         "varying": list(schema.varying),
         "constant": list(schema.constant),
         "strata": list(schema.strata_cols),

@@ -10,8 +10,9 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block, Layout
 from coxbreak._model.lines import Lines
-from coxbreak._model.model import FollowUp, Model, Spreads
-from coxbreak._model.sample import Rows, Sample
+from coxbreak._model.model import FollowUp, Model
+from coxbreak._model.rows import Rows, Spreads
+from coxbreak._model.sample import Sample
 from coxbreak._model.spline import Spline
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from coxbreak._data.groups import Strata
-from coxbreak._data.outcome import Status
 from coxbreak._data.ranges import Range
 from coxbreak._data.schema import Schema
+from coxbreak._data.status import Status
 from coxbreak._stored.document import Content
 from coxbreak._terms.design import Design, ModelColumn
 from coxbreak._terms.factors import Coding
@@ -19,6 +19,7 @@ def dump(schema: Schema) -> Content:
         "time_unit": schema.time_unit,
         "origin": schema.origin,
         "statuses": [status._asdict() for status in schema.statuses],
+        "competing": [status._asdict() for status in schema.competing],
         "recurrent": schema.recurrent,
         "hidden_ranges": {name: own._asdict() for name, own in schema.hidden_ranges.items()},
     }
@@ -63,6 +64,7 @@ def restore(content: Content) -> Schema:
         origin=content["origin"],
         statuses=tuple(Status(**status) for status in content["statuses"]),
         # Format 1 lacks these keys.
+        competing=tuple(Status(**status) for status in content.get("competing", ())),
         recurrent=content.get("recurrent", False),
         hidden_ranges={k: Range(**own) for k, own in content.get("hidden_ranges", {}).items()},
     )

@@ -2,7 +2,7 @@
 
 from coxbreak._core import ExposedSets, Runner
 from coxbreak._model.clock import Clock
-from coxbreak._model.sample import Rows
+from coxbreak._model.rows import Rows
 from coxbreak._model.since.clock import SecondClock
 from coxbreak._model.since.sample import SinceSample
 from coxbreak._stored.document import Content

@@ -1,6 +1,7 @@
 //! Subjects followed through baseline hazards.
 
 use coxbreak_core::estimators::curves;
+use coxbreak_core::estimators::curves::bins::{self, Jumps};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -51,6 +52,38 @@ pub struct Followed<'py> {
     values: Vector<'py>,
     slopes: Vec<Vector<'py>>,
     gradients: Vec<Vector<'py>>,
+}
+
+#[derive(IntoPyObject)]
+pub struct Merged<'py> {
+    log_sizes: Vector<'py>,
+    times: Vector<'py>,
+    leads: Vector<'py>,
+    covariances: Vector<'py>,
+    starts: Vector<'py, u32>,
+    shares: Vector<'py>,
+}
+
+/// Each of the `causes` is the times of its jumps, and their logs.
+#[pyfunction]
+pub fn merge_jumps<'py>(
+    edges: In<'py>,
+    causes: Vec<(In<'py>, In<'py>)>,
+) -> PyResult<Vec<Merged<'py>>> {
+    let (py, edges) = (edges.py(), edges.slice());
+    let causes: Vec<_> = causes
+        .iter()
+        .map(|(times, logs)| Jumps { times: times.slice(), logs: logs.slice() })
+        .collect();
+    let merged = |bins: bins::Bins| Merged {
+        log_sizes: bins.log_sizes.into_pyarray(py),
+        times: bins.times.into_pyarray(py),
+        leads: bins.leads.into_pyarray(py),
+        covariances: bins.covariances.into_pyarray(py),
+        starts: bins.starts.into_pyarray(py),
+        shares: bins.shares.into_pyarray(py),
+    };
+    Ok(py.detach(|| bins::merge(edges, &causes)).map_err(raised)?.into_iter().map(merged).collect())
 }
 
 #[pyfunction]

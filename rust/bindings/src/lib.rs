@@ -23,6 +23,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(functions::conditional_drop, module)?)?;
     module.add_function(wrap_pyfunction!(layout::basis_values, module)?)?;
     module.add_function(wrap_pyfunction!(curves::follow, module)?)?;
+    module.add_function(wrap_pyfunction!(curves::merge_jumps, module)?)?;
     module.add_class::<scan::Scan>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<since::ExposedSets>()?;

@@ -8,7 +8,7 @@ use coxbreak_core::gradual::Point;
 use coxbreak_core::runtime::control::Control;
 use coxbreak_core::runtime::error::Result;
 use coxbreak_core::{grid, model, projection};
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Matrix, Vector, shaped};
@@ -32,6 +32,10 @@ pub struct Model(pub Arc<dyn model::Model>);
 
 #[pymethods]
 impl Model {
+    fn sources<'py>(&self, py: Python<'py>) -> Vector<'py, u32> {
+        self.0.cohort().sources.to_pyarray(py)
+    }
+
     fn resolution(&self, log_likelihood: f64) -> f64 {
         self.0.resolution(log_likelihood)
     }

@@ -19,15 +19,14 @@ from coxbreak._model.model import (
     Model,
     Resampler,
     Shares,
-    Spreads,
     described,
     shares_of,
 )
-from coxbreak._model.sample import Rows, rows_in
+from coxbreak._model.rows import Rows, Spreads, rows_in
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
 from coxbreak._model.subjects import Exposures, Schedule, Subjects
-from coxbreak._terms.indicators import ColumnValues, rows_of
+from coxbreak._terms.indicators import rows_of
 from coxbreak._types import Codes, Cuts, Floats
 from coxbreak._wording import counted
 
@@ -147,8 +146,8 @@ class SinceSample(Model):
     def same_time(self) -> str:
         return "exposed" if self.clock.onset < 0 else "unexposed"
 
-    def standardized_columns(self) -> list[ColumnValues]:
-        return rows_in(self.sets).columns
+    def rows(self) -> Rows:
+        return rows_in(self.sets)
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where those who were exposed at the median time pass each cut."""

@@ -2,16 +2,16 @@
 
 from coxbreak._report.plots.curves import survival
 from coxbreak._report.plots.efficacies import efficacy
-from coxbreak._report.plots.figures import overview, overview_file, panel_files
+from coxbreak._report.plots.figures import figure_file, overview, panel_files
 from coxbreak._report.plots.paths import path, score_process
 from coxbreak._report.plots.profiles import profile
 from coxbreak._report.plots.ratios import hazard_ratio
 
 __all__ = [
     "efficacy",
+    "figure_file",
     "hazard_ratio",
     "overview",
-    "overview_file",
     "panel_files",
     "path",
     "profile",

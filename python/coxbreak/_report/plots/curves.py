@@ -1,61 +1,126 @@
-"""Fitted survival, with pointwise bands, over Kaplan–Meier."""
+"""Fitted survival or risk by group, with pointwise bands, over the observed curves."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import curves
-from coxbreak._model.sample import rows_in
-from coxbreak._report.meanings import meaning
-from coxbreak._report.plots import style
+from coxbreak._model.rows import Rows
+from coxbreak._report import meanings, phrases
+from coxbreak._report.groups import Groups, groups
+from coxbreak._report.plots import at_risk, legends, style
+from coxbreak._types import Flags
 
-# Faint enough for Kaplan–Meier to show through several bands.
-_BAND = 0.13
-
-
-def survival(fit: FittedModel, ax: Axes | None) -> Axes:
-    return drawing(fit)(ax)
-
-
-def drawing(fit: FittedModel) -> Callable[[Axes | None], Axes]:
-    """Fails at once if the fit has no groups to draw."""
-    purpose = "A survival plot, whose groups never change their exposure,"
-    table = rows_in(fit.sample.fixed_risk_sets(purpose))
-    return partial(_draw, fit, curves.groups(fit.baseline, table))
+# Inches: the axes with a legend beside them, and a line of the numbers at risk.
+_SIZE, _LINE = (7.2, 3.8), 0.17
+# The opacity of all bands together, which lets the observed curves show through.
+_BANDS = 0.36
+_OBSERVED: dict[str, Any] = {"linewidth": 2.6, "alpha": 0.3}
 
 
-def _draw(fit: FittedModel, groups: list[curves.Group], ax: Axes | None) -> Axes:
+def survival(fit: FittedModel, ax: Axes | None, by: Any, risk: bool, numbers: bool) -> Axes:
+    _, size, draw = drawing(fit, by, risk, numbers)
+    return draw(style.axes(ax, size))
+
+
+def drawing(fit: FittedModel, by: Any, risk: bool, numbers: bool) -> style.Panel:
+    """Fails at once if the fit has no such groups."""
+    rows = fit.sample.rows()
+    found, counts = groups(fit, rows, by), None
+    if numbers and fit.observed is not None:
+        weights = None if fit.sample.robust else rows.weights
+        counts = at_risk.AtRisk(
+            fit.observed, found.members, weights, fit.sample.event_clock.tie_tolerance
+        )
+    causes = fit.causes if risk else [fit]
+    lines = 0 if counts is None else at_risk.lines(found.labels)
+    title = f"Fitted {'risk' if risk else 'survival'} and {_estimator(causes, risk)}"
+    draw = partial(_draw, causes, found, _curves(causes, rows, found), risk, counts)
+    return style.Panel(title, (_SIZE[0], _SIZE[1] + _LINE * lines), draw)
+
+
+def _estimator(causes: list[FittedModel], risk: bool) -> str:
+    return "Aalen–Johansen" if causes[1:] else "1 − Kaplan–Meier" if risk else "Kaplan–Meier"
+
+
+def _curves(causes: list[FittedModel], rows: Rows, found: Groups) -> list[curves.Group]:
+    fit = causes[0]
+    parts = [[curves.Part.of(rows, fit.sample.event_clock.times, own)] for own in found.members]
+    for other in causes[1:]:
+        assert fit.observed is not None and other.observed is not None
+        rows, same = other.sample.rows(), np.argsort(fit.observed.order)[other.observed.order]
+        for own, members in zip(parts, found.members, strict=True):
+            own.append(curves.Part.of(rows, other.sample.event_clock.times, members[same]))
+    return list(map(curves.Group.of, parts))
+
+
+def _draw(
+    causes: list[FittedModel],
+    found: Groups,
+    each: list[curves.Group],
+    risk: bool,
+    counts: at_risk.AtRisk | None,
+    ax: Axes,
+) -> Axes:
+    fit, times = causes[0], each[0].times
     with fit.working() as runner:
-        hazards = CurveIntervals(fit.analysis, runner).hazards(partial(curves.log_hazards, groups))
-    starts = np.cumsum([len(group.time) for group in groups[:-1]], dtype=int)
-    fitted = np.split(np.exp(-np.maximum(hazards, 0.0)), starts, axis=1)
-    ax = style.axes(ax)
-    series = []
-    colours = _colours([group.label for group in groups], fit.sample.schema.varying)
-    for group, (curve, upper, lower), colour in zip(groups, fitted, colours, strict=True):
-        ax.fill_between(group.time, lower, upper, step="post", color=colour, alpha=_BAND, lw=0)
-        ax.step(group.time, group.kaplan_meier, where="post", color=colour, lw=2.4, alpha=0.35)
-        (line,) = ax.step(group.time, curve, where="post", color=colour, lw=1.0)
-        series.append((line, group.label))
-    style.mark_changepoints(ax, fit.changepoints)
-    ax.set_xlim(left=min(group.time[0] for group in groups))
-    ax.set_ylim(0, 1.02)
-    schema, side = fit.sample.schema, " or ".join(s for s in fit.layout.references if s != "start")
-    style.label_axes(ax, style.short(schema.time_label), meaning(schema).title)
-    fitted_key = f"fitted, assuming no effect {side} the cut" if side else "fitted"
-    keys = [style.key(fitted_key, lw=1.0), style.key("Kaplan–Meier", lw=2.4, alpha=0.35)]
-    band = Patch(color=style.GREY, alpha=_BAND, lw=0), f"{100 * fit.conf_level:g}% band of the fit"
-    style.legend(ax, series, [*keys, band])
+        intervals = CurveIntervals([own.analysis for own in causes], runner)
+        limits = intervals.hazards(partial(curves.log_hazards, each)).as_probabilities(risk=risk)
+    fitted = np.split(
+        np.array(limits), np.cumsum([len(own.passed) for own in each[:-1]], dtype=int), axis=1
+    )
+    # An entry far below 0 would only stretch the flat part before the first event.
+    start = np.clip(fit.sample.follow_up.start, min(0.0, times[0] - np.ptp(times)), times[0])
+    series, opacity, highest = [], _BANDS / max(len(each), 2.5), 0.0
+    for k, (group, limits_of_group) in enumerate(zip(each, fitted, strict=True)):
+        # A factor's reference is black, and its other levels have their hazard ratios' colours.
+        colour, dashes = (style.colour(k - 1), style.dashes(k - 1)) if k else ("black", "-")
+        time = np.append(start, times)[group.passed]
+        time = np.append(time, max(time[-1], _last_exit(fit, found.members[k])))
+        curve, lower, upper, observed = (
+            np.append(y, y[-1]) for y in (*limits_of_group, group.observed)
+        )
+        ax.fill_between(time, lower, upper, step="post", color=colour, alpha=opacity, linewidth=0)
+        ax.step(time, observed if risk else 1 - observed, where="post", color=colour, **_OBSERVED)
+        (line,) = ax.step(time, curve, where="post", color=colour, linewidth=1.4, linestyle=dashes)
+        series.append((line, found.labels[k]))
+        highest = max(highest, observed[-1], min(upper.max(), 2 * curve[-1]))
+    _label(ax, fit, start, min(1.05 * highest, 1.02) if risk and highest else 1.02, risk)
+    keys = [
+        legends.key(_fitted_key(fit), linewidth=1.4),
+        legends.band(f"{phrases.percent(fit.conf_level)} band of the fit", opacity=opacity),
+        legends.key(_estimator(causes, risk), **_OBSERVED),
+    ]
+    if fit.changepoints and not fit.sample.counted_from:
+        style.mark_changepoints(ax, fit.changepoints)
+        noun = "changepoint" if fit.layout.has_steps else "bend"
+        keys.append(legends.key(noun, **style.CHANGEPOINT))
+    legends.beside(ax, series, keys, found.title)
+    if counts is not None:
+        at_risk.draw(ax, found.labels, counts)
     return ax
 
 
-def _colours(labels: list[str], terms: tuple[str, ...]) -> list[str]:
-    """A factor's levels keep their colours from the other plots, and its reference is black."""
-    if labels[1:] == list(terms):
-        return ["black", *map(style.colour, range(len(terms)))]
-    return [style.colour(index) for index in range(len(labels))]
+def _last_exit(fit: FittedModel, members: Flags) -> float:
+    observed = fit.observed
+    return -np.inf if observed is None else observed.duration[observed.order[members]].max()
+
+
+def _label(ax: Axes, fit: FittedModel, start: float, top: float, risk: bool) -> None:
+    schema = fit.sample.schema
+    ax.set_xlim(left=start)
+    ax.set_ylim(0, top)
+    # The usual ticks would change with the size of the axes, and leave the numbers at risk behind.
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
+    name = (meanings.risk_meaning if risk else meanings.meaning)(schema).title
+    style.label_axes(ax, schema.time_label, name)
+
+
+def _fitted_key(fit: FittedModel) -> str:
+    sides = " or ".join(side for side in fit.layout.references if side != "start")
+    return f"fitted, assuming no effect {sides} the cut" if sides else "fitted"

@@ -1,13 +1,13 @@
 """Efficacy over time: 1 − the hazard ratio, as vaccine studies draw it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib import ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import phrases
 from coxbreak._report.plots import ratios, style
 from coxbreak._types import Floats
 
@@ -18,34 +18,32 @@ _LARGEST_LOG = 200.0
 
 
 def efficacy(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) -> Axes:
-    terms = ratios.curves_of(fit)
+    return draw(fit, ratios.curves_of(fit), ax, smooth)
+
+
+def draw(
+    fit: FittedModel,
+    terms: Sequence[ratios.RatioCurve],
+    ax: Axes | None,
+    smooth: bool | None = None,
+) -> Axes:
     ax, rivals = style.axes(ax), ratios.rivals_of(fit, terms, smooth)
-    estimates = np.concatenate([_of(curve.coef[np.isfinite(curve.coef)]) for curve in terms])
+    paths = [curve.coef if curve.path is None else curve.path for curve in terms]
+    estimates = np.concatenate([_of(own[np.isfinite(own)]) for own in paths])
     bands = np.concatenate([_of(curve.band[np.isfinite(curve.band)]) for curve in terms])
     lowest = min(estimates.min(initial=0.0), max(bands.min(initial=0.0), _LOWEST_BAND))
-    # Efficacy ends at 100%, and the legend goes above that.
-    low, high = (
-        lowest - 0.05 * (1 - lowest),
-        1 + 0.1 * (1 - lowest) * (len(terms) // 2 + 1 + bool(rivals)),
+    highest = max(estimates.max(initial=0.0), bands.max(initial=0.0))
+    # Efficacy ends at 100%. A term's effect for each unit may stay far below that.
+    highest = 1.0 if highest > 0.2 or highest == lowest else highest
+    ratios.time_axis(ax, fit, terms, "Efficacy (1 − hazard ratio)")
+    ax.set_ylim(lowest - 0.05 * (highest - lowest), highest + 0.02 * (highest - lowest))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(
+        ticker.FuncFormatter(lambda y, _: f"{100 * y:z.6g}%".replace("-", "−"))
     )
-    ratios.time_axis(ax, fit, terms)
-    ax.set_ylabel("Efficacy (1 − hazard ratio)")
-    ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, 1))
-    ax.set_yticks(ticks[(low <= ticks) & (ticks < 1.001)])
-    ax.set_ylim(low, high)
-    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    series = [
-        (_draw_term(ax, curve, 0.2 if len(terms) == 1 else 0.12), curve.term) for curve in terms
-    ]
-    for rival in rivals:
-        colour = style.colour(rival.position) if len(terms) > 1 else "black"
-        ax.plot(rival.times, _of(rival.coef), "--", color=colour, linewidth=1.1)
-    style.mark_changepoints(ax, sorted({time for curve in terms for time in curve.edges[1:-1]}))
-    band = Patch(color=style.colour(0) if len(terms) == 1 else style.GREY, alpha=0.2, linewidth=0)
-    keys = [style.key(rival.name, linewidth=1.1, linestyle="--") for rival in rivals[:1]]
-    keys.append((band, f"{phrases.percent(fit.conf_level)} pointwise band"))
-    style.legend(ax, series, keys, loc="upper right", columns=2)
+    lines = [_draw_term(ax, curve, ratios.opacity(terms)) for curve in terms]
+    ratios.finish(ax, fit, terms, lines, [own._replace(coef=_of(own.coef)) for own in rivals])
     return ax
 
 
@@ -53,7 +51,7 @@ def _of(coefficients: Floats) -> Floats:
     return -np.expm1(np.minimum(coefficients, _LARGEST_LOG))
 
 
-def _draw_term(ax: Axes, curve: ratios.RatioCurve, opacity: float) -> Artist:
+def _draw_term(ax: Axes, curve: ratios.RatioCurve, opacity: float) -> Line2D:
     colour, heights = style.colour(curve.position), _of(curve.coef)
     upper, lower = _of(curve.band).clip(min=ax.get_ylim()[0]).T
     ax.fill_between(curve.times, lower, upper, color=colour, alpha=opacity, linewidth=0)

@@ -3,13 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from coxbreak._data.schema import Schema
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.process import ScorePath
-from coxbreak._report import phrases
-from coxbreak._report.plots import style
+from coxbreak._report import names, phrases
+from coxbreak._report.plots import legends, style
 from coxbreak._types import Floats
 
 # Shares of the axis: where ticks should be, how far a round time may be from there, and how far
@@ -21,19 +22,19 @@ _TICK_GAP = 0.1
 
 def path(
     path: ScorePath,
-    time_label: str,
+    schema: Schema,
     standardized: bool,
     limits: tuple[Floats, Floats] | None,
     ax: Axes | None,
 ) -> Axes:
     ax = style.axes(ax)
-    series = _draw(ax, path, time_label, standardized)
+    series = _draw(ax, path, schema, standardized)
     keys = []
     if limits is not None:
         for limit in limits:
             _lines(ax, limit, linewidth=0.8, linestyle="--")
-        keys.append(style.key("proportional-hazards limits", linewidth=0.8, linestyle="--"))
-    style.legend(ax, series, keys)
+        keys.append(legends.key("proportional-hazards limits", linewidth=0.8, linestyle="--"))
+    legends.below(ax, series, keys)
     return ax
 
 
@@ -44,7 +45,7 @@ def score_process(fit: FittedModel, ax: Axes | None) -> Axes:
 def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
     """`path` with its least-squares line in each of the fit's segments."""
     ax = style.axes(ax)
-    series = _draw(ax, path, fit.sample.schema.time_label, standardized=True)
+    series = _draw(ax, path, fit.sample.schema, standardized=True)
     k = len(path.time) - 1
     clock, marks = fit.sample.clock, set()
     for block in fit.layout.varying:
@@ -59,27 +60,29 @@ def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
     style.mark_changepoints(ax, [mark / k for mark in sorted(marks)])
     name = "least-squares line" + ("s" if marks else "")
     steps = any(block.basis.stepwise for block in fit.layout.varying)
-    style.legend(ax, series, [style.key(name, linewidth=0.9, linestyle="--")] * steps)
+    legends.below(ax, series, [legends.key(name, linewidth=0.9, linestyle="--")] * steps)
     return ax
 
 
-def _draw(
-    ax: Axes, path: ScorePath, time_label: str, standardized: bool
-) -> list[tuple[Artist, str]]:
+def _draw(ax: Axes, path: ScorePath, schema: Schema, standardized: bool) -> list[legends.Entry]:
     ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     lines = _lines(ax, path.values, linewidth=1.2, linestyle="-")
     ticks = _ticks(path.time)
     ax.set_xticks(list(ticks), list(ticks.values()))
     ax.set_xlim(0, 1)
     height = "Standardized score process" if standardized else "Score process"
-    style.label_axes(ax, f"{style.short(time_label)}, spaced by event rank", height)
-    return list(zip(lines, path.terms, strict=True))
+    style.label_axes(ax, f"{schema.time_label}, spaced by event rank", height)
+    series = []
+    for column, line in enumerate(lines):
+        look = style.mark(ax, line, column, len(lines))
+        series.append(legends.key(names.in_figure(schema, column), linewidth=1.2, **look))
+    return series
 
 
-def _lines(ax: Axes, values: Floats, linewidth: float, linestyle: str) -> list[Artist]:
+def _lines(ax: Axes, values: Floats, linewidth: float, linestyle: str) -> list[Line2D]:
     x = np.arange(len(values)) / (len(values) - 1)
     bins = max(style.BINS // values.shape[1], 60)
-    lines: list[Artist] = []
+    lines: list[Line2D] = []
     for index, y in enumerate(values.T):
         kept = style.thinned(x, y, bins)
         lines += ax.plot(x[kept], y[kept], color=style.colour(index), lw=linewidth, ls=linestyle)

@@ -7,14 +7,12 @@ from matplotlib.axes import Axes
 from coxbreak._inference.fitted import FittedModel, ProfileCurve
 from coxbreak._inference.regions import ConfidenceRegion
 from coxbreak._model.layout import CutId
-from coxbreak._report import phrases
-from coxbreak._report.plots import style
+from coxbreak._report import names, phrases
+from coxbreak._report.plots import legends, style
 from coxbreak._types import Flags, Floats
 
 # The view ends where the profile has fallen by this many times the cut-off's depth.
 _DEPTHS_SHOWN = 10
-# The share of the height below the legend.
-_BODY = 0.89
 
 
 def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
@@ -44,21 +42,25 @@ def draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes | None) -> 
         lw=1.2,
         ds="steps-post" if basis.stepwise else "default",
     )
-    line = ax.axvline(changepoint, ymax=_BODY, color=style.GREY, linewidth=0.8, linestyle=":")
+    line = ax.axvline(changepoint, **style.CHANGEPOINT)
     lowest = min(drops[window].min(), cutoff)
     left, right = _frame(ax, [*times[window][[0, -1]], changepoint], lowest)
     entries: list[tuple[Artist, str]] = [
-        (line, f"{'estimate' if region else 'given'}: {phrases.time(changepoint)}")
+        (line, f"{'estimate' if region else 'given'}: {phrases.rough_time(changepoint)}")
     ]
     if region is not None:
         entries += _shade(ax, region, cutoff, left, right)
-    style.legend(ax, entries, loc="upper center", columns=3)
     name = basis.noun + (f" {cut.position + 1}" if fit.analysis.changepoints[cut.block][1:] else "")
-    if term := fit.analysis.plans[cut.block].term:
-        name += f" of {style.short(term)}"
+    if (plan := fit.analysis.plans[cut.block]).term:
+        factors = dict(fit.sample.schema.design.varying[plan.columns[0]].pieces)
+        name += f" of {' by '.join(map(names.of_factor, factors))}"
     style.label_axes(
-        ax, f"{name}: {style.short(fit.sample.time_label)}", "Log-likelihood − maximum"
+        ax,
+        fit.sample.time_label,
+        "Log-likelihood − maximum",
+        f"Profile of {'the ' * (' ' not in name)}{name}",
     )
+    legends.below(ax, entries)
     return ax
 
 
@@ -71,7 +73,7 @@ def _window(times: Floats, near: Flags, changepoint: float) -> slice:
 
 def _frame(ax: Axes, times: list[float], lowest: float) -> tuple[float, float]:
     margin = 0.03 * ((max(times) - min(times)) or max(times) or 1.0)
-    ax.set_ylim(1.08 * lowest, -0.18 * lowest)
+    ax.set_ylim(1.08 * lowest, -0.05 * lowest)
     ax.locator_params(axis="x", nbins=6)
     ax.ticklabel_format(axis="x", useOffset=False)
     return ax.set_xlim(min(times) - margin, max(times) + margin)
@@ -86,11 +88,11 @@ def _shade(
     starts, stops = starts[np.append(True, apart)], stops[np.append(apart, True)]
     shade = ax.broken_barh(
         list(zip(starts, stops - starts, strict=True)),
-        (0, _BODY),
+        (0, 1),
         transform=ax.get_xaxis_transform(),
         color=style.colour(0),
         alpha=0.15,
         linewidth=0,
     )
-    line = ax.axhline(cutoff, color=style.colour(1), linewidth=0.9, linestyle="--")
+    line = ax.axhline(cutoff, color="black", linewidth=0.9, linestyle="--")
     return [(shade, f"{phrases.percent(region.conf_level)} region"), (line, "cut-off")]

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._report import phrases, shapes, tables
-from coxbreak._report.plots import style
+from coxbreak._report import names, phrases, shapes, tables
+from coxbreak._report.plots import legends, style
 from coxbreak._types import Floats
 
 # The band is drawn at this many times over follow-up, and this many more within the regions.
@@ -22,8 +21,8 @@ _REGION_TIMES = 240
 _REACH = 4.5
 # matplotlib's logarithmic axis overflows not far beyond this.
 _LARGEST_LOG = 200.0
-# Two names this long fit side by side in the legend.
-_SHORT_NAME = 22
+# The axis ends at so many times the span of this share of the events, or at the last one.
+_TAIL, _MOST_EVENTS = 1.4, 0.95
 # A segment with less than this share of the axis is a few pixels wide.
 _SHORT_SHARE = 0.02
 # The labels of more would run together.
@@ -33,10 +32,12 @@ _MOST_DECADES = 6
 class RatioCurve(NamedTuple):
     """One term's coefficient and error between `edges`, and its band on the log scale.
 
-    A curve has those at its knots, and its `path` at the `times` of the band.
+    A curve has those at its knots, and its `path` at the `times` of the band. `term` is the name in
+    tables, and `name` that for a reader.
     """
 
     term: str
+    name: str
     position: int
     edges: Floats
     coef: Floats
@@ -61,17 +62,18 @@ def hazard_ratio(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) 
 
 def curves_of(fit: FittedModel) -> list[RatioCurve]:
     """One for each varying column."""
-    start, end = fit.sample.extent
+    start, end = _extent(fit)
     rows, curves = tables.rows(fit.analysis), []
     for block, changepoints in enumerate(fit.analysis.changepoints):
-        edges = np.array([max(start, 0.0), *changepoints, end or 1.0])
+        edges = np.array([start, *changepoints, end])
         times = _times(fit, block, edges)
         for column in fit.layout.blocks[block].columns:
-            own = [row for row in rows if row.slot.column == column]
+            own = [row for row in rows if row.slot.column == column and row.start <= end]
             with np.errstate(divide="ignore"):
                 band = np.log(tables.band(fit.analysis, column, times))
             curve = RatioCurve(
                 term=own[0].term,
+                name=names.in_figure(fit.sample.schema, column),
                 position=column,
                 edges=edges,
                 coef=np.array([row.coef for row in own]),
@@ -84,29 +86,79 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
     return curves
 
 
+def _extent(fit: FittedModel) -> tuple[float, float]:
+    """The axis leaves out a long tail with few events, unless a changepoint lies in it."""
+    (start, end), clock = fit.sample.extent, fit.sample.clock
+    start, usual = max(start, 0.0), float(clock.event_quantiles(np.array([_MOST_EVENTS]))[0])
+    shown = min(start + _TAIL * (usual - start), clock.event_span[1])
+    shown = max([shown, *(start + 1.1 * (time - start) for time in fit.changepoints)])
+    return start, min(shown, end) if shown > start else end or 1.0
+
+
 def draw(
     fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes | None, smooth: bool | None = None
 ) -> Axes:
     ax, rivals = style.axes(ax), rivals_of(fit, terms, smooth)
     low, high = _limits(terms, rivals)
-    columns = 2 if max(len(curve.term) for curve in terms) <= _SHORT_NAME else 1
-    entries = len(terms) + bool(rivals)
-    high += 0.09 * (high - low) * min(entries // columns + 1, 6)  # room for the legend
     _log_axis(ax, low, high)
-    time_axis(ax, fit, terms)
+    time_axis(ax, fit, terms, "Hazard ratio")
     ax.axhline(1, color=style.GREY, linewidth=0.6)
-    opacity = 0.2 if len(terms) == 1 else 0.12
-    series = [(_draw_term(ax, curve, low, high, opacity), curve.term) for curve in terms]
+    lines = [_draw_term(ax, curve, low, high, opacity(terms)) for curve in terms]
+    finish(
+        ax,
+        fit,
+        terms,
+        lines,
+        [own._replace(coef=np.exp(own.coef.clip(low, high))) for own in rivals],
+    )
+    return ax
+
+
+def opacity(terms: Sequence[RatioCurve]) -> float:
+    return 0.2 if len(terms) == 1 else 0.12
+
+
+def finish(
+    ax: Axes,
+    fit: FittedModel,
+    terms: Sequence[RatioCurve],
+    lines: Sequence[Line2D],
+    rivals: Sequence[Rival],
+) -> None:
+    """Adds the `rivals`, which are on the axis' scale, and all that explains the terms' `lines`."""
     for rival in rivals:
         colour = style.colour(rival.position) if len(terms) > 1 else "black"
-        ax.plot(rival.times, np.exp(rival.coef.clip(low, high)), "--", color=colour, linewidth=1.1)
+        ax.plot(rival.times, rival.coef, "--", color=colour, linewidth=1.1)
     style.mark_changepoints(ax, sorted({time for curve in terms for time in curve.edges[1:-1]}))
+    series = []
+    for curve, line in zip(terms, lines, strict=True):
+        look = style.mark(ax, line, curve.position, len(terms))
+        series.append(legends.key(curve.name, linewidth=1.6, **look))
+    keys = [legends.key(rival.name, linewidth=1.1, linestyle="--") for rival in rivals[:1]]
     shade = style.colour(terms[0].position) if len(terms) == 1 else style.GREY
-    band = Patch(color=shade, alpha=0.2, linewidth=0)
-    keys = [(band, f"{phrases.percent(fit.conf_level)} pointwise band")]
-    rival_keys = [style.key(rival.name, linewidth=1.1, linestyle="--") for rival in rivals[:1]]
-    style.legend(ax, series, [*rival_keys, *keys], loc="upper right", columns=columns)
-    return ax
+    keys.append(legends.band(f"{phrases.percent(fit.conf_level)} pointwise band", shade))
+    legends.below(ax, series, keys)
+
+
+def _title(fit: FittedModel, terms: Sequence[RatioCurve]) -> str | None:
+    """What one curve compares."""
+    if terms[1:]:
+        return None
+    name, (factor, piece), *others = (
+        terms[0].name,
+        *fit.sample.schema.design.varying[terms[0].position].pieces,
+    )
+    if fit.sample.counted_from:
+        return f"{name}: exposed vs unexposed"
+    if others or piece:
+        return name
+    hidden = {} if fit.observed is None else fit.observed.hidden
+    if name in hidden and hidden[name].levels == (False, True):
+        return f"{name}: True vs False"
+    known = fit.ranges.get(name) if factor.code is None else None
+    if known and known.two_valued and math.isclose(known.high - known.low, 1):
+        return "{}: {} vs {}".format(name, *phrases.told_apart(np.array([known.high, known.low])))
+    return f"{name}: per unit"
 
 
 def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:
@@ -120,6 +172,7 @@ def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None
         found = {name: np.array(v) for name, v in shapes.curve(fit, fit.shape()).items()}
         for curve in terms:
             if len(own := np.flatnonzero([term == curve.term for term in found["term"]])):
+                own = own[: found["time"][own].searchsorted(curve.edges[-1]) + 1]
                 with np.errstate(divide="ignore"):
                     coef = np.log(found["hazard_ratio"][own])
                 rivals.append(Rival("smooth curve", curve.position, found["time"][own], coef))
@@ -137,10 +190,10 @@ def _short_first(edges: Floats) -> float | None:
     return float(edges[1]) if short else None
 
 
-def time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve]) -> None:
+def time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve], height: str) -> None:
     """Logarithmic after a very short first segment."""
     start, end = terms[0].edges[[0, -1]]
-    label = style.short(fit.sample.time_label)
+    label = fit.sample.time_label
     if shorts := [time for curve in terms if (time := _short_first(curve.edges))]:
         linear = 10.0 ** math.floor(math.log10(max(min(shorts), end / 10**_MOST_DECADES)))
         ax.set_xscale("symlog", linthresh=linear, linscale=0.5)
@@ -149,7 +202,7 @@ def time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve]) -> None:
     # A segment of no length is a point at the axis' end, and needs some room.
     pointlike = any(curve.edges[1] == start for curve in terms) and not shorts
     ax.set_xlim(start - pointlike * _SHORT_SHARE * (end - start), end)
-    style.label_axes(ax, label, "Hazard ratio")
+    style.label_axes(ax, label, height, _title(fit, terms))
 
 
 def _times(fit: FittedModel, block: int, edges: Floats) -> Floats:
@@ -178,6 +231,8 @@ def _limits(terms: Sequence[RatioCurve], rivals: Sequence[Rival]) -> tuple[float
     """The logarithms of the axis' ends. It holds 1 and every finite estimate."""
     shown = [0.0]
     for curve in terms:
+        if curve.path is not None and np.isfinite(curve.coef).all():
+            shown += [*curve.path[np.isfinite(curve.path)]]
         finite = np.isfinite(curve.coef) & np.isfinite(curve.error)
         if finite.any():
             coef, reach = curve.coef[finite], _REACH * curve.error[finite]
@@ -209,7 +264,7 @@ def _log_axis(ax: Axes, low: float, high: float) -> None:
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.13g}"))
 
 
-def _draw_term(ax: Axes, curve: RatioCurve, low: float, high: float, opacity: float) -> Artist:
+def _draw_term(ax: Axes, curve: RatioCurve, low: float, high: float, opacity: float) -> Line2D:
     colour = style.colour(curve.position)
     lower, upper = np.exp(curve.band.clip(low, high)).T
     ax.fill_between(curve.times, lower, upper, color=colour, alpha=opacity, linewidth=0)

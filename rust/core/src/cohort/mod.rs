@@ -51,6 +51,8 @@ pub struct Cohort {
     /// Neighbouring times this close were tied.
     pub tolerance: f64,
     pub varying: usize,
+    /// Each row's position in the input.
+    pub sources: Vec<u32>,
     pub(crate) efron: bool,
     pub(crate) design: Design,
     pub(crate) order: SweepOrder,
@@ -97,6 +99,7 @@ impl Cohort {
             unit: input.weights.map_or(1.0, mean).min(1.0),
             varying: input.varying,
             efron: input.efron,
+            sources: rows,
             times,
             tolerance,
             order,

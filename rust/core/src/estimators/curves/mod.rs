@@ -5,6 +5,9 @@
 //! bin lower its survival S by the factor exp(−h₁ − h₂), and the causes share that fall as h₁ to
 //! h₂. Its *risk* is what the first cause has taken.
 
+pub mod bins;
+mod features;
+mod path;
 mod subject;
 
 use crate::kernels::dispatch;
@@ -13,9 +16,9 @@ use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 use subject::Following;
 
-/// Some milliseconds of subjects × bins. A mean has at most so many tasks, as each holds its
+/// About a millisecond of subjects × bins. A mean has at most so many tasks, as each holds its
 /// slopes.
-const CELLS_PER_TASK: usize = 1 << 20;
+const CELLS_PER_TASK: usize = 1 << 18;
 const MOST_TASKS: usize = 16;
 
 /// One hazard: its model, the subjects' standardized `rows` for that, and its bins.
@@ -92,6 +95,14 @@ pub fn follow(request: &Request, control: &Control) -> Result<Followed> {
     Ok(all)
 }
 
+impl Exposures<'_> {
+    #[inline(always)]
+    fn of(&self, subject: usize) -> (&[f64], &[u32]) {
+        let own = subject * self.count..(subject + 1) * self.count;
+        (&self.times[own.clone()], &self.columns[own])
+    }
+}
+
 impl Request<'_> {
     pub fn bins(&self) -> usize {
         self.causes[0].times.len()
@@ -99,6 +110,27 @@ impl Request<'_> {
 
     pub fn measures(&self) -> usize {
         if self.hazard { 1 } else { 2 }
+    }
+
+    /// Those of one subject.
+    fn results(&self) -> usize {
+        self.times.len() * self.measures()
+    }
+
+    #[inline(always)]
+    fn marks_of(&self, subject: usize) -> &[u32] {
+        let each = self.times.len() + 1;
+        &self.marks[if self.marks.len() > each { subject * each } else { 0 }..][..each]
+    }
+
+    /// What a path's `direct` and `delayed` count in the slopes of a result.
+    #[inline(always)]
+    fn factors(&self, result: usize) -> [f64; 2] {
+        if self.hazard || result.is_multiple_of(2) {
+            [1.0, 0.0]
+        } else {
+            [self.times[result / 2], -1.0]
+        }
     }
 
     fn check(&self) -> Result<()> {
@@ -130,7 +162,7 @@ impl Request<'_> {
     }
 
     fn zeros(&self, subjects: usize) -> Followed {
-        let count = subjects * self.times.len() * self.measures();
+        let count = subjects * self.results();
         let causes = || self.causes.iter().filter(|_| self.with_slopes);
         Followed {
             values: vec![0.0; count],

@@ -6,7 +6,17 @@ from contextlib import ExitStack
 
 import joblib
 
-from studies import calibration, competing, conclusions, curves, gradual, paper, search, since
+from studies import (
+    calibration,
+    competing,
+    conclusions,
+    curves,
+    gradual,
+    paper,
+    risks,
+    search,
+    since,
+)
 from studies.runner import Study
 
 STUDIES = {
@@ -15,6 +25,7 @@ STUDIES = {
     ),
     "gradual": gradual.PARTS,
     "paper": paper.PARTS,
+    "risks": risks.PARTS,
     "search": search.PARTS,
 }
 

@@ -318,8 +318,8 @@ class ChangepointFit:
         """
         from coxbreak._report import plots
 
-        draw = plots.efficacy if read_flag(efficacy, "efficacy") else plots.hazard_ratio
-        return draw(self._fitted, ax, None if smooth is None else read_flag(smooth, "smooth"))
+        smooth = None if smooth is None else read_flag(smooth, "smooth")
+        return plots.hazard_ratio(self._fitted, ax, smooth, read_flag(efficacy, "efficacy"))
 
     def plot_profile(self, index: int = 0, ax: "Axes | None" = None) -> "Axes":
         """A changepoint's profile log-likelihood and its region."""

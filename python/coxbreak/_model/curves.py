@@ -100,7 +100,7 @@ class _Slopes:
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Its curves have about a thousand points at most. `passed` counts the event `times`, of any
+    """Its curves have at most two thousand points. `passed` counts the event `times`, of any
     cause, up to each. `observed` is the risk by Aalen and Johansen (1978), which with one cause is
     one less Kaplan–Meier.
     """
@@ -118,7 +118,9 @@ class Group:
             own[places := times.searchsorted(part.times)] = part.failing
             last = max(last, places[part.at_risk < np.inf].max(initial=-1) + 1)
         alive = np.cumprod(np.append(1.0, np.maximum(1 - failing.sum(axis=0), 0)))
-        passed = np.unique(np.linspace(0, last, _MOST_POINTS).astype(int))
+        # Points are spread over the events, and over time, where events are few.
+        evenly = times.searchsorted(np.linspace(times[0], times[last - 1], _MOST_POINTS), "right")
+        passed = np.union1d(np.linspace(0, last, _MOST_POINTS).astype(int), evenly.clip(max=last))
         return cls(parts, times, passed, np.append(0.0, np.cumsum(alive[:-1] * failing[0]))[passed])
 
     def log_hazard(self, causes: Sequence[Linearized]) -> Estimates:

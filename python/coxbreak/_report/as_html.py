@@ -121,7 +121,7 @@ def _plots(fit: FittedModel) -> str:
     from coxbreak._report import plots
 
     figures = [
-        f"<figure{_WIDE * (panel.size[0] > _PANEL_INCHES)}>{_tag('figcaption', panel.title)}"
+        f"<figure{_WIDE * (panel.width > _PANEL_INCHES)}>{_tag('figcaption', panel.title)}"
         f'<img alt="{_escaped(panel.title)}" '
         f'src="data:image/svg+xml;base64,{b64encode(svg).decode()}"></figure>'
         for panel, svg in plots.panel_files(fit, "svg")

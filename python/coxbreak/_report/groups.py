@@ -35,10 +35,10 @@ def groups(fit: FittedModel, rows: Rows, by: Any) -> Groups:
     known = dict(_variables(fit, rows))
     if by is None:
         name, (values, levels) = _usual(fit, rows, known)
-    elif (name := str(by)) in known and name != fit.sample.counted_from:
+    elif (name := str(by)) in known:
         values, levels = known[name]()
     else:
-        raise _unknown(fit, by, [name for name in known if name != fit.sample.counted_from])
+        raise _unknown(by, list(known))
     if levels is None:
         return _of_numbers(name, values)
     counts = np.bincount(values, minlength=len(levels))
@@ -82,11 +82,6 @@ def _usual(
     fit: FittedModel, rows: Rows, known: dict[str, Callable[[], Grouping]]
 ) -> tuple[str, Grouping]:
     """The first varying term if it has few values, or else the column that it is made from."""
-    if fit.sample.counted_from:
-        raise DataError(
-            "People change groups when they are exposed, so a survival plot by exposure has no "
-            "meaning. Name another of the model's columns in by, or use standardize."
-        )
     first = fit.sample.schema.design.varying[0]
     factor = first.pieces[0][0]
     found = [
@@ -101,12 +96,11 @@ def _usual(
     return found[0 if few or len(found) != 2 else 1]
 
 
-def _unknown(fit: FittedModel, by: Any, known: list[str]) -> DataError:
+def _unknown(by: Any, known: list[str]) -> DataError:
     close = nearest(str(by), known)
     advice = f"did you mean {close!r}?" if close else f"name one of {listed(known, 20)}."
     return DataError(
-        f"by is {shown(by)}, but the fit can group only by a column of its terms or strata that is "
-        f"fixed in time; {advice if known else 'it has none.'}"
+        f"by is {shown(by)}, but a fit holds only the columns of its terms and strata; {advice}"
     )
 
 
@@ -134,9 +128,13 @@ def _levels(
     )
 
 
+def _texts(values: Floats, step: int = 1) -> list[str]:
+    return [text.replace("-", "−") for text in phrases.told_apart(values, step)]
+
+
 def _of_numbers(name: str, values: Floats) -> Groups:
     if len(distinct := np.unique(values)) <= _MOST_VALUES:
-        labels = [f"{name} = {text}" for text in phrases.told_apart(distinct)]
+        labels = [f"{name} = {text}" for text in _texts(distinct)]
         return Groups(None, labels, [values == value for value in distinct])
     # Where most rows have the highest value, it gets a group of its own.
     thirds = np.unique(np.quantile(values, [1 / 3, 2 / 3], method="lower").clip(max=distinct[-2]))
@@ -144,7 +142,7 @@ def _of_numbers(name: str, values: Floats) -> Groups:
         (low < values) & (values <= high) for low, high in pairwise([-np.inf, *thirds, np.inf])
     ]
     ends = [(values[own].min(), values[own].max()) for own in members]
-    texts = iter(phrases.told_apart(np.ravel(ends), step=2))
+    texts = iter(_texts(np.ravel(ends), step=2))
     spans = [
         f"= {low}" if low == high else f"{low} to {high}"
         for low, high in zip(texts, texts, strict=True)

@@ -1,5 +1,7 @@
 """Model columns in a reader's words: "rx: Lev vs Obs" for rx[T.Lev]."""
 
+from collections.abc import Sequence
+
 from coxbreak._data.schema import Schema
 from coxbreak._terms.design import ModelColumn, Piece
 from coxbreak._terms.factors import Coding
@@ -35,6 +37,16 @@ def in_figure(schema: Schema, column: int) -> str:
     """Of a varying column. In a product, brackets keep each comparison with its factor."""
     own = schema.design.varying[column]
     return in_sentence(schema, column) if own.pieces[1:] else of_column(own, schema)
+
+
+def in_legend(schema: Schema, columns: Sequence[int]) -> tuple[str | None, list[str]]:
+    """A title and labels. What several comparisons of one factor have in common is the title."""
+    labels = [in_figure(schema, column) for column in columns]
+    factor = schema.design.varying[columns[0]].pieces[0][0]
+    start, end = f"{of_factor(factor)}: ", f" vs {labels[0].rpartition(' vs ')[2]}"
+    if len(labels) < 2 or not all(own.startswith(start) and own.endswith(end) for own in labels):
+        return None, labels
+    return f"{start}each{end}", [own[len(start) : -len(end)] for own in labels]
 
 
 def _compared(column: ModelColumn, coding: Coding, piece: Piece) -> str:

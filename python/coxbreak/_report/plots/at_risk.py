@@ -12,7 +12,8 @@ from coxbreak._report.plots import legends, style
 from coxbreak._types import Flags, Floats
 
 # A longer name stands above its numbers, where it takes no width from the axes.
-_LONGEST_BESIDE = 16
+_LONGEST_BESIDE = 20
+_LONGEST_ABOVE = 90
 # In units of the labels' font size.
 _LINE, _DIGIT = 1.2, 0.53
 
@@ -43,14 +44,9 @@ class AtRisk(NamedTuple):
         return found
 
 
-def lines(labels: Sequence[str]) -> int:
-    """Those of the whole table."""
-    return 1 + len(labels) * (1 if max(map(len, labels)) <= _LONGEST_BESIDE else 2)
-
-
 def draw(ax: Axes, labels: Sequence[str], at_risk: AtRisk) -> None:
     """The numbers follow the ticks when the axis' limits change."""
-    size, beside = legends.font_size(ax), lines(labels) == 1 + len(labels)
+    size, beside = legends.font_size(ax), max(map(len, labels)) <= _LONGEST_BESIDE
     top, pitch = legends.depth_of_axis(ax), _LINE * size * (1 if beside else 2.1)
     depths = top + pitch * (1 + np.arange(len(labels)))
     numbers: list[Annotation] = []
@@ -75,6 +71,6 @@ def draw(ax: Axes, labels: Sequence[str], at_risk: AtRisk) -> None:
         margin = _DIGIT * size * max((len(text.get_text()) for text in numbers), default=0) / 2
         for label, depth in zip(labels, depths, strict=True):
             offset = (-margin - size, -depth) if beside else (-margin, _LINE * size - depth)
-            write(style.short(label), 0, offset, ha="right" if beside else "left")
+            write(style.short(label, _LONGEST_ABOVE), 0, offset, ha="right" if beside else "left")
         write("Number at risk", 0, (-margin, -top), weight="bold")
     ax.callbacks.connect("xlim_changed", count)

@@ -10,27 +10,24 @@ from matplotlib.axes import Axes
 from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model import curves
-from coxbreak._model.rows import Rows
+from coxbreak._model.rows import Rows, rows_in
 from coxbreak._report import meanings, phrases
 from coxbreak._report.groups import Groups, groups
 from coxbreak._report.plots import at_risk, legends, style
 from coxbreak._types import Flags
 
-# Inches: the axes with a legend beside them, and a line of the numbers at risk.
-_SIZE, _LINE = (7.2, 3.8), 0.17
+# Inches, with the legend beside the axes.
+_WIDTH = 7.2
 # The opacity of all bands together, which lets the observed curves show through.
 _BANDS = 0.36
 _OBSERVED: dict[str, Any] = {"linewidth": 2.6, "alpha": 0.3}
 
 
-def survival(fit: FittedModel, ax: Axes | None, by: Any, risk: bool, numbers: bool) -> Axes:
-    _, size, draw = drawing(fit, by, risk, numbers)
-    return draw(style.axes(ax, size))
-
-
-def drawing(fit: FittedModel, by: Any, risk: bool, numbers: bool) -> style.Panel:
+def panel(fit: FittedModel, by: Any, risk: bool, numbers: bool) -> style.Panel:
     """Fails at once if the fit has no such groups."""
-    rows = fit.sample.rows()
+    rows = rows_in(
+        fit.sample.fixed_risk_sets("A survival plot, whose groups never change their exposure,")
+    )
     found, counts = groups(fit, rows, by), None
     if numbers and fit.observed is not None:
         weights = None if fit.sample.robust else rows.weights
@@ -38,10 +35,9 @@ def drawing(fit: FittedModel, by: Any, risk: bool, numbers: bool) -> style.Panel
             fit.observed, found.members, weights, fit.sample.event_clock.tie_tolerance
         )
     causes = fit.causes if risk else [fit]
-    lines = 0 if counts is None else at_risk.lines(found.labels)
     title = f"Fitted {'risk' if risk else 'survival'} and {_estimator(causes, risk)}"
     draw = partial(_draw, causes, found, _curves(causes, rows, found), risk, counts)
-    return style.Panel(title, (_SIZE[0], _SIZE[1] + _LINE * lines), draw)
+    return style.Panel(title, draw, _WIDTH)
 
 
 def _estimator(causes: list[FittedModel], risk: bool) -> str:
@@ -96,7 +92,7 @@ def _draw(
         legends.band(f"{phrases.percent(fit.conf_level)} band of the fit", opacity=opacity),
         legends.key(_estimator(causes, risk), **_OBSERVED),
     ]
-    if fit.changepoints and not fit.sample.counted_from:
+    if fit.changepoints:
         style.mark_changepoints(ax, fit.changepoints)
         noun = "changepoint" if fit.layout.has_steps else "bend"
         keys.append(legends.key(noun, **style.CHANGEPOINT))

@@ -17,17 +17,13 @@ _LOWEST_BAND = -1.0
 _LARGEST_LOG = 200.0
 
 
-def efficacy(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) -> Axes:
-    return draw(fit, ratios.curves_of(fit), ax, smooth)
-
-
 def draw(
     fit: FittedModel,
     terms: Sequence[ratios.RatioCurve],
-    ax: Axes | None,
+    ax: Axes,
     smooth: bool | None = None,
 ) -> Axes:
-    ax, rivals = style.axes(ax), ratios.rivals_of(fit, terms, smooth)
+    rivals = ratios.rivals_of(fit, terms, smooth)
     paths = [curve.coef if curve.path is None else curve.path for curve in terms]
     estimates = np.concatenate([_of(own[np.isfinite(own)]) for own in paths])
     bands = np.concatenate([_of(curve.band[np.isfinite(curve.band)]) for curve in terms])

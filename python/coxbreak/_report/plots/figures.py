@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,7 +24,23 @@ _RANDOM_ID = re.compile(rb'((?: id="|#)\w+?)[0-9a-f]{10}(?=[")])')
 
 
 def overview(fit: FittedModel) -> Figure:
-    return _arrange(_overview(fit), style.new_figure)
+    return style.arranged(_overview(fit), style.new_figure)
+
+
+def score_process(fit: FittedModel, ax: Axes | None) -> Axes:
+    return style.shown(paths.segmented(fit), ax)
+
+
+def hazard_ratio(fit: FittedModel, ax: Axes | None, smooth: bool | None, efficacy: bool) -> Axes:
+    return style.shown(_ratios(fit, ratios.curves_of(fit), smooth, efficacy), ax)
+
+
+def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
+    return style.shown(profiles.panel(fit, cut), ax)
+
+
+def survival(fit: FittedModel, ax: Axes | None, by: Any, risk: bool, at_risk: bool) -> Axes:
+    return style.shown(curves.panel(fit, by, risk, at_risk), ax)
 
 
 def figure_file(
@@ -34,67 +51,49 @@ def figure_file(
     """
     panels: dict[str, Callable[[], list[Panel]]] = {
         "overview": lambda: _overview(fit),
-        "score_process": lambda: [_score_process(fit)],
-        "hazard_ratio": lambda: _by_term(fit, ratios.draw),
-        "efficacy": lambda: _by_term(fit, efficacies.draw),
-        "profile": lambda: [_profile(fit, cut) for cut in fit.layout.cut_ids],
-        "survival": lambda: [curves.drawing(fit, by, False, at_risk)],
-        "risk": lambda: [curves.drawing(fit, by, True, at_risk)],
+        "score_process": lambda: [paths.segmented(fit)],
+        "hazard_ratio": lambda: _by_term(fit, efficacy=False),
+        "efficacy": lambda: _by_term(fit, efficacy=True),
+        "profile": lambda: [profiles.panel(fit, cut) for cut in fit.layout.cut_ids],
+        "survival": lambda: [curves.panel(fit, by, False, at_risk)],
+        "risk": lambda: [curves.panel(fit, by, True, at_risk)],
     }
     if not (found := panels[name]()):
         raise DataError("This fit has no changepoints, so it has no profile to plot.")
-    return _saved(_arrange(found, _detached), kind)
+    return _saved(style.arranged(found, _detached), kind)
 
 
 def panel_files(fit: FittedModel, kind: str) -> list[tuple[Panel, bytes]]:
     """Each panel of the overview, and the curves of survival or risk, with its file."""
     panels = _overview(fit)
     with suppress(DataError):
-        panels.append(curves.drawing(fit, None, fit.competing is not None, True))
-    return [(panel, _saved(_arrange([panel], _detached), kind)) for panel in panels]
+        panels.append(curves.panel(fit, None, fit.competing is not None, True))
+    return [(panel, _saved(style.arranged([panel], _detached), kind)) for panel in panels]
 
 
 def _overview(fit: FittedModel) -> list[Panel]:
     """Those that the data allow: a given cut, for one, may have no admissible time beside it."""
     panels = []
     with suppress(DataError):
-        panels.append(_score_process(fit))
-    panels += _by_term(fit, ratios.draw)
+        panels.append(paths.segmented(fit))
+    panels += _by_term(fit, efficacy=False)
     for cut in fit.layout.cut_ids:
         with suppress(DataError):
-            panels.append(_profile(fit, cut))
+            panels.append(profiles.panel(fit, cut))
     return panels
 
 
-def _score_process(fit: FittedModel) -> Panel:
-    return Panel("Score process", style.PANEL_SIZE, partial(paths.segmented, fit, fit.score_path()))
-
-
-def _by_term(fit: FittedModel, draw: Callable[..., Axes]) -> list[Panel]:
+def _by_term(fit: FittedModel, *, efficacy: bool) -> list[Panel]:
     terms = ratios.curves_of(fit)
     apart = [terms] if len(terms) > _MOST_APART else [[term] for term in terms]
-    return [
-        Panel("Hazard ratio over time", style.PANEL_SIZE, partial(draw, fit, own)) for own in apart
-    ]
+    return [_ratios(fit, own, None, efficacy) for own in apart]
 
 
-def _profile(fit: FittedModel, cut: CutId) -> Panel:
-    draw = partial(profiles.draw, fit, cut, fit.plotted_profile(cut))
-    return Panel("Profile likelihood", style.PANEL_SIZE, draw)
-
-
-def _arrange(panels: list[Panel], new: Callable[[tuple[float, float]], Figure]) -> Figure:
-    """A grid in which the first panel takes up the spare cells."""
-    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
-    spare = -len(panels) % columns
-    rows = (len(panels) + spare) // columns
-    width, height = max(panel.size for panel in panels)
-    figure = new((width * columns, height * rows))
-    grid = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.06)
-    cells = [grid[0, : spare + 1], *(grid[k] for k in range(spare + 1, rows * columns))]
-    for panel, cell in zip(panels, cells, strict=True):
-        panel.draw(style.tidy(figure.add_subplot(cell)))
-    return figure
+def _ratios(
+    fit: FittedModel, terms: list[ratios.RatioCurve], smooth: bool | None, efficacy: bool
+) -> Panel:
+    title, draw = ("Efficacy", efficacies.draw) if efficacy else ("Hazard ratio", ratios.draw)
+    return Panel(f"{title} over time", partial(draw, fit, terms, smooth=smooth))
 
 
 def _detached(size: tuple[float, float]) -> Figure:

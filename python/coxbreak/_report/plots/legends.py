@@ -17,8 +17,8 @@ Entry = tuple[Artist, str]
 
 # More than this are not read.
 _MOST_ENTRIES = 10
-# Characters on a line of a legend beside the axes.
-_LINE_BESIDE = 24
+# Characters on a line of a legend.
+_LINE_BESIDE, _LINE_BELOW = 26, 56
 # In units of the labels' font size: a character's mean width in the legend, and a line's key.
 _CHARACTER, _KEY = 0.46, 3.0
 
@@ -31,11 +31,15 @@ def band(name: str, colour: str = style.GREY, opacity: float = 0.2) -> Entry:
     return Patch(color=colour, alpha=opacity, linewidth=0), name
 
 
-def below(ax: Axes, series: Sequence[Entry], keys: Sequence[Entry] = ()) -> None:
+def below(
+    ax: Axes, series: Sequence[Entry], keys: Sequence[Entry] = (), title: str | None = None
+) -> None:
     """The first few `series`, then the `keys` that explain the kinds of line, under the axis'
     label.
     """
-    entries = [(handle, style.lines(name)) for handle, name in [*_first_few(series), *keys]]
+    entries = [
+        (handle, style.lines(name, _LINE_BELOW)) for handle, name in [*_first_few(series), *keys]
+    ]
     size, widths = font_size(ax), [max(map(len, name.split("\n"))) for _, name in entries]
     room = ax.get_window_extent().width * 72 / ax.figure.dpi / size
 
@@ -50,6 +54,7 @@ def below(ax: Axes, series: Sequence[Entry], keys: Sequence[Entry] = ()) -> None
         _legend(
             ax,
             entries,
+            title and style.lines(title),
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=anchor,
@@ -62,12 +67,7 @@ def beside(ax: Axes, series: Sequence[Entry], keys: Sequence[Entry], title: str 
     wrapped = [(handle, style.lines(name, _LINE_BESIDE)) for handle, name in entries]
     place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "alignment": "left"}
     with making_room(ax):
-        box = _legend(ax, wrapped, handlelength=2.8, **place)
-        if title is not None:
-            box.set_title(
-                style.lines(title, _LINE_BESIDE), prop={"size": "small", "weight": "bold"}
-            )
-            box.get_title().set(**style.PLAIN)
+        _legend(ax, wrapped, title and style.lines(title, _LINE_BESIDE), handlelength=2.8, **place)
 
 
 def font_size(ax: Axes) -> float:
@@ -100,7 +100,7 @@ def _first_few(series: Sequence[Entry]) -> list[Entry]:
     return [*series[:_MOST_ENTRIES], *[key(f"and {rest} more", linestyle="")] * (rest > 0)]
 
 
-def _legend(ax: Axes, entries: Sequence[Entry], **look: Any) -> Any:
+def _legend(ax: Axes, entries: Sequence[Entry], title: str | None, **look: Any) -> None:
     handles, names = zip(*entries, strict=True)
     usual: dict[str, Any] = {
         "fontsize": "small",
@@ -113,4 +113,6 @@ def _legend(ax: Axes, entries: Sequence[Entry], **look: Any) -> Any:
     box = ax.legend(handles, ["-"] * len(names), **usual | look)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **style.PLAIN)
-    return box
+    if title:
+        box.set_title(title)
+        box.get_title().set(size="small", weight="bold", **style.PLAIN)

@@ -1,5 +1,6 @@
 """The score process, drawn against event rank and labelled in the data's time."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ from coxbreak._types import Floats
 _TICK_PLACES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.97)
 _TICK_SLACK = 0.03
 _TICK_GAP = 0.1
+_TITLE = "Score process"
 
 
 def path(
@@ -27,25 +29,31 @@ def path(
     limits: tuple[Floats, Floats] | None,
     ax: Axes | None,
 ) -> Axes:
-    ax = style.axes(ax)
-    series = _draw(ax, path, schema, standardized)
-    keys = []
-    if limits is not None:
-        for limit in limits:
+    def draw(ax: Axes) -> Axes:
+        keys = [legends.key("proportional-hazards limits", linewidth=0.8, linestyle="--")]
+        _draw(ax, path, schema, standardized, keys * (limits is not None))
+        for limit in limits or ():
             _lines(ax, limit, linewidth=0.8, linestyle="--")
-        keys.append(legends.key("proportional-hazards limits", linewidth=0.8, linestyle="--"))
-    legends.below(ax, series, keys)
-    return ax
+        return ax
+
+    return style.shown(style.Panel(_TITLE, draw), ax)
 
 
-def score_process(fit: FittedModel, ax: Axes | None) -> Axes:
-    return segmented(fit, fit.score_path(), ax)
+def segmented(fit: FittedModel) -> style.Panel:
+    """The score process with its least-squares line in each of the fit's segments."""
+    return style.Panel(_TITLE, partial(_draw_segmented, fit, fit.score_path()))
 
 
-def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
-    """`path` with its least-squares line in each of the fit's segments."""
-    ax = style.axes(ax)
-    series = _draw(ax, path, fit.sample.schema, standardized=True)
+def _draw_segmented(fit: FittedModel, path: ScorePath, ax: Axes) -> Axes:
+    name = "least-squares line" + ("s" if fit.changepoints else "")
+    steps = any(block.basis.stepwise for block in fit.layout.varying)
+    _draw(
+        ax,
+        path,
+        fit.sample.schema,
+        True,
+        [legends.key(name, linewidth=0.9, linestyle="--")] * steps,
+    )
     k = len(path.time) - 1
     clock, marks = fit.sample.clock, set()
     for block in fit.layout.varying:
@@ -58,13 +66,12 @@ def segmented(fit: FittedModel, path: ScorePath, ax: Axes | None) -> Axes:
                     colour = style.colour(column) if len(path.terms) > 1 else "black"
                     ax.plot([start / k, stop / k], heights, "--", color=colour, linewidth=0.9)
     style.mark_changepoints(ax, [mark / k for mark in sorted(marks)])
-    name = "least-squares line" + ("s" if marks else "")
-    steps = any(block.basis.stepwise for block in fit.layout.varying)
-    legends.below(ax, series, [legends.key(name, linewidth=0.9, linestyle="--")] * steps)
     return ax
 
 
-def _draw(ax: Axes, path: ScorePath, schema: Schema, standardized: bool) -> list[legends.Entry]:
+def _draw(
+    ax: Axes, path: ScorePath, schema: Schema, standardized: bool, keys: list[legends.Entry]
+) -> None:
     ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     lines = _lines(ax, path.values, linewidth=1.2, linestyle="-")
     ticks = _ticks(path.time)
@@ -72,11 +79,12 @@ def _draw(ax: Axes, path: ScorePath, schema: Schema, standardized: bool) -> list
     ax.set_xlim(0, 1)
     height = "Standardized score process" if standardized else "Score process"
     style.label_axes(ax, f"{schema.time_label}, spaced by event rank", height)
-    series = []
-    for column, line in enumerate(lines):
-        look = style.mark(ax, line, column, len(lines))
-        series.append(legends.key(names.in_figure(schema, column), linewidth=1.2, **look))
-    return series
+    title, labels = names.in_legend(schema, range(len(lines)))
+    series = [
+        legends.key(label, linewidth=1.2, **style.mark(ax, line, column, len(lines)))
+        for column, (line, label) in enumerate(zip(lines, labels, strict=True))
+    ]
+    legends.below(ax, series, keys, title)
 
 
 def _lines(ax: Axes, values: Floats, linewidth: float, linestyle: str) -> list[Line2D]:

@@ -1,5 +1,7 @@
 """A changepoint's profile log-likelihood and its region."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,12 +17,11 @@ from coxbreak._types import Flags, Floats
 _DEPTHS_SHOWN = 10
 
 
-def profile(fit: FittedModel, cut: CutId, ax: Axes | None) -> Axes:
-    return draw(fit, cut, fit.plotted_profile(cut), ax)
+def panel(fit: FittedModel, cut: CutId) -> style.Panel:
+    return style.Panel("Profile likelihood", partial(_draw, fit, cut, fit.plotted_profile(cut)))
 
 
-def draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes | None) -> Axes:
-    ax = style.axes(ax)
+def _draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes) -> Axes:
     times, values, cutoff = curve
     drops, cutoff = values - values.max(), cutoff - values.max()
     changepoint, region = fit.time_of(cut), fit.regions.get(cut)

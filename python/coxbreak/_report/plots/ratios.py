@@ -21,6 +21,8 @@ _REGION_TIMES = 240
 _REACH = 4.5
 # matplotlib's logarithmic axis overflows not far beyond this.
 _LARGEST_LOG = 200.0
+# A legend does not repeat a title that is longer than this.
+_SHORT_NAME = 30
 # The axis ends at so many times the span of this share of the events, or at the last one.
 _TAIL, _MOST_EVENTS = 1.4, 0.95
 # A segment with less than this share of the axis is a few pixels wide.
@@ -32,12 +34,10 @@ _MOST_DECADES = 6
 class RatioCurve(NamedTuple):
     """One term's coefficient and error between `edges`, and its band on the log scale.
 
-    A curve has those at its knots, and its `path` at the `times` of the band. `term` is the name in
-    tables, and `name` that for a reader.
+    A curve has those at its knots, and its `path` at the `times` of the band.
     """
 
     term: str
-    name: str
     position: int
     edges: Floats
     coef: Floats
@@ -56,10 +56,6 @@ class Rival(NamedTuple):
     coef: Floats
 
 
-def hazard_ratio(fit: FittedModel, ax: Axes | None, smooth: bool | None = None) -> Axes:
-    return draw(fit, curves_of(fit), ax, smooth)
-
-
 def curves_of(fit: FittedModel) -> list[RatioCurve]:
     """One for each varying column."""
     start, end = _extent(fit)
@@ -73,7 +69,6 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
                 band = np.log(tables.band(fit.analysis, column, times))
             curve = RatioCurve(
                 term=own[0].term,
-                name=names.in_figure(fit.sample.schema, column),
                 position=column,
                 edges=edges,
                 coef=np.array([row.coef for row in own]),
@@ -96,9 +91,9 @@ def _extent(fit: FittedModel) -> tuple[float, float]:
 
 
 def draw(
-    fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes | None, smooth: bool | None = None
+    fit: FittedModel, terms: Sequence[RatioCurve], ax: Axes, smooth: bool | None = None
 ) -> Axes:
-    ax, rivals = style.axes(ax), rivals_of(fit, terms, smooth)
+    rivals = rivals_of(fit, terms, smooth)
     low, high = _limits(terms, rivals)
     _log_axis(ax, low, high)
     time_axis(ax, fit, terms, "Hazard ratio")
@@ -130,24 +125,25 @@ def finish(
         colour = style.colour(rival.position) if len(terms) > 1 else "black"
         ax.plot(rival.times, rival.coef, "--", color=colour, linewidth=1.1)
     style.mark_changepoints(ax, sorted({time for curve in terms for time in curve.edges[1:-1]}))
-    series = []
-    for curve, line in zip(terms, lines, strict=True):
-        look = style.mark(ax, line, curve.position, len(terms))
-        series.append(legends.key(curve.name, linewidth=1.6, **look))
+    title, labels = names.in_legend(fit.sample.schema, [curve.position for curve in terms])
+    if len(terms) == 1 and len(labels[0]) > _SHORT_NAME:
+        labels = ["estimate"]
+    series = [
+        legends.key(label, linewidth=1.6, **style.mark(ax, line, curve.position, len(terms)))
+        for curve, line, label in zip(terms, lines, labels, strict=True)
+    ]
     keys = [legends.key(rival.name, linewidth=1.1, linestyle="--") for rival in rivals[:1]]
     shade = style.colour(terms[0].position) if len(terms) == 1 else style.GREY
     keys.append(legends.band(f"{phrases.percent(fit.conf_level)} pointwise band", shade))
-    legends.below(ax, series, keys)
+    legends.below(ax, series, keys, title)
 
 
 def _title(fit: FittedModel, terms: Sequence[RatioCurve]) -> str | None:
     """What one curve compares."""
     if terms[1:]:
         return None
-    name, (factor, piece), *others = (
-        terms[0].name,
-        *fit.sample.schema.design.varying[terms[0].position].pieces,
-    )
+    name = names.in_figure(fit.sample.schema, terms[0].position)
+    (factor, piece), *others = fit.sample.schema.design.varying[terms[0].position].pieces
     if fit.sample.counted_from:
         return f"{name}: exposed vs unexposed"
     if others or piece:
@@ -257,7 +253,7 @@ def _log_axis(ax: Axes, low: float, high: float) -> None:
     ax.yaxis.set_minor_locator(ticker.NullLocator())
     decades = (high - low) / math.log(10)
     if decades < 0.9:
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(8, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
     elif decades < 3.5:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=12))
     if decades < 6:

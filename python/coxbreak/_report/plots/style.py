@@ -1,7 +1,7 @@
 """What all plots share: colours, labels that stay plain text, and thinning."""
 
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 
 from coxbreak._types import Floats
 
-# Inches, with a title and a line of legend.
-PANEL_SIZE = (4.8, 3.9)
+# Inches: a panel's width, and the height of its axes. Titles and legends add to that.
+WIDTH, HEIGHT = 4.8, 2.9
 GREY = "#555555"
 # About the pixels across a panel.
 BINS = 800
@@ -26,15 +26,15 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 _DASHES = ((5, 1.5), (1.6, 0.9), (5, 1, 1, 1), (9, 2), (3, 3), (4, 1, 1, 1, 1, 1), (1, 2.5))
 _MARKERS = "os^DvPX*"
 # Characters of a name, of which a panel's width holds about 50 on a line.
-_LONGEST_LABEL, _LINE = 96, 48
+_LONGEST_LABEL, _LINE = 200, 48
 
 
 class Panel(NamedTuple):
-    """A plot that is ready to be drawn. `size` is that of a figure of its own."""
+    """A plot that is ready to be drawn."""
 
     title: str
-    size: tuple[float, float]
     draw: Callable[[Axes], Axes]
+    width: float = WIDTH
 
 
 def new_figure(size: tuple[float, float]) -> Figure:
@@ -44,13 +44,32 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = PANEL_SIZE) -> Axes:
-    return tidy(new_figure(size).add_subplot()) if ax is None else ax
+def arranged(panels: Sequence[Panel], new: Callable[[tuple[float, float]], Figure]) -> Figure:
+    """A grid in which the first panel takes up the spare cells. Each row is as high as its titles
+    and legends need.
+    """
+    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
+    spare = -len(panels) % columns
+    rows = (len(panels) + spare) // columns
+    figure = new((max(panel.width for panel in panels) * columns, HEIGHT * rows))
+    grid, margins = (
+        figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.06),
+        np.zeros((rows, 2)),
+    )
+    for place, panel in enumerate(panels, spare):
+        ax = figure.add_subplot(grid[0, : spare + 1] if place == spare else grid[place])
+        ax.spines[["top", "right"]].set_visible(False)
+        inner, outer = panel.draw(ax).get_window_extent(), ax.get_tightbbox()
+        assert outer is not None
+        own = margins[place // columns]
+        np.maximum(own, [outer.y1 - inner.y1, inner.y0 - outer.y0], out=own)
+    figure.set_figheight(HEIGHT * rows + margins.sum() / figure.dpi)
+    return figure
 
 
-def tidy(ax: Axes) -> Axes:
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
+def shown(panel: Panel, ax: Axes | None) -> Axes:
+    """On the caller's axes, or on a figure of its own."""
+    return arranged([panel], new_figure).axes[0] if ax is None else panel.draw(ax)
 
 
 def colour(index: int) -> str:
@@ -84,11 +103,10 @@ def label_axes(ax: Axes, x: str, y: str, title: str | None = None) -> None:
         ax.set_title(lines(title), fontsize="medium", **PLAIN)
 
 
-def short(name: str) -> str:
-    """A name on one line. A very long one loses its middle, as a factor's level comes last."""
-    name = "".join(char if char.isprintable() else " " for char in name)
-    half = _LONGEST_LABEL // 2
-    return name if len(name) <= _LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}"
+def short(name: str, longest: int = _LONGEST_LABEL) -> str:
+    """A name on one line. A very long one loses its middle, as names often differ at the end."""
+    name, half = "".join(char if char.isprintable() else " " for char in name), longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def lines(name: str, width: int = _LINE) -> str:

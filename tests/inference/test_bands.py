@@ -13,6 +13,7 @@ from coxbreak._api.result import fitted_of
 from coxbreak._core import Runner
 from coxbreak._model import curves
 from coxbreak._model.rows import rows_in
+from coxbreak._report.groups import groups
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::coxbreak.OpenRegionWarning"),
@@ -50,17 +51,16 @@ def test_a_mixed_groups_curve_has_the_variance_of_the_delta_method():
     table = VETERAN.assign(entry=VETERAN["time"] * (np.arange(len(VETERAN)) % 3) / 4)
     result = fit(table, constant="age", strata="trt", entry_col="entry", changepoints=90)
     model = fitted_of(result)
-    group, estimate = (
-        curves.groups(model.baseline, rows_in(model.sample.risk_sets))[1],
-        model.analysis.estimate,
-    )
+    rows, estimate = rows_in(model.sample.risk_sets), model.analysis.estimate
+    members = groups(model, rows, None).members[1]
+    group = curves.Group.of([curves.Part.of(rows, model.sample.clock.times, members)])
 
     def at(theta, bumped=None):
         moved = replace(estimate, theta=theta)
         linearized = curves.Linearized.of(model.sample, Runner(1), moved)
         if bumped is not None:
             linearized.baseline.log_jumps[bumped] += 1e-6
-        return linearized, np.array([own[40] for own in group.log_hazard(linearized)[:2]])
+        return linearized, np.array([own[40] for own in group.log_hazard([linearized])[:2]])
 
     linearized, (value, variance) = at(estimate.theta)
     gradient = (

@@ -83,7 +83,7 @@ def test_a_process_is_drawn_with_its_limits(ax):
 def test_the_hazard_ratio_steps_at_the_changepoint(fit, ax):
     fit.plot_hazard_ratio(ax)
     before, after = fit.summary["exp(coef)"][:2]
-    steps = [[0, before], [82, before], [82, after], [999, after]]
+    steps = [[0, before], [82, before], [82, after], [ax.get_xlim()[1], after]]
     np.testing.assert_allclose(lines(ax, "-")[0], steps)
     assert ax.get_yscale() == "log"
 
@@ -132,7 +132,7 @@ def test_names_stay_plain_text_and_settings_stay_as_they_were():
     data = VETERAN.rename(columns={"karno": name, "time": r"$\nope$"})
     fit = cb.fit(data, r"$\nope$", "status", varying=name)
     before = dict(matplotlib.rcParams)
-    assert plots.overview_file(fitted_of(fit), "pdf").startswith(b"%PDF")
+    assert plots.figure_file(fitted_of(fit), "overview", "pdf").startswith(b"%PDF")
     assert dict(matplotlib.rcParams) == before and not pyplot.get_fignums()
     assert name in legend(fit.plot_hazard_ratio()) and name in legend(fit.plot_score_process())
 

@@ -139,15 +139,22 @@ class Model(ABC):
 
     def ranges(self) -> dict[str, Range]:
         """Those of the table's numeric columns that the terms use."""
-        found, plain = dict(self.schema.hidden_ranges), plain_columns(self.schema.design)
-        columns = self.rows().columns if plain else []
-        for name, at in plain.items():
+        plain = plain_columns(self.schema.design)
+        found = dict(zip(plain, self.column_ranges(list(plain.values())), strict=True))
+        # The place of an exposure holds only zeros.
+        return self.schema.hidden_ranges | {
+            k: own for k, own in found.items() if own.low < own.high
+        }
+
+    def column_ranges(self, chosen: Sequence[int]) -> list[Range]:
+        """Those of some model columns, in their own units."""
+        columns, found = self.rows().columns if chosen else [], []
+        for at in chosen:
             low, high, two_valued = Range.of(np.asarray(columns[at]))
             ends = np.array([low, high]) * self.spreads.scale[at] + self.spreads.centre[at]
             # Undoing the standardization leaves rounding error where there was a 0.
             ends[abs(ends) < 1e-12 * np.ptp(ends)] = 0.0
-            if low < high:  # the place of an exposure holds only zeros
-                found[name] = Range(float(ends[0]), float(ends[1]), two_valued)
+            found.append(Range(float(ends[0]), float(ends[1]), two_valued))
         return found
 
     def outlying_terms(self) -> list[str]:

@@ -151,10 +151,12 @@ def _title(fit: FittedModel, terms: Sequence[RatioCurve]) -> str | None:
     hidden = {} if fit.observed is None else fit.observed.hidden
     if name in hidden and hidden[name].levels == (False, True):
         return f"{name}: True vs False"
-    known = fit.ranges.get(name) if factor.code is None else None
-    if known and known.two_valued and math.isclose(known.high - known.low, 1):
-        return "{}: {} vs {}".format(name, *phrases.told_apart(np.array([known.high, known.low])))
-    return f"{name}: per unit"
+    low, high, two_valued = fit.sample.column_ranges([terms[0].position])[0]
+    if not (two_valued and math.isclose(high - low, 1)):
+        return f"{name}: per unit"
+    if factor.code is not None and set("<=>") & set(name):
+        return f"{name}: true vs false"
+    return "{}: {} vs {}".format(name, *phrases.told_apart(np.array([high, low])))
 
 
 def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:

@@ -1,4 +1,4 @@
-"""Standardized curves and contrasts over all rows of a cohort, beside the fastest peer's one fit."""
+"""Standardized curves and contrasts over all rows of a cohort, beside one fit by a peer."""
 
 import sys
 from functools import partial

@@ -51,7 +51,7 @@ def test_sampling_weights_give_the_fit_without_competing_events():
         ({"competing": 3}, "competing=3 matches nothing in column 'cause', which holds 0, 1, 2"),
         ({"competing": [2, np.nan]}, "matches nothing"),
         ({"competing": [[2]]}, "competing must be numbers or words"),
-        ({"competing": 0}, "holds 1, 2, not 0/1.*set event_value"),
+        ({"competing": 0}, "holds 1, 2 beside those that compete, not 0/1.*set event_value"),
     ],
 )
 def test_a_bad_status_says_what_would_work(options, text):
@@ -124,3 +124,19 @@ def test_the_command_line_gives_the_methods_results(tmp_path, monkeypatch, capsy
             f"{low:.4g} to {high:.4g}" in text for low, high in theirs.iloc[:, -2:].to_numpy()
         )
     assert "Cumulative incidence" in text and "time lost" in text
+
+
+def test_rows_that_go_on_after_a_competing_event_are_refused():
+    first = TABLE.assign(id=TABLE.index, entry=0.0)
+    later = first[first["cause"] == 2].assign(cause=1)
+    rows = pd.concat([first, later.assign(entry=later["time"], time=later["time"] + 1)])
+    for table, cluster in ((rows, "id"), (rows.sort_values(["id", "time"]), None)):
+        with pytest.raises(cb.DataError, match="go on in a later row"):
+            fit(table, competing=2, entry_col="entry", cluster_col=cluster)
+
+
+def test_the_second_fits_risks_name_what_the_first_assumes():
+    other = fit(competing=2, no_effect="after", changepoints=[0.4]).competing
+    assert set(other.contrast(TABLE, "z", [0, 1], 1.0)["assumes"]) == {'no_effect="after"'}
+    assert "no_effect" in other.predict_risk(TABLE[:1], 1.0).attrs["notes"][0]
+    assert '"auto" chose' not in str(other).partition("of the competing events")[2]

@@ -30,7 +30,7 @@ DATA = VETERAN.assign(
     entry=VETERAN["time"] // 4 * (np.arange(137) % 2),
     score=VETERAN["karno"] + np.sin(np.arange(137)),
     long=VETERAN["celltype"].cat.rename_categories(LONG),
-    many=[f"c{k % 12:02}" for k in range(137)],
+    many=[f"c{k % 16:02}" for k in range(137)],
 )
 
 
@@ -64,6 +64,8 @@ def numbers(ax):
         ({"varying": "celltype + treated"}, None, ["squamous", "smallcell", "adeno", "large"]),
         ({"varying": "C(celltype, contr.sum)"}, None, ["squamous", "smallcell", "adeno", "large"]),
         ({"varying": "long"}, None, LONG),
+        ({"varying": "C(trt, contr.treatment(2))"}, None, ["trt = 2", "trt = 1"]),
+        ({"varying": "I(karno > 50)"}, None, ["false", "true"]),
         ({"varying": "C(trt) + karno"}, None, ["trt = 1", "trt = 2"]),
         (
             {"varying": "karno", "constant": "treated"},
@@ -76,7 +78,7 @@ def numbers(ax):
         (
             {"varying": "karno", "constant": "many"},
             "many",
-            [*(f"c0{k}" for k in range(7)), "5 rarer levels"],
+            [*(f"c{k:02}" for k in range(11)), "5 other levels"],
         ),
     ],
 )
@@ -93,10 +95,18 @@ def test_numbers_at_risk_are_counts_of_the_table(by, options):
     weights, entry = (
         DATA.get(options.get(role), usual) for role, usual in (("weights_col", 1), ("entry_col", 0))
     )
-    for limits in (ax.get_xlim(), (0, 120)):
-        ax.set_xlim(limits)
+    for change in (
+        {},
+        {"xlim": (0, 120)},
+        {"xticks": range(0, 121, 7)},
+        {"xticks": range(0, 121, 30)},
+    ):
+        ax.set(**change)
+        ax.figure.draw_without_rendering()
         found = numbers(ax)
-        assert len(found.columns) >= 5 and set(found.columns) <= set(ax.get_xticks())
+        assert len(found.columns) >= 5 and set(found.columns) == {
+            tick for tick in ax.get_xticks() if tick <= ax.get_xlim()[1]
+        }
         for time, counts in found.items():
             present = (entry < max(time, 0.5)) & (time <= DATA["time"])
             assert (
@@ -137,6 +147,26 @@ def test_a_column_outside_the_model_is_refused(by, text):
 )
 def test_a_hazard_ratio_is_titled_by_its_comparison(term, title):
     assert fit(term).plot_hazard_ratio().get_title() == title
+
+
+def test_beside_a_product_the_comparison_says_where_it_holds():
+    found = fit("C(prior)", constant="age + C(prior):age")
+    assert found.plot_hazard_ratio().get_title() == "prior: 10 vs 0, at age = 0"
+    assert "prior (10 vs 0, at age = 0)" in found.conclusion.text
+    found = fit("karno", constant="C(trt) + karno:C(trt)")
+    assert found.plot_hazard_ratio().get_title() == "karno: per unit, at trt = 1"
+
+
+def test_narrow_panels_keep_their_numbers_apart():
+    figure = Figure((7, 4.5), layout="constrained")
+    ax = fit("celltype").plot_survival(figure.subplots(1, 2)[0])
+    figure.draw_without_rendering()
+    boxes = [
+        own.get_window_extent()
+        for own in (*ax.texts, ax.get_legend())
+        if own.get_window_extent().width > 1
+    ]
+    assert not any(a.overlaps(b) for k, a in enumerate(boxes) for b in boxes[:k])
 
 
 def test_a_sentence_names_the_comparison():

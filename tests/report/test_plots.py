@@ -157,7 +157,9 @@ def test_a_large_fit_gives_a_small_figure_that_shows_its_region():
 def test_the_smooth_curve_is_drawn_on_request(fit, ax):
     assert lines(fit.plot_hazard_ratio(Figure().add_subplot()), "--") == []
     (curve,) = lines(fit.plot_hazard_ratio(ax, smooth=True), "--")
-    np.testing.assert_allclose(curve, fit.shape_check().curve[["time", "hazard_ratio"]])
+    whole = fit.shape_check().curve[["time", "hazard_ratio"]]
+    np.testing.assert_allclose(curve, whole[: len(curve)])
+    assert curve[-1, 0] >= ax.get_xlim()[1]
     assert "smooth curve" in legend(ax)
 
 

@@ -34,10 +34,10 @@ def fit_causes(
         other, found = _with_texts(*fit_one(swapped, options.with_shape("steps", "auto")))
     except DataError as error:
         raise DataError(f"{_WHOSE} {error}") from error
-    events = [own.value for own in cohort.schema.competing]
+    events = [own.value for own in cohort.schema.competing_statuses]
     statuses = {
         "event_value": None if events[1:] else events[0],
-        "competing": [own.value for own in swapped.schema.competing],
+        "competing": [own.value for own in swapped.schema.competing_statuses],
     }
     known = set(map(str, warnings))
     warnings += [type(own)(f"{_WHOSE} {own}") for own in found if str(own) not in known]

@@ -18,6 +18,7 @@ from coxbreak._data.outcome import (
     read_duration,
     read_entry,
     read_weights,
+    refuse_going_on,
 )
 from coxbreak._data.ranges import hidden_ranges
 from coxbreak._data.roles import Names, Roles, read_roles
@@ -74,7 +75,9 @@ class Cohort:
         assert self.competing is not None
         own = tuple(status for status in self.schema.statuses if status.event)
         censored = self.schema.statuses[len(own) :]
-        schema = replace(self.schema, statuses=self.schema.competing + censored, competing=own)
+        schema = replace(
+            self.schema, statuses=self.schema.competing_statuses + censored, competing_statuses=own
+        )
         return replace(self, event=self.competing, competing=self.event, schema=schema, warnings=())
 
 
@@ -123,6 +126,8 @@ def _assemble(
     others = None if competing is None else ~competing
     weights = None if roles.weights is None else read_weights(columns[roles.weights])
     clusters = None if roles.cluster is None else read_clusters(columns[roles.cluster])
+    if competing is not None and entry is not None:
+        refuse_going_on(status.name, duration, competing, entry, clusters)
     codes, strata = (
         read_strata([columns[name] for name in roles.strata]) if roles.strata else (None, None)
     )
@@ -151,7 +156,9 @@ def _assemble(
         time_unit="days" if exits.kind == "timedelta" else None,
         origin=None if origin is None else origin.name,
         statuses=count_statuses(status, event, others) if sorted_by_name else (),
-        competing=() if competing is None else count_statuses(status, competing, competing),
+        competing_statuses=()
+        if competing is None
+        else count_statuses(status, competing, competing),
         recurrent=entry is not None and are_recurrent(duration, event, entry, clusters),
         hidden_ranges=hidden_ranges(design, columns),
     )

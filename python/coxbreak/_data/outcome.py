@@ -67,6 +67,18 @@ def are_recurrent(duration: Floats, event: Flags, entry: Floats, clusters: Codes
     return bool(2 * going_on > np.count_nonzero(first < np.inf))
 
 
+def refuse_going_on(
+    name: str, duration: Floats, competing: Flags, entry: Floats, clusters: Codes | None
+) -> None:
+    """As in the rows of a multi-state model, where the event can still come afterwards."""
+    if are_recurrent(duration, competing, entry, clusters):
+        raise DataError(
+            f"Most subjects with a competing status in column {name!r} go on in a later row, but "
+            "a competing event ends follow-up. For the risk that the event comes first, keep each "
+            "subject's rows up to their first event of either kind. Otherwise leave out competing."
+        )
+
+
 def _times(column: Column) -> Floats:
     if column.values.dtype == bool:
         raise DataError(

@@ -22,7 +22,7 @@ class Schema:
 
     `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
     the date that they count from. `statuses` are given if an argument sorted the status values,
-    and leave out the `competing` ones. Events are `recurrent` if subjects stay at risk after one.
+    and leave out the competing ones. Events are `recurrent` if subjects stay at risk after one.
     `hidden_ranges` are those of the table's columns that are no model column.
     """
 
@@ -36,7 +36,7 @@ class Schema:
     time_unit: str | None = None
     origin: str | None = None
     statuses: tuple[Status, ...] = ()
-    competing: tuple[Status, ...] = ()
+    competing_statuses: tuple[Status, ...] = ()
     recurrent: bool = False
     hidden_ranges: dict[str, Range] = field(default_factory=dict)
 

@@ -59,7 +59,9 @@ def read_status(column: Column, event_value: Any = None, competing: Any = None) 
         event = _zero_or_one(column)
     else:
         event = np.zeros_like(rival)
-        event[~rival] = _zero_or_one(column.take(np.flatnonzero(~rival)))
+        event[~rival] = _zero_or_one(
+            column.take(np.flatnonzero(~rival)), " beside those that compete"
+        )
     if not np.count_nonzero(event):
         raise DataError(
             f"There are no events: column {column.name!r} marks all {len(event):,} rows as "
@@ -103,7 +105,7 @@ def _meanings(column: Column, levels: Any) -> list[Any]:
     return [stored.get(level, _meaning(level)) for level in levels]
 
 
-def _zero_or_one(column: Column) -> Flags:
+def _zero_or_one(column: Column, among: str = "") -> Flags:
     if column.levels is None and column.kind == "number":
         event: Flags = column.values == 1
         if np.count_nonzero(event) == np.count_nonzero(column.values):
@@ -112,7 +114,7 @@ def _zero_or_one(column: Column) -> Flags:
     meanings = _meanings(column, levels[:100])
     if len(levels) > 100 or column.kind == "timedelta" or not set(meanings) <= {0, 1}:
         raise DataError(
-            f"Column {column.name!r} holds {listed(levels)}, not 0/1 or true/false; set "
+            f"Column {column.name!r} holds {listed(levels)}{among}, not 0/1 or true/false; set "
             "event_value to the value that means an event, and all others count as censored."
         )
     _check_labels_agree(column, levels, meanings)

@@ -99,6 +99,10 @@ class FittedModel:
         """The fits on which a risk rests."""
         return [self] if self.competing is None else [self, self.competing]
 
+    def behind(self, *, risk: bool) -> list["FittedModel"]:
+        """Those behind a curve of `risk`, or of survival."""
+        return self.causes if risk else [self]
+
     def with_causes_swapped(self) -> "FittedModel":
         assert self.competing is not None
         return replace(self.competing, competing=replace(self, competing=None))

@@ -62,8 +62,8 @@ def _of_subjects(fit: FittedModel, table: pd.DataFrame, risk: bool) -> Section:
         (subject, phrases.time(time), *_figures(*figures))
         for subject, time, *figures in table.to_numpy().tolist()
     ]
-    allowing = _allowing(fit.causes if risk else [fit])
-    remarks = (*allowing, *meanings.caveats(fit.analysis, risk=risk))
+    allowing = _allowing(fit.behind(risk=risk))
+    remarks = (*allowing, *meanings.caveats(fit, risk=risk))
     header = ("subject", "time", meaning.name, _interval(fit))
     return Section(meaning.title, header, "<>>>", rows, remarks)
 
@@ -80,7 +80,7 @@ def _of_means(fit: FittedModel, means: Means, title: str, estimate: str) -> Sect
     over = f"Means over {counted(means.rows, 'row')}, each counted once and taken as fixed."
     remarks = (
         " ".join([over, *_allowing(fit.causes)]),
-        *meanings.caveats(fit.analysis, risk=bool(fit.competing)),
+        *meanings.caveats(fit, risk=bool(fit.competing)),
     )
     section = Section(title, ("time", "measure", estimate, _interval(fit)), "><>>", rows, remarks)
     if "value" not in means.table:

@@ -34,7 +34,7 @@ def past_the_end(
     end = "the end of follow-up" if sample.followed.exact else "the last event"
     text = (
         f"The {noun} {last[beyond].max():.10g} lies past {end} "
-        f"{_places(sample, sample.followed.ends, strata[beyond])}, from where survival is taken to "
+        f"{_places(sample, sample.followed.ends, strata[beyond])}, from where curves are taken to "
         "stay flat."
     )
     return [ExtrapolationWarning(text)]

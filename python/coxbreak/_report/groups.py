@@ -13,11 +13,12 @@ from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.rows import Rows
 from coxbreak._report import names, phrases
 from coxbreak._terms.design import ModelColumn
+from coxbreak._terms.factors import Coding
 from coxbreak._types import Flags, Floats
 from coxbreak._wording import listed, nearest, shown
 
 # More curves than this cannot be told apart. A number with more values is cut into thirds.
-_MOST_LEVELS, _MOST_VALUES = 8, 6
+_MOST_LEVELS, _MOST_VALUES = 12, 6
 # Undoing the standardization leaves rounding error of about this share of a column's range.
 _ROUNDING = 1e-12
 
@@ -49,7 +50,7 @@ def groups(fit: FittedModel, rows: Rows, by: Any) -> Groups:
     labels = [levels[at] if bare else f"{name} = {levels[at]}" for at in kept]
     members = [values == at for at in kept]
     if others := np.count_nonzero(counts) - len(kept):
-        labels.append(f"{others:,} rarer levels")
+        labels.append(f"{others:,} other levels")
         members.append(~np.isin(values, kept))
     return Groups(name if bare else None, labels, members)
 
@@ -57,17 +58,18 @@ def groups(fit: FittedModel, rows: Rows, by: Any) -> Groups:
 def _variables(fit: FittedModel, rows: Rows) -> Iterator[tuple[str, Callable[[], Grouping]]]:
     """All that the rows can be grouped by. Of two with one name, the later is the better."""
     schema, at = fit.sample.schema, 0
-    levels = {coding.factor: coding.levels for coding in schema.design.codings}
+    codings = {coding.factor: coding for coding in schema.design.codings}
     columns = schema.design.varying + schema.design.constant
     for factors, run in groupby(columns, lambda column: list(dict(column.pieces))):
         own = dict(enumerate(run, at))
         at += len(own)
         if factors[1:]:
             continue
-        if (known := levels.get(factors[0])) is not None:
-            yield names.of_factor(factors[0]), partial(_levels, fit, rows, own, known)
+        if (coding := codings[factors[0]]).levels is not None:
+            yield names.of_factor(coding.factor), partial(_levels, fit, rows, own, coding)
         elif len(own) == 1:
-            yield names.of_factor(factors[0]), partial(_numbers, fit, rows, at - 1)
+            read = _condition if names.is_condition(coding.factor) else _numbers
+            yield names.of_factor(coding.factor), partial(read, fit, rows, at - 1)
     if (strata := schema.strata) is not None:
         for name, codes, own_levels in zip(
             strata.columns, strata.members.T, strata.levels, strict=True
@@ -115,17 +117,27 @@ def _numbers(fit: FittedModel, rows: Rows, column: int) -> Grouping:
     return Grouping(values)
 
 
+def _condition(fit: FittedModel, rows: Rows, column: int) -> Grouping:
+    values = _numbers(fit, rows, column).values
+    if not (np.isclose(values, 1) | (values == 0)).all():
+        return Grouping(values)
+    return Grouping((values > 0).view(np.uint8), ("false", "true"))
+
+
 def _levels(
-    fit: FittedModel, rows: Rows, columns: dict[int, ModelColumn], levels: tuple[Any, ...]
+    fit: FittedModel, rows: Rows, columns: dict[int, ModelColumn], coding: Coding
 ) -> Grouping:
-    """Under any coding, a random sum of a factor's columns has its own value for each level."""
-    weights = np.random.default_rng(0).random(len(columns))
-    marks = weights @ np.array([column.pieces[0][1] for column in columns.values()])
+    """With the reference first. Under any coding, a random sum of a factor's columns has its own
+    value for each level.
+    """
+    assert coding.levels is not None
+    first, weights = names.reference(coding) or 0, np.random.default_rng(0).random(len(columns))
+    places = [first, *(at for at in range(len(coding.levels)) if at != first)]
+    marks = (weights @ np.array([column.pieces[0][1] for column in columns.values()]))[places]
     sums = sum(w * _numbers(fit, rows, at).values for w, at in zip(weights, columns, strict=True))
     order = np.argsort(marks)
-    return Grouping(
-        order[np.searchsorted((marks[order[1:]] + marks[order[:-1]]) / 2, sums)], levels
-    )
+    codes = order[np.searchsorted((marks[order[1:]] + marks[order[:-1]]) / 2, sums)]
+    return Grouping(codes, tuple(coding.levels[at] for at in places))
 
 
 def _texts(values: Floats, step: int = 1) -> list[str]:

@@ -22,9 +22,11 @@ def _statuses(schema: Schema, n_rows: int) -> str:
         return ""
     events = [status for status in schema.statuses if status.event]
     censored = [_named(status) for status in schema.statuses if not status.event]
-    if unnamed := n_rows - sum(status.rows for status in schema.statuses + schema.competing):
+    if unnamed := n_rows - sum(
+        status.rows for status in schema.statuses + schema.competing_statuses
+    ):
         censored.append(f"rarer values ({unnamed:,})")
-    kinds = {"Events": events, "Competing": schema.competing}
+    kinds = {"Events": events, "Competing": schema.competing_statuses}
     named = [f"{kind}: {', '.join(map(_named, own))}." for kind, own in kinds.items() if own]
     return " ".join([*named, f"Censored: {', '.join(censored) or 'none'}."])
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from coxbreak._data.schema import Schema
-from coxbreak._inference.analysis import Analysis
+from coxbreak._inference.fitted import FittedModel
 from coxbreak._wording import listed
 
 
@@ -26,7 +26,7 @@ def meaning(schema: Schema) -> Meaning:
             "events), and not the chance of having none. For that, keep only each subject's rows "
             "up to the first event.",
         )
-    if schema.competing:
+    if schema.competing_statuses:
         return Meaning(
             "cause-specific survival",
             'Beside competing events, predicted "survival" is cause-specific: one minus it is not '
@@ -43,28 +43,27 @@ def meaning(schema: Schema) -> Meaning:
 
 
 def risk_meaning(schema: Schema) -> Meaning:
-    if schema.competing and not schema.recurrent:
+    if schema.competing_statuses and not schema.recurrent:
         return Meaning("cumulative incidence")
     name, caveat = meaning(schema)
     return Meaning("risk" if caveat is None else f"1 - {name}", caveat)
 
 
-def assumption(analysis: Analysis) -> str | None:
-    """What curves and contrasts take as known, as the argument that asked for it."""
-    if not (sides := [side for side in analysis.estimate.layout.references if side != "start"]):
-        return None
-    return " and ".join(f'no_effect="{side}"' for side in sides)
+def assumption(fit: FittedModel) -> str | None:
+    """What standardized curves and contrasts take as known, as the argument that asked for it."""
+    return " and ".join(f'no_effect="{side}"' for side in _sides(fit.causes)) or None
 
 
-def caveats(analysis: Analysis, *, risk: bool = False) -> list[str]:
+def caveats(fit: FittedModel, *, risk: bool = False) -> list[str]:
     """All that belongs beside a curve or a contrast, of survival or of `risk`."""
-    text = (risk_meaning if risk else meaning)(analysis.sample.schema).caveat
-    found = [text] if text else []
-    for side, cut in (("before", "first"), ("after", "last")):
-        if side in analysis.estimate.layout.references:
-            found.append(
-                f'Curves and contrasts rest on the assumption no_effect="{side}": any harm or '
-                f"benefit {side} the {cut} changepoint is left out of them and of their intervals. "
-                "Compare a fit without it."
-            )
-    return found
+    text = (risk_meaning if risk else meaning)(fit.sample.schema).caveat
+    return ([text] if text else []) + [
+        f'Curves and contrasts rest on the assumption no_effect="{side}": any harm or benefit '
+        f"{side} the {'first' if side == 'before' else 'last'} changepoint is left out of them and "
+        "of their intervals. Compare a fit without it."
+        for side in _sides(fit.behind(risk=risk))
+    ]
+
+
+def _sides(causes: list[FittedModel]) -> list[str]:
+    return [s for s in ("before", "after") if any(s in fit.layout.references for fit in causes)]

@@ -131,8 +131,8 @@ def _table(
     size = limits.estimate.size
     labels = {"time": np.resize(grid.repeat(2), size), "measure": measures * (size // 2)}
     found = pd.DataFrame(keys | labels | figures)
-    if assumed := meanings.assumption(fit.analysis):
+    if assumed := meanings.assumption(fit):
         found["assumes"] = assumed
     found.attrs["n_rows"] = count
     distinct = list({str(warning): warning for warning in warnings}.values())
-    return noted(found, meanings.caveats(fit.analysis, risk=bool(fit.competing))), distinct
+    return noted(found, meanings.caveats(fit, risk=bool(fit.competing))), distinct

@@ -25,7 +25,7 @@ def notes(fit: FittedModel) -> tuple[str, ...]:
         *_overall(fit),
         *_unbounded(fit),
         *_design(fit),
-        *meanings.caveats(fit.analysis, risk=True),
+        *meanings.caveats(fit, risk=True),
     )
 
 

@@ -16,7 +16,7 @@ from coxbreak._model.subjects import Subjects
 from coxbreak._report import extrapolation, meanings
 from coxbreak._types import Codes
 
-Table = TypeVar("Table", pd.DataFrame, "pd.Series[float]")
+Result = TypeVar("Result", pd.DataFrame, "pd.Series[float]")
 Warnings = list[CoxbreakWarning]
 
 _WHOSE = ("this fit", "the competing events' fit")
@@ -46,7 +46,7 @@ def of_curves(
     """For survival or `risk` from `first` to `last`, apart from whether follow-up lasts so long."""
     caveat = (meanings.risk_meaning if risk else meanings.meaning)(fit.sample.schema).caveat
     return [
-        *of_hazards(fit.causes if risk else [fit]),
+        *of_hazards(fit.behind(risk=risk)),
         *([] if caveat is None else [CodingWarning(caveat)]),
         *extrapolation.before_entry(fit.sample, strata, first, last),
     ]
@@ -54,7 +54,7 @@ def of_curves(
 
 def of_intervals(fit: FittedModel, subjects: Subjects, last: float, *, risk: bool) -> Warnings:
     found = of_curves(fit, subjects.strata, 0.0, last, risk=risk)
-    for own, whose in zip(fit.causes if risk else [fit], _WHOSE, strict=False):
+    for own, whose in zip(fit.behind(risk=risk), _WHOSE, strict=False):
         if own.analysis.estimate.infinite.any():
             text = (
                 f"A coefficient of {whose} is infinite, so these intervals are rough for subjects "
@@ -66,7 +66,7 @@ def of_intervals(fit: FittedModel, subjects: Subjects, last: float, *, risk: boo
     return found + extrapolation.past_exposure(fit.sample, subjects, last)
 
 
-def noted(table: Table, notes: Sequence[object]) -> Table:
+def noted(table: Result, notes: Sequence[object]) -> Result:
     """With what belongs beside its figures under `attrs["notes"]`."""
     if notes:
         table.attrs["notes"] = list(map(str, notes))

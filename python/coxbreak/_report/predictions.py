@@ -76,7 +76,7 @@ def survival(
     beyond = extrapolation.past_the_end(fit.sample, subjects.strata, last)
     beyond += extrapolation.past_exposure(fit.sample, subjects, last)
     notes, beyond = (beyond, []) if times is None else ([], beyond)
-    found = noted(found, [*meanings.caveats(fit.analysis), *notes])
+    found = noted(found, [*meanings.caveats(fit), *notes])
     warnings = of_curves(fit, subjects.strata, first, last)
     warnings += extrapolation.far_exposures(fit.sample, subjects) + beyond
     return found, warnings + extrapolation.unseen_values(fit, table)
@@ -94,7 +94,7 @@ def restricted_mean(
     warnings += extrapolation.past_the_end(fit.sample, subjects.strata, horizon, "horizon")
     warnings += extrapolation.past_exposure(fit.sample, subjects, horizon)
     warnings += extrapolation.unseen_values(fit, table)
-    return noted(found, meanings.caveats(fit.analysis)), warnings
+    return noted(found, meanings.caveats(fit)), warnings
 
 
 def intervals(
@@ -106,7 +106,7 @@ def intervals(
     prediction.check_size(len(grid), count, _INTERVAL_COLUMNS)
     size = max(_INTERVALS_AT_ONCE // len(grid), 1)
     with fit.working() as runner:
-        limits = CurveIntervals([own.analysis for own in (fit.causes if risk else [fit])], runner)
+        limits = CurveIntervals([own.analysis for own in fit.behind(risk=risk)], runner)
         batches = (subjects.take(slice(start, start + size)) for start in range(0, count, size))
         parts = [limits.hazards(partial(log_hazards, batch, grid)) for batch in batches]
     hazards = Limits(*np.concatenate(parts, axis=2))
@@ -116,7 +116,7 @@ def intervals(
     found = pd.DataFrame({"subject": labels, "time": np.tile(grid, count)} | columns)
     warnings = of_intervals(fit, subjects, grid.max(), risk=risk)
     warnings += extrapolation.unseen_values(fit, table)
-    return noted(found, meanings.caveats(fit.analysis, risk=risk)), warnings
+    return noted(found, meanings.caveats(fit, risk=risk)), warnings
 
 
 def interval_times(times: Any, most: int = _MOST_INTERVALS) -> Floats:

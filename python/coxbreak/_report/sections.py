@@ -116,11 +116,12 @@ def _by_term(fit: FittedModel, section: Section, blocks: list[int]) -> Section:
 
 def _competing(other: FittedModel) -> Section:
     section = _hazard_ratios("Hazard ratios of the competing events", other.analysis)
-    chosen = (
-        counted(len(other.changepoints), "changepoint") if other.changepoints else "no changepoint"
-    )
-    remark = f'Both fits are of cause-specific hazards. For this one, "auto" chose {chosen}.'
-    return section._replace(remarks=(remark, *_constant_terms(other, "competing.")))
+    remark, count = "Both fits are of cause-specific hazards.", len(other.changepoints)
+    if all(plan.automatic for plan in other.analysis.plans):
+        chosen = counted(count, "changepoint") if count else "no changepoint"
+        remark += f' For this one, "auto" chose {chosen}.'
+    remarks = (remark, *section.remarks, *_constant_terms(other, "competing."))
+    return section._replace(remarks=remarks)
 
 
 def _changepoints(fit: FittedModel) -> Section:

@@ -19,7 +19,7 @@ def dump(schema: Schema) -> Content:
         "time_unit": schema.time_unit,
         "origin": schema.origin,
         "statuses": [status._asdict() for status in schema.statuses],
-        "competing": [status._asdict() for status in schema.competing],
+        "competing": [status._asdict() for status in schema.competing_statuses],
         "recurrent": schema.recurrent,
         "hidden_ranges": {name: own._asdict() for name, own in schema.hidden_ranges.items()},
     }
@@ -64,7 +64,7 @@ def restore(content: Content) -> Schema:
         origin=content["origin"],
         statuses=tuple(Status(**status) for status in content["statuses"]),
         # Format 1 lacks these keys.
-        competing=tuple(Status(**status) for status in content.get("competing", ())),
+        competing_statuses=tuple(Status(**status) for status in content.get("competing", ())),
         recurrent=content.get("recurrent", False),
         hidden_ranges={k: Range(**own) for k, own in content.get("hidden_ranges", {}).items()},
     )

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.text import Annotation
 
 from coxbreak._model.observed import Observed
@@ -44,33 +46,56 @@ class AtRisk(NamedTuple):
         return found
 
 
-def draw(ax: Axes, labels: Sequence[str], at_risk: AtRisk) -> None:
-    """The numbers follow the ticks when the axis' limits change."""
-    size, beside = legends.font_size(ax), max(map(len, labels)) <= _LONGEST_BESIDE
-    top, pitch = legends.depth_of_axis(ax), _LINE * size * (1 if beside else 2.1)
-    depths = top + pitch * (1 + np.arange(len(labels)))
-    numbers: list[Annotation] = []
+class Table(Artist):
+    """It is drawn before the axes' texts, and brings them up to date with the ticks."""
 
-    def write(text: str, x: float, offset: tuple[float, float], **look: Any) -> Annotation:
-        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        place |= {"va": "top", "fontsize": "small", "annotation_clip": False}
-        return ax.annotate(text, (x, 0), offset, **place | look | style.PLAIN)
+    zorder = 0
 
-    def count(_: Axes) -> None:
-        while numbers:
-            numbers.pop().remove()
-        (left, right), ticks = sorted(ax.get_xlim()), ax.get_xticks()
-        ticks = ticks[(left <= ticks) & (ticks <= right)]
-        for depth, row in zip(depths, at_risk.at(ticks), strict=True):
-            for tick, value in zip(ticks, row, strict=True):
-                place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": "center"}
-                numbers.append(write(f"{value:,.0f}", tick, (0, -depth), **place))
+    def __init__(self, ax: Axes, labels: Sequence[str], at_risk: AtRisk) -> None:
+        super().__init__()
+        size, beside = legends.font_size(ax), max(map(len, labels)) <= _LONGEST_BESIDE
+        top, pitch = legends.depth_of_axis(ax), _LINE * size * (1 if beside else 2.1)
+        self._ax, self._at_risk = ax, at_risk
+        self._depths = top + pitch * (1 + np.arange(len(labels)))
+        # The points from the axis down to the table's end.
+        self.depth = float(self._depths[-1]) + 2 * size
+        self._ticks: list[float] = []
+        self._columns: list[list[Annotation]] = []
+        self.set_in_layout(False)
+        with legends.making_room(ax):
+            digits = max((len(text.get_text()) for text in self._update()), default=0)
+            margin = _DIGIT * size * digits / 2
+            for label, depth in zip(labels, self._depths, strict=True):
+                offset = (-margin - size, -depth) if beside else (-margin, _LINE * size - depth)
+                self._write(
+                    style.short(label, _LONGEST_ABOVE), offset, ha="right" if beside else "left"
+                )
+            self._write("Number at risk", (-margin, -top), weight="bold")
+            # A layout is made before the numbers are up to date, so this keeps their room.
+            self._write(" ", (-margin, -self._depths[-1]))
+        ax.callbacks.connect("xlim_changed", self._update)
 
-    with legends.making_room(ax):
-        count(ax)
-        margin = _DIGIT * size * max((len(text.get_text()) for text in numbers), default=0) / 2
-        for label, depth in zip(labels, depths, strict=True):
-            offset = (-margin - size, -depth) if beside else (-margin, _LINE * size - depth)
-            write(style.short(label, _LONGEST_ABOVE), 0, offset, ha="right" if beside else "left")
-        write("Number at risk", 0, (-margin, -top), weight="bold")
-    ax.callbacks.connect("xlim_changed", count)
+    def draw(self, renderer: RendererBase) -> None:
+        for text in self._update():  # the axes have listed what they draw already
+            text.draw(renderer)
+
+    def _update(self, _: Axes | None = None) -> list[Annotation]:
+        """Returns the texts that it had to add."""
+        (left, right), added = sorted(self._ax.get_xlim()), []
+        ticks = [float(tick) for tick in self._ax.get_xticks() if left <= tick <= right]
+        while len(self._columns) < len(ticks):
+            place = {"xycoords": ("data", "axes fraction"), "ha": "center", "in_layout": False}
+            self._columns.append([self._write("", (0, -depth), **place) for depth in self._depths])
+            added += self._columns[-1]
+        if ticks != self._ticks:
+            self._ticks, counts = ticks, self._at_risk.at(np.array(ticks))
+            for k, column in enumerate(self._columns):
+                for row, text in enumerate(column):
+                    text.set_text(f"{counts[row, k]:,.0f}" if k < len(ticks) else "")
+                    text.xy = (ticks[k] if k < len(ticks) else left, 0)
+        return added
+
+    def _write(self, text: str, offset: tuple[float, float], **look: Any) -> Annotation:
+        usual: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        usual |= {"va": "top", "fontsize": "small", "annotation_clip": False}
+        return self._ax.annotate(text, (0, 0), offset, **usual | look | style.PLAIN)

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from coxbreak._inference.curve_intervals import CurveIntervals
@@ -18,6 +17,8 @@ from coxbreak._types import Flags
 
 # Inches, with the legend beside the axes.
 _WIDTH = 7.2
+# Axes that are narrower than this get the legend below instead.
+_NARROW = 4.5
 # The opacity of all bands together, which lets the observed curves show through.
 _BANDS = 0.36
 _OBSERVED: dict[str, Any] = {"linewidth": 2.6, "alpha": 0.3}
@@ -34,7 +35,7 @@ def panel(fit: FittedModel, by: Any, risk: bool, numbers: bool) -> style.Panel:
         counts = at_risk.AtRisk(
             fit.observed, found.members, weights, fit.sample.event_clock.tie_tolerance
         )
-    causes = fit.causes if risk else [fit]
+    causes = fit.behind(risk=risk)
     title = f"Fitted {'risk' if risk else 'survival'} and {_estimator(causes, risk)}"
     draw = partial(_draw, causes, found, _curves(causes, rows, found), risk, counts)
     return style.Panel(title, draw, _WIDTH)
@@ -88,7 +89,7 @@ def _draw(
         highest = max(highest, observed[-1], min(upper.max(), 2 * curve[-1]))
     _label(ax, fit, start, min(1.05 * highest, 1.02) if risk and highest else 1.02, risk)
     keys = [
-        legends.key(_fitted_key(fit), linewidth=1.4),
+        legends.key(_fitted_key(causes), linewidth=1.4),
         legends.band(f"{phrases.percent(fit.conf_level)} band of the fit", opacity=opacity),
         legends.key(_estimator(causes, risk), **_OBSERVED),
     ]
@@ -96,9 +97,15 @@ def _draw(
         style.mark_changepoints(ax, fit.changepoints)
         noun = "changepoint" if fit.layout.has_steps else "bend"
         keys.append(legends.key(noun, **style.CHANGEPOINT))
-    legends.beside(ax, series, keys, found.title)
+    narrow = ax.get_window_extent().width < _NARROW * ax.figure.dpi
+    if not narrow:
+        legends.beside(ax, series, keys, found.title)
+    depth = None
     if counts is not None:
-        at_risk.draw(ax, found.labels, counts)
+        ax.add_artist(table := at_risk.Table(ax, found.labels, counts))
+        depth = table.depth
+    if narrow:
+        legends.below(ax, series, keys, found.title, depth)
     return ax
 
 
@@ -111,12 +118,10 @@ def _label(ax: Axes, fit: FittedModel, start: float, top: float, risk: bool) -> 
     schema = fit.sample.schema
     ax.set_xlim(left=start)
     ax.set_ylim(0, top)
-    # The usual ticks would change with the size of the axes, and leave the numbers at risk behind.
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
     name = (meanings.risk_meaning if risk else meanings.meaning)(schema).title
     style.label_axes(ax, schema.time_label, name)
 
 
-def _fitted_key(fit: FittedModel) -> str:
-    sides = " or ".join(side for side in fit.layout.references if side != "start")
+def _fitted_key(causes: list[FittedModel]) -> str:
+    sides = " or ".join(side for fit in causes for side in fit.layout.references if side != "start")
     return f"fitted, assuming no effect {sides} the cut" if sides else "fitted"

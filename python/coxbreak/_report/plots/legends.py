@@ -16,7 +16,7 @@ from coxbreak._report.plots import style
 Entry = tuple[Artist, str]
 
 # More than this are not read.
-_MOST_ENTRIES = 10
+_MOST_ENTRIES = 12
 # Characters on a line of a legend.
 _LINE_BESIDE, _LINE_BELOW = 26, 56
 # In units of the labels' font size: a character's mean width in the legend, and a line's key.
@@ -32,10 +32,14 @@ def band(name: str, colour: str = style.GREY, opacity: float = 0.2) -> Entry:
 
 
 def below(
-    ax: Axes, series: Sequence[Entry], keys: Sequence[Entry] = (), title: str | None = None
+    ax: Axes,
+    series: Sequence[Entry],
+    keys: Sequence[Entry] = (),
+    title: str | None = None,
+    depth: float | None = None,
 ) -> None:
-    """The first few `series`, then the `keys` that explain the kinds of line, under the axis'
-    label.
+    """The first few `series`, then the `keys` that explain the kinds of line. It starts under the
+    axis' label, or at a `depth` in points.
     """
     entries = [
         (handle, style.lines(name, _LINE_BELOW)) for handle, name in [*_first_few(series), *keys]
@@ -49,7 +53,7 @@ def below(
         return sum(_CHARACTER * max(part) + _KEY for part in parts) <= room
 
     columns = next((count for count in (3, 2) if fits(count)), 1)
-    anchor = offset_copy(ax.transAxes, ax.figure, y=-depth_of_axis(ax), units="points")  # type: ignore[arg-type]
+    anchor = offset_copy(ax.transAxes, ax.figure, y=-(depth or depth_of_axis(ax)), units="points")  # type: ignore[arg-type]
     with making_room(ax):
         _legend(
             ax,

@@ -142,21 +142,26 @@ def _title(fit: FittedModel, terms: Sequence[RatioCurve]) -> str | None:
     """What one curve compares."""
     if terms[1:]:
         return None
-    name = names.in_figure(fit.sample.schema, terms[0].position)
-    (factor, piece), *others = fit.sample.schema.design.varying[terms[0].position].pieces
+    return names.in_figure(fit.sample.schema, terms[0].position, _unit(fit, terms[0].position))
+
+
+def _unit(fit: FittedModel, column: int) -> str:
+    """What the hazard ratio of a plain number compares."""
+    (factor, piece), *others = fit.sample.schema.design.varying[column].pieces
     if fit.sample.counted_from:
-        return f"{name}: exposed vs unexposed"
+        return "exposed vs unexposed"
     if others or piece:
-        return name
+        return ""
     hidden = {} if fit.observed is None else fit.observed.hidden
-    if name in hidden and hidden[name].levels == (False, True):
-        return f"{name}: True vs False"
-    low, high, two_valued = fit.sample.column_ranges([terms[0].position])[0]
-    if not (two_valued and math.isclose(high - low, 1)):
-        return f"{name}: per unit"
-    if factor.code is not None and set("<=>") & set(name):
-        return f"{name}: true vs false"
-    return "{}: {} vs {}".format(name, *phrases.told_apart(np.array([high, low])))
+    if factor.label in hidden and hidden[factor.label].levels == (False, True):
+        return "True vs False"
+    low, high, two_valued = fit.sample.column_ranges([column])[0]
+    if two_valued and math.isclose(high - low, 1):
+        if factor.code is None:
+            return "{} vs {}".format(*phrases.told_apart(np.array([high, low])))
+        if names.is_condition(factor):
+            return "true vs false"
+    return "per unit"
 
 
 def rivals_of(fit: FittedModel, terms: Sequence[RatioCurve], smooth: bool | None) -> list[Rival]:

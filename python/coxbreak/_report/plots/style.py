@@ -23,7 +23,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which fades on white. The
 # first few differ most in lightness. In grey, dashes or markers tell all of them apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777")
-_DASHES = ((5, 1.5), (1.6, 0.9), (5, 1, 1, 1), (9, 2), (3, 3), (4, 1, 1, 1, 1, 1), (1, 2.5))
+_DASHES = ((5, 1.5), (1.6, 0.9), (5, 1, 1, 1), (9, 2), (3, 3), (4, 1, 1, 1, 1, 1))
 _MARKERS = "os^DvPX*"
 # Characters of a name, of which a panel's width holds about 50 on a line.
 _LONGEST_LABEL, _LINE = 200, 48

@@ -51,6 +51,9 @@ def test_the_sdist_builds_a_working_wheel(tmp_path):
     with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
         archive.extractall(tmp_path / "source", filter="data")
     (source,) = (tmp_path / "source").iterdir()
+    # The archive's files have one fixed date, by which cargo would take an earlier build as fresh.
+    for path in source.rglob("*.rs"):
+        path.touch()
     # Unoptimised, and beside the checkout's other builds, to spare compiling the dependencies.
     options = ("--profile", "dev", "--locked", "--target-dir", ROOT / "target" / "sdist")
     run(*maturin, "build", *options, "--out", tmp_path, cwd=source)

@@ -17,6 +17,7 @@ __all__ = [
     "breakpoints",
     "conditional_drop",
     "follow",
+    "merge_jumps",
     "mixture_interval",
     "passage_factor",
     "rescale_time",

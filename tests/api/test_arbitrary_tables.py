@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 import coxbreak as cb
 
-# For a longer, random search: COXBREAK_EXAMPLES=5000 pytest tests/test_arbitrary_tables.py
+# For a longer, random search: COXBREAK_EXAMPLES=5000 pytest tests/api/test_arbitrary_tables.py
 EXAMPLES = os.environ.get("COXBREAK_EXAMPLES")
 
 

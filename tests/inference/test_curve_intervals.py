@@ -19,6 +19,7 @@ from coxbreak._inference.curve_intervals import CurveIntervals
 from coxbreak._inference.representatives import representatives
 from coxbreak._model import standardized
 from coxbreak._model.standardized import log_hazards
+from coxbreak._report import means as row_means
 from coxbreak._report import predictions
 
 pytestmark = [
@@ -77,7 +78,8 @@ def every_cut():
 
 @pytest.mark.parametrize(("exact", "share"), [(True, 1e-4), (False, 0.02)])
 def test_limits_are_those_of_the_mixture_over_every_cut(every_cut, monkeypatch, exact, share):
-    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, exact=exact))
+    for module in (predictions, row_means):
+        monkeypatch.setattr(module, "CurveIntervals", partial(CurveIntervals, exact=exact))
     result = fit(constant="trt", min_segment=35)
     survival = result.predict_survival_interval(VETERAN.head(1), TIMES)
     contrast = result.contrast(VETERAN, "karno", (50, 70), TIMES)
@@ -136,7 +138,7 @@ def test_answers_repeat_after_pickling_and_in_any_batches(monkeypatch):
 
 
 def test_a_given_cut_beside_an_estimated_one_stays_where_it_is(monkeypatch):
-    monkeypatch.setattr(predictions, "CurveIntervals", partial(CurveIntervals, exact=True))
+    monkeypatch.setattr(row_means, "CurveIntervals", partial(CurveIntervals, exact=True))
     options = {"varying": ["karno", "age"], "min_segment": 55}
     result = fit(changepoints={"age": [30]}, **options)
     profile = result.profile(0)

@@ -208,3 +208,14 @@ def test_an_outlier_that_fills_its_risk_set_leaves_the_fit_of_the_others(value):
     assert found.log_likelihood == pytest.approx(others.log_likelihood, abs=1e-7)
     for column in ("coef", "se(coef)"):
         assert found.summary[column].tolist() == pytest.approx(others.summary[column], rel=1e-3)
+
+
+def test_an_outlier_that_is_never_at_risk_changes_nothing():
+    table = cb.simulate(200, (1.0, 0.0), 0.5, covariate="normal", seed=0)
+    table = table.assign(entry=-1.0, centre=table.index % 2)
+    early = pd.DataFrame({"time": [0.0], "event": 0, "z": 1e4, "entry": -1.0, "centre": 1})
+    fits = [
+        cb.fit(own, "time", "event", varying="z", entry_col="entry", strata="centre")
+        for own in (table, pd.concat([table, early]))
+    ]
+    assert fits[0].log_likelihood == pytest.approx(fits[1].log_likelihood, abs=1e-8)

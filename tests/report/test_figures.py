@@ -161,11 +161,8 @@ def test_narrow_panels_keep_their_numbers_apart():
     figure = Figure((7, 4.5), layout="constrained")
     ax = fit("celltype").plot_survival(figure.subplots(1, 2)[0])
     figure.draw_without_rendering()
-    boxes = [
-        own.get_window_extent()
-        for own in (*ax.texts, ax.get_legend())
-        if own.get_window_extent().width > 1
-    ]
+    texts = [text for text in ax.texts if text.get_text().strip()]
+    boxes = [own.get_window_extent() for own in (*texts, ax.get_legend())]
     assert not any(a.overlaps(b) for k, a in enumerate(boxes) for b in boxes[:k])
 
 

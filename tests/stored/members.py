@@ -25,11 +25,15 @@ def _survival(fit, subjects, times):
     return [fit.predict_survival_function(subjects), later]
 
 
-def _contrast(fit, subjects, times):
-    """Of a column that the model uses."""
-    words = re.findall(r"\w+", " ".join(fit.summary["term"]))
-    column = next(word for word in words if word in subjects.select_dtypes(["number", "bool"]))
-    return fit.contrast(subjects, column, float(subjects[column].iloc[0]) + np.arange(2), times)
+def _means(method):
+    def call(fit, subjects, times):
+        """Of a column that the model uses."""
+        words = re.findall(r"\w+", " ".join(fit.summary["term"]))
+        column = next(word for word in words if word in subjects.select_dtypes(["number", "bool"]))
+        values = float(subjects[column].iloc[0]) + np.arange(2)
+        return getattr(fit, method)(subjects, column, values, times)
+
+    return call
 
 
 def _regions(fit, index):
@@ -51,7 +55,10 @@ CALLS = {
         "predict_survival_interval": lambda fit, subjects, times: fit.predict_survival_interval(
             subjects, times
         ),
-        "contrast": _contrast,
+        "predict_risk": lambda fit, *arguments: fit.predict_risk(*arguments),
+        "contrast": _means("contrast"),
+        "standardize": _means("standardize"),
+        "competing": lambda fit, *_: fit.competing and json.loads(fit.competing.to_json()),
         "to_json": lambda fit, *_: json.loads(fit.to_json()),
         "to_html": lambda fit, *_: fit._repr_html_(),
     }

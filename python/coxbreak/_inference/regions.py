@@ -15,6 +15,9 @@ from coxbreak._model.clock import Clock
 from coxbreak._model.joint_profile import Section, highest
 from coxbreak._model.profile import Profile
 
+# The conditional cut-off has long reached its limit here, and would later be lost in rounding.
+_SETTLED_RATIO = 1e9
+
 
 @dataclass(frozen=True)
 class ConfidenceRegion:
@@ -77,9 +80,8 @@ class RegionRule:
             return NormalDist().inv_cdf((1 - conf_level) / 4) ** 2 / 2 * self.design_effect
         drop = -2 * math.log1p(-math.sqrt(conf_level))
         if (self.columns > 1 or self.span > 0) and self.ratio > drop:
-            drop = max(
-                conditional_drop(self.ratio, self.columns, self.span / 2, 1 - conf_level), drop
-            )
+            ratio = min(self.ratio, _SETTLED_RATIO)
+            drop = max(conditional_drop(ratio, self.columns, self.span / 2, 1 - conf_level), drop)
             # At the full ratio every cut belongs, also those that do no better than no change.
             drop *= 1 + 1e-6 * (drop >= self.ratio)
         return drop / 2 * self.design_effect

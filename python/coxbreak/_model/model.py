@@ -186,7 +186,8 @@ class Model(ABC):
 
     def covariances(self, runner: Runner, layout: Layout, theta: Floats) -> Covariances:
         found = self.likelihood.sandwich(runner, layout, theta)
-        return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
+        with np.errstate(over="ignore", invalid="ignore"):  # callers refuse what is not finite
+            return Covariances(found["bread"], found["bread"] @ found["meat"] @ found["bread"])
 
     def parameter_information(
         self, runner: Runner, layout: Layout, theta: Floats, along: Layout | None = None

@@ -96,7 +96,10 @@ def restricted_mean(
     if not baseline.estimate.layout.stepwise:
         for stratum, members in subjects.by_stratum():
             asked = Question(subjects.take(members), np.array([horizon]))
-            means[members] = horizon * (1 - _followed(baseline, runner, stratum, asked)[0])
+            # An event that is tied with the horizon may lie just after it.
+            means[members] = horizon * (
+                1 - _followed(baseline, runner, stratum, asked)[0].clip(0, 1)
+            )
         return means
     for stratum, members in _batches(subjects, clock.end):
         steps = baseline.event_times(stratum)

@@ -163,6 +163,8 @@ impl SweepOrder {
         let mut leaving = Vec::new();
         let mut starts = memory::filled(self.groups.len() + 2, 0);
         for stratum in &self.strata {
+            // Rows that leave before the stratum's first event never join.
+            gone_at[stratum.rows.clone()].fill(stratum.groups.end as u32);
             for group in stratum.groups.clone() {
                 for row in self.joining(stratum, group) {
                     let gone = self.first_before(stratum, entered[row] as usize);

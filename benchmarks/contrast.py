@@ -14,10 +14,11 @@ TIMES = [0.1, 0.25, 0.5, 1.0, 2.0]
 def speed(targets: Targets) -> None:
     base = cohort(10**6, 9)
     # Half of the censorings become a competing event.
-    causes = base["event"] + 2 * (1 - base["event"]) * (base.index % 2)
+    causes = base.assign(event=base["event"] + 2 * (1 - base["event"]) * (base.index % 2))
     cases = {
         "the base case": (base, {}),
-        "competing events": (base.assign(event=causes), {"competing": 2}),
+        "competing events": (causes, {"competing": 2, "max_changepoints": 0}),
+        "the same with their changepoints": (causes, {"competing": 2}),
         "a spline": (base, {"shape": "spline"}),
         "no true changepoint": (cohort(10**6, 9, (0.5,), ()), {}),
         "delayed entry, 100 strata": (

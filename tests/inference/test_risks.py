@@ -244,6 +244,18 @@ def test_merged_jumps_of_two_causes_give_the_exact_means(shape, monkeypatch):
     assert_allclose(merged, exact, atol=1e-5)
 
 
+def test_refits_keep_the_bins_of_the_fit(monkeypatch):
+    table = Causes(3000).draw(np.random.default_rng(0))
+    fit = cb.fit(table, "time", "cause", varying="z", constant="w", competing=2)
+    exact, searches = fit.standardize(table, "z", [0, 1], TIMES), []
+    monkeypatch.setattr(course, "_EXACT_CELLS", 0)
+    monkeypatch.setattr(means, "_SUBSAMPLE_ROWS", 1000)
+    monkeypatch.setattr(course, "_probes", lambda own: searches.append(own) or np.arange(200))
+    found = fit.standardize(table, "z", [0, 1], TIMES)
+    assert len(searches) == 4  # for each arm: of all rows, and of the subsample
+    assert (abs(found[LIMITS] - exact[LIMITS]) < 0.005 * np.diff(exact[LIMITS])).all(axis=None)
+
+
 def test_without_competing_events_risk_is_one_less_survival():
     data = cb.datasets.load_veteran()
     fit = cb.fit(data, "time", "status", varying="karno", constant="celltype")

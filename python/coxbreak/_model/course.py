@@ -32,7 +32,9 @@ class Question(NamedTuple):
     """What is asked of some `subjects` at ascending `times`: their cumulative `hazard`, or else
     their risk and its mean up to then; and whether these are `summed` over them.
 
-    With `starts`, each is followed from its own, and the times count from then.
+    With `starts`, each is followed from its own, and the times count from then. If it is asked
+    again as a cut moves, `spreads` keeps the edges that sufficed at the fit, by stratum and last
+    time.
     """
 
     subjects: Subjects
@@ -40,6 +42,7 @@ class Question(NamedTuple):
     starts: Floats | None = None
     hazard: bool = False
     summed: bool = False
+    spreads: dict[tuple[int, float], Floats] | None = None
 
     def take(self, chosen: Any) -> Self:
         starts = None if self.starts is None else self.starts[chosen]
@@ -146,12 +149,17 @@ class Course:
                 return exact._merged(ends)  # within a bin nothing changes
         if cells <= _EXACT_CELLS:
             return exact
+        spreads, key = asked[0].spreads, (stratum, float(asked[0].times[-1]))
+        if spreads and key in spreads:
+            return exact._merged(np.append(ends, spreads[key]))
         probes = [own.take(_probes(own.subjects)) for own in asked]
         count, course, known = _FEWEST_BINS, exact, None
         while 2 * count < len(exact.edges):
             finer = exact._merged(np.append(ends, exact._spread(count)))
             values = np.concatenate([finer._levels(own) for own in probes])
             if known is not None and np.abs(values - known).max() <= _TOLERANCE:
+                if spreads is not None:
+                    spreads[key] = course.edges
                 return course
             count, course, known = 2 * count, finer, values
         return exact

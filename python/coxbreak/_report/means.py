@@ -102,7 +102,7 @@ def _quantities(
         return of(groups), None
     # Seeded, so that answers repeat; not evenly spaced, as rows may come in a cycle.
     some = np.sort(np.random.default_rng(0).choice(count, _SUBSAMPLE_ROWS, replace=False))
-    return of(groups), of([group.take(some) for group in groups])
+    return of(groups), of([group.take(some)._replace(spreads={}) for group in groups])
 
 
 def _refuse_overflow(overflows: Any) -> None:

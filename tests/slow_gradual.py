@@ -61,6 +61,20 @@ def since(functions, constant=(), exposure="exposure"):
     return columns
 
 
+def doses(functions, names, by, levels, constant=(), onset=0.0):
+    """A curve for each of the exposures' `names` and each level. The latest exposure counts."""
+
+    def columns(rows, t):
+        elapsed, found = [t - rows[name] for name in names], []
+        for after, following in zip(elapsed, [*elapsed[1:], np.nan], strict=True):
+            latest = (after > onset) & ~np.greater(following, onset)
+            values = functions(np.nan_to_num(after).clip(min=0))
+            found += [f * (latest & (rows[by] == level)) for level in levels for f in values]
+        return np.column_stack(found + [rows[term] for term in constant])
+
+    return columns
+
+
 def as_arrays(table):
     return {name: own.to_numpy() for name, own in table.items()}
 

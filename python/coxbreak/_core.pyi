@@ -147,6 +147,7 @@ class _Breaks(TypedDict):
 class _Events(TypedDict):
     since: Floats
     weights: Floats
+    curves: NDArray[np.uint16]
 
 @final
 class Runner:
@@ -244,8 +245,9 @@ class ExposedSets:
         cls,
         runner: Runner,
         rows: object,
-        exposure: Floats,
+        exposures: object,
         *,
+        curves: int,
         efron: bool,
         timefix: bool,
         spreads: object = None,
@@ -253,8 +255,8 @@ class ExposedSets:
     def timeline(self) -> _Timeline: ...
     def spreads(self) -> _Spreads: ...
     def export(self) -> _Rows: ...
-    def exposure(self) -> Floats: ...
-    def events(self) -> _Events: ...
+    def exposures(self) -> tuple[Floats, NDArray[np.uint16]]: ...
+    def events(self, onset: float) -> _Events: ...
     def likelihood(self, clock: object) -> Likelihood: ...
 
 def basis_values(block: object, cuts: Sequence[float], times: Floats) -> Floats: ...

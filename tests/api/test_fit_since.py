@@ -174,9 +174,9 @@ def test_events_at_the_time_of_exposure(table):
         ({"exposure": -1.0}, {}, "'exposure' cannot be estimated"),
         ({}, {"constant": "exposure"}, "both exposure_col and constant"),
         ({}, {"exposure_col": "dose"}, "no column 'dose'"),
-        ({}, {"exposure_col": ["exposure"]}, "one column's name"),
+        ({}, {"exposure_col": []}, "one column's name"),
         ({}, {"same_time": "both"}, "same_time must be one of"),
-        ({}, {"n_changepoints": {"exposure": 1}}, "not as a dict"),
+        ({}, {"n_changepoints": {"dose": 1}}, "'dose'"),
     ],
 )
 def test_bad_input_is_explained(table, change, options, message):

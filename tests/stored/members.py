@@ -58,6 +58,7 @@ CALLS = {
         "predict_risk": lambda fit, *arguments: fit.predict_risk(*arguments),
         "contrast": _means("contrast"),
         "standardize": _means("standardize"),
+        "excess_risk": lambda fit, *arguments: fit.excess_risk(*arguments),
         "competing": lambda fit, *_: fit.competing and json.loads(fit.competing.to_json()),
         "to_json": lambda fit, *_: json.loads(fit.to_json()),
         "to_html": lambda fit, *_: fit._repr_html_(),

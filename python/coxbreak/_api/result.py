@@ -296,6 +296,19 @@ class ChangepointFit:
         emit(warnings)
         return table
 
+    def excess_risk(self, X: Any, times: ArrayLike) -> pd.DataFrame:
+        """After `fit_since`: the mean risk of the exposed rows `X` within `times` of their
+        exposure.
+
+        Each row is followed from its own first exposure, free of the event, and keeps its later
+        ones. `risk_unexposed` is the risk of the same rows over the same days with no exposure, and
+        `excess_risk` is `risk` less that. Rows count equally and are taken as fixed. The intervals
+        allow for the changepoints having been estimated.
+        """
+        table, warnings = means.excess_risk(self._fitted, X, times)
+        emit(warnings)
+        return table
+
     def plot(self) -> "Figure":
         """The score process with its segments, the hazard ratio over time, and the profiles."""
         from coxbreak._report import plots

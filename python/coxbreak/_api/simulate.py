@@ -3,14 +3,16 @@
 import numbers
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from coxbreak._api.regimens import Regimen
 from coxbreak._errors import DataError
 from coxbreak._files.numbers import as_times
 from coxbreak._types import Floats
@@ -25,6 +27,8 @@ _LARGEST_PREDICTOR = 300.0
 _CHUNK = 1 << 16
 # Enough to follow any curve. A chunk's predictors then take 5 GB.
 _MOST_STEPS = 10_000
+# So many histories of doses give the share that is censored to about 0.3 points.
+_HISTORIES = 2000
 # The three columns, and the censoring times.
 _BYTES_A_SUBJECT = 32
 
@@ -33,13 +37,13 @@ Window = tuple[float, float]
 
 def simulate(
     n: int,
-    beta: float | Sequence[float] | Floats,
+    beta: ArrayLike | Mapping[Any, ArrayLike],
     changepoints: float | Sequence[float] | Floats = (),
     *,
     covariate: str = "binary",
     censoring: float = 0.3,
     censoring_law: str = "exponential",
-    exposure: tuple[float, float] | None = None,
+    exposure: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw a cohort with the hazard exp(β(t) z), where β is a step function.
@@ -49,7 +53,9 @@ def simulate(
     n
         The number of subjects.
     beta
-        The coefficient in each segment: one more value than there are changepoints.
+        The coefficient in each segment: one more value than there are changepoints. With several
+        doses, a row of those for each. With an `exposure`, a dict of such gives each key's product
+        to an equal share.
     changepoints
         Positive, increasing times. The baseline hazard is 1, which sets the time scale.
     covariate
@@ -62,22 +68,29 @@ def simulate(
         from the population's law, so the share in a sample varies around `censoring`.
     exposure
         The first and last time of a rollout, for `fit_since`. Half of the subjects are due for
-        exposure at a uniform time between the two, and β steps with the time since then.
+        exposure at a uniform time between the two, and β steps with the time since then. A list of
+        pairs has that of the first dose, and then the shortest and longest gap before each later
+        one. Four in five go on from each dose to the next.
     seed
         Anything that `numpy.random.default_rng` takes.
 
     Returns
     -------
     A DataFrame with the columns `time`, `event` (1 or 0) and `z`. With `exposure`, a column of that
-    name replaces `z`, and is missing for those not exposed before their follow-up ended.
+    name replaces `z`, and is missing for those not exposed before their follow-up ended. Doses are
+    `dose1`, `dose2` and so on, and a dict of products adds `product`.
     """
-    steps, cuts = _checked_steps(beta, changepoints)
-    n = plain(n)
+    cuts, n = _checked_cuts(changepoints), plain(n)
+    regimen = Regimen.of(beta, cuts, exposure) if Regimen.is_asked(beta, exposure) else None
+    steps = np.empty(0) if regimen else _checked_steps(beta, cuts)
     _check_design(n, covariate, censoring, censoring_law)
-    window = None if exposure is None else _checked_window(exposure, covariate)
+    first = exposure if regimen is None else regimen.windows[0]
+    window = None if first is None else _checked_window(first, covariate)
     rng = _generator(plain(seed))
     with suppress(MemoryError):
-        if n * _BYTES_A_SUBJECT <= _memory():
+        if n * _BYTES_A_SUBJECT * (1 if regimen is None else len(regimen.names)) <= _memory():
+            if regimen is not None:
+                return _draw_regimen(n, regimen, censoring, censoring_law, rng)
             return _draw(
                 n,
                 steps,
@@ -126,15 +139,41 @@ def _draw(
         scale = _censoring_scale(
             tuple(steps), tuple(cuts), covariate, float(censoring), censoring_law, window
         )
-        limit = (
-            rng.uniform(0, scale, n) if censoring_law == "uniform" else rng.exponential(scale, n)
-        )
-        event[time > limit] = 0
-        np.minimum(time, limit, out=time)
+        event = _censor(time, scale, censoring_law, rng)
     if window is not None:
         z[z >= time] = np.nan
     name = "z" if window is None else "exposure"
     return pd.DataFrame({"time": time, "event": event, name: z}, copy=False)
+
+
+def _draw_regimen(
+    n: int, regimen: Regimen, censoring: float, law: str, rng: np.random.Generator
+) -> pd.DataFrame:
+    time, doses, products = np.empty(n), np.empty((n, len(regimen.names))), np.empty(n, np.int32)
+    size = max(_CHUNK // len(regimen.names), 1)
+    for start in range(0, n, size):
+        part = slice(start, start + size)
+        doses[part], products[part], predictors, cuts = regimen.draw(len(time[part]), rng)
+        time[part] = event_times(predictors, cuts, rng.standard_exponential(len(predictors)))
+    event = np.ones(n, dtype=np.int64)
+    if censoring > 0:
+        *_, predictors, cuts = regimen.draw(_HISTORIES, np.random.default_rng(0))
+        weights = np.full(_HISTORIES, 1 / _HISTORIES)
+        event = _censor(
+            time, _solved_scale(_hazard(predictors), cuts, weights, censoring, law), law, rng
+        )
+    return pd.DataFrame(
+        {"time": time, "event": event} | regimen.columns(doses, products, time), copy=False
+    )
+
+
+def _censor(time: Floats, scale: float, law: str, rng: np.random.Generator) -> Any:
+    """Shortens `time`, and returns which still end in an event."""
+    n = len(time)
+    limit = rng.uniform(0, scale, n) if law == "uniform" else rng.exponential(scale, n)
+    event = (time <= limit).astype(np.int64)
+    np.minimum(time, limit, out=time)
+    return event
 
 
 def _times_after(exposure: Floats, steps: Floats, cuts: Floats, left: Floats) -> Floats:
@@ -149,11 +188,12 @@ def _times_after(exposure: Floats, steps: Floats, cuts: Floats, left: Floats) ->
 def event_times(predictors: Floats, changepoints: Sequence[float] | Floats, left: Floats) -> Floats:
     """Event times under a baseline hazard of 1, given n × segments linear predictors.
 
-    Each subject spends its amount `left` of cumulative hazard, segment by segment.
+    Each subject spends its amount `left` of cumulative hazard, segment by segment. The
+    `changepoints` are the same for all, or have a row for each.
     """
     time = np.zeros(len(predictors))
     widths = np.diff(changepoints, prepend=0.0, append=np.inf)
-    for predictor, width in zip(predictors.T, widths, strict=True):
+    for predictor, width in zip(predictors.T, widths.T, strict=True):
         hazard = _hazard(predictor)
         time += np.minimum(left / hazard, width)
         with np.errstate(over="ignore"):  # an infinite amount is gathered all the same
@@ -213,7 +253,7 @@ def _censoring_scale(
     law: str,
     window: Window | None = None,
 ) -> float:
-    """The exponential's mean, or the uniform's upper end, that censors `share`; by bisection."""
+    """The exponential's mean, or the uniform's upper end, that censors `share`."""
     if window is None:
         z, weights = _quadrature(covariate)
         hazards, edges = _hazard(np.outer(z, beta)), np.array(cuts)
@@ -223,6 +263,11 @@ def _censoring_scale(
         starts = np.append(0.0, window[0] + shares * (window[1] - window[0]))
         hazards = _hazard(np.outer(np.arange(len(starts)) > 0, (0.0, *beta)))
         edges, weights = starts[:, None] + (0.0, *cuts), np.append(1.0, weights) / 2
+    return _solved_scale(hazards, edges, weights, share, law)
+
+
+def _solved_scale(hazards: Floats, edges: Floats, weights: Floats, share: float, law: str) -> float:
+    """For a population of these subjects, by bisection."""
     low, high = -_LARGEST_PREDICTOR - 50, _LARGEST_PREDICTOR + 50
     for _ in range(60):
         middle = (low + high) / 2
@@ -231,10 +276,14 @@ def _censoring_scale(
     return float(np.exp(low))
 
 
-def _checked_steps(beta: Any, changepoints: Any) -> tuple[Floats, Floats]:
+def _checked_cuts(changepoints: Any) -> Floats:
     cuts = as_times(changepoints, "changepoints", _MOST_STEPS)
     if not (np.isfinite(cuts).all() and (np.diff(cuts, prepend=0.0) > 0).all()):
         raise DataError(f"changepoints must be positive, finite and increasing: {listed(cuts)}.")
+    return cuts
+
+
+def _checked_steps(beta: Any, cuts: Floats) -> Floats:
     try:
         steps = np.atleast_1d(np.asarray(beta, dtype=np.float64))
     except (TypeError, ValueError) as error:
@@ -246,7 +295,7 @@ def _checked_steps(beta: Any, changepoints: Any) -> tuple[Floats, Floats]:
             f"beta needs one value a segment, which is {len(cuts) + 1} for these changepoints, "
             f"but it has {len(steps)}."
         )
-    return steps, cuts
+    return steps
 
 
 def _checked_window(exposure: Any, covariate: str) -> Window:

@@ -1,6 +1,6 @@
 """`coxbreak.fit_since`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
@@ -15,11 +15,13 @@ from coxbreak._data.cohort import Cohort
 from coxbreak._data.containers import open_table
 from coxbreak._data.options import Options, one_of, read_options
 from coxbreak._data.roles import read_roles
+from coxbreak._data.schema import Schema
 from coxbreak._data.since import SAME_TIMES, ExposedCohort, build_exposed_cohort
 from coxbreak._data.timing import timing_warnings
-from coxbreak._errors import DataError, emit
+from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
+from coxbreak._inference.sparse_curves import for_sparse_curves
 from coxbreak._model.observed import Observed
 from coxbreak._model.since.periods import periods
 from coxbreak._model.since.sample import SinceSample
@@ -30,15 +32,16 @@ def fit_since(
     duration_col: str,
     event_col: str,
     *,
-    exposure_col: str,
+    exposure_col: str | Sequence[str],
+    by: str | Sequence[str | None] | None = None,
     constant: Terms | None = None,
     same_time: Literal["unexposed", "exposed"] = "unexposed",
-    shape: Shape = "steps",
-    knots: ArrayLike = 5,
-    n_changepoints: Count = 1,
+    shape: Shape | Mapping[str, Shape] = "steps",
+    knots: ArrayLike | Mapping[str, ArrayLike] = 5,
+    n_changepoints: Count | Mapping[str, Count] = 1,
     max_changepoints: int = 3,
-    changepoints: ArrayLike | None = None,
-    no_effect: NoEffect = None,
+    changepoints: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    no_effect: NoEffect | Mapping[str, NoEffect] = None,
     min_segment: float | None = None,
     min_duration: float | timedelta | None = None,
     ties: Literal["efron", "breslow"] = "efron",
@@ -64,7 +67,13 @@ def fit_since(
     Args:
         exposure_col: The time of exposure, on the clock of the durations, or its date if there is
             an `origin`. It is missing for the unexposed, and may precede entry or time 0. In
-            start–stop data, every row of a person has it.
+            start–stop data, every row of a person has it. A list names several exposures in order,
+            such as doses, of which later ones may be missing. Each has its own curve against
+            unexposed time, and a person follows that of the latest.
+        by: A column whose levels get a curve each, such as a product or a subgroup; or one for each
+            exposure. It adds no main effect, and may be missing for the unexposed.
+        n_changepoints: The curves share their changepoints, unless an argument is a dict as in
+            `fit`. A key names one curve as the summary does, or all of an exposure or a level.
         constant: Other terms, whose effect does not change.
         same_time: Whether an event at the very time of exposure is "unexposed", as with R's
             `tmerge`, or "exposed". A changepoint at 0 then makes that time a period of its own.
@@ -75,13 +84,6 @@ def fit_since(
     Raises:
         DataError: If the data or the arguments cannot give a result.
     """
-    if any(
-        isinstance(own, Mapping) for own in (n_changepoints, changepoints, shape, knots, no_effect)
-    ):
-        raise DataError(
-            "Only the exposure has changepoints, so give n_changepoints as a number or 'auto', and "
-            "changepoints as a list of times since exposure; and each argument once, not as a dict."
-        )
     options = read_options(
         n_changepoints=n_changepoints,
         max_changepoints=max_changepoints,
@@ -96,9 +98,9 @@ def fit_since(
     rule, request = one_of(same_time, SAME_TIMES, "same_time"), read_request(locals())
     table = open_table(data)
     roles = read_roles(table, request.names)
-    exposed = build_exposed_cohort(table, roles, exposure_col)
+    exposed = build_exposed_cohort(table, roles, exposure_col, by)
     request.check(exposed.cohort)
-    fit_one = partial(_fit, request, exposed, exposure_col, rule)
+    fit_one = partial(_fit, request, exposed, rule)
     fitted, warnings = fit_causes(fit_one, exposed.cohort, options, request)
     emit(warnings)
     return ChangepointFit(fitted)
@@ -107,12 +109,12 @@ def fit_since(
 def _fit(
     request: Request,
     exposed: ExposedCohort,
-    exposure_col: Any,
     rule: str,
     cohort: Cohort,
     options: Options,
 ) -> Fitted:
-    exposed = exposed._replace(cohort=cohort)
+    exposed, given = exposed._replace(cohort=cohort), options.changepoints or ()
+    given = given if isinstance(given, dict) else {"": given}
     with request.working(len(cohort.duration)) as runner:
         sample = SinceSample.of(
             exposed,
@@ -121,15 +123,27 @@ def _fit(
             timefix=request.timefix,
             robust=request.robust,
             same_time=rule,
-            given=options.changepoints if isinstance(options.changepoints, tuple) else (),
+            given=sorted({time for own in given.values() for time in own}),
         )
+        options, sparse = for_sparse_curves(sample, options)
         analysis, found = analyse(sample, runner, options)
     fitted = FittedModel(
         analysis=analysis,
         execution=request.execution,
-        roles=request.settings(cohort.schema, exposure_col=exposure_col) | {"same_time": rule},
+        roles=request.settings(cohort.schema, exposure_col=None) | _settings(cohort.schema, rule),
         observed=Observed.of(cohort, sample),
-        periods=periods(exposed, sample, analysis.estimate.layout, analysis.changepoints[0]),
+        periods=periods(
+            exposed, sample.ordinary, analysis.estimate.layout, analysis.changepoints, rule
+        ),
     )
     timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)
-    return fitted, [*request.warnings(cohort, sample), *timing, *found]
+    return fitted, [*request.warnings(cohort, sample), *timing, *sparse, *found]
+
+
+def _settings(schema: Schema, same_time: str) -> dict[str, Any]:
+    names, by = [own.column for own in schema.exposures], [own.by for own in schema.exposures]
+    return {
+        "exposure_col": names if names[1:] else names[0],
+        "same_time": same_time,
+        "by": by if len(set(by)) > 1 else by[0],
+    }

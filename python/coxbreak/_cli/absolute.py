@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from coxbreak._data.counterfactuals import model_inputs
+from coxbreak._data.counterfactuals import model_inputs, optional_inputs
 from coxbreak._errors import CoxbreakWarning, DataError, emit
 from coxbreak._files.tables import Table
 from coxbreak._inference.fitted import FittedModel
@@ -30,6 +30,7 @@ class Request:
     subjects: dict[str, list[list[tuple[str, str]]]]
     means: dict[str, list[str]]
     compared: list[list[tuple[str, str]]] | None
+    excess: bool
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> Self | None:
@@ -47,12 +48,17 @@ class Request:
         if len(pair) == 1:
             raise DataError("--of and --against are the two subjects of a comparison; give both.")
         compared = pair if options.pop("hazard_ratio", False) or pair else None
-        if bool(times) != bool(subjects or asked or compared is not None):
+        excess = options.pop("excess_risk", False)
+        if bool(times) != bool(subjects or asked or excess or compared is not None):
             raise DataError(
-                "--hazard-ratio, --survival, --risk, --standardize and --contrast need --times, "
-                "and --times needs one of them, as in --contrast trt 1 2 --times 90 180."
+                "--hazard-ratio, --survival, --risk, --standardize, --contrast and --excess-risk "
+                "need --times, and --times needs one of them, as in --contrast trt 1 2 --times 90."
             )
-        return cls(predictions.interval_times(times), subjects, asked, compared) if times else None
+        return (
+            cls(predictions.interval_times(times), subjects, asked, compared, excess)
+            if times
+            else None
+        )
 
     def answer(self, fit: FittedModel, table: Table) -> tuple[FittedModel, Absolute]:
         """The results, and the fit with their warnings added. `table` is the file."""
@@ -69,6 +75,11 @@ class Request:
             found, more = _MEANS[name](fit, table, column, values, self.times)
             results[name] = Means(column, values, found.attrs["n_rows"], found)
             warnings += more
+        if self.excess:
+            found, more = means.excess_risk(fit, table, self.times, skip_unexposed=True)
+            first = fit.sample.schema.exposures[0].column
+            results["excess_risk"] = Means(first, [], found.attrs["n_rows"], found)
+            warnings += more
         if self.compared is not None:
             flags = zip(self.compared, ("--of", "--against"), strict=False)
             compared = [_subject(fit, table, *own) for own in flags]
@@ -82,7 +93,7 @@ class Request:
 def _subject(
     fit: FittedModel, table: Table, pairs: list[tuple[str, str]], flag: str
 ) -> pd.DataFrame:
-    needed = model_inputs(fit.sample.schema, fit.sample.counted_from)
+    needed = model_inputs(fit.sample.schema)
     names = [table.spelling(name) or name for name, _ in pairs]
     # A date of exposure needs the origin too.
     if sorted(names) not in (sorted(needed), sorted([*needed, str(fit.sample.schema.origin)])):
@@ -100,4 +111,6 @@ def _subject(
 
 
 def _value(fit: FittedModel, column: str, text: str) -> str | None:
-    return None if column == fit.sample.counted_from and text.lower() == "never" else text
+    return (
+        None if column in optional_inputs(fit.sample.schema) and text.lower() == "never" else text
+    )

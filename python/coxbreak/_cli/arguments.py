@@ -71,6 +71,32 @@ def _fit(parser: ArgumentParser) -> None:
         **_TERMS,
     )
     add = _method(parser).add_argument
+    add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
+    _on_either_clock(parser, add)
+
+
+def _since(parser: ArgumentParser) -> None:
+    add = _with_competing(_columns(parser)).add_argument
+    add(
+        "--exposure",
+        "--exposure-col",
+        dest="exposure_col",
+        required=True,
+        action="append",
+        metavar="COL",
+        help="the time or date of exposure, missing for the unexposed; repeatable, in order",
+    )
+    purpose = "a curve for each level; once, or once for each exposure, with - for none"
+    add("--by", action="append", metavar="COL", help=purpose)
+    add = _method(parser).add_argument
+    add("--same-time", choices=SAME_TIMES, help="an event at the exposure (default unexposed)")
+    _on_either_clock(parser, add)(
+        "--excess-risk", action="store_true", help="of the exposed rows, since their exposure"
+    )
+
+
+def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> Callable[..., object]:
+    """`add` adds to the flags of the method, and the result to those of results at chosen times."""
     add(
         "--n-changepoints",
         type=_of_term(_count),
@@ -86,36 +112,6 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="[TERM=]TIME",
         help="given cuts; --n-changepoints may ask for more; with TERM, that term's own",
     )
-    add("--method", choices=METHODS, help="how changepoints are estimated (default likelihood)")
-    _on_either_clock(parser, add)
-
-
-def _since(parser: ArgumentParser) -> None:
-    add = _with_competing(_columns(parser)).add_argument
-    add(
-        "--exposure",
-        "--exposure-col",
-        dest="exposure_col",
-        required=True,
-        metavar="COL",
-        help="the time or date of exposure; missing for the unexposed",
-    )
-    add = _method(parser).add_argument
-    add("--same-time", choices=SAME_TIMES, help="an event at the exposure (default unexposed)")
-    add("--n-changepoints", type=_count, metavar="K", help="0, 1 (default), 2, ... or auto")
-    add(
-        "--changepoints",
-        type=_times,
-        nargs="+",
-        action="extend",
-        metavar="TIME",
-        help="given cuts in time since exposure; --n-changepoints may ask for more",
-    )
-    _on_either_clock(parser, add)
-
-
-def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None:
-    """`add` adds to the flags of the method."""
     add("--max-changepoints", type=int, metavar="K", help="the most that auto tries (default 3)")
     for flag, read, name, purpose in (
         ("--shape", _one_of(SHAPES), "SHAPE", "steps (default), lines or spline"),
@@ -136,7 +132,7 @@ def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None
     add("--min-duration", type=float, metavar="TIME", help="the shortest inner segment")
     add("--n-resamples", type=int, metavar="N", help="take the test's p-value from N resamples")
     add("--seed", type=int, metavar="N", help="of the resamples")
-    _absolute(parser)
+    at_times = _absolute(parser)
     _reading(parser)
     add = _exports(parser, "the summary").add_argument
     add("--report", metavar="FILE.html", help="one self-contained page with tables and plots")
@@ -147,9 +143,10 @@ def _on_either_clock(parser: ArgumentParser, add: Callable[..., object]) -> None
         "--plot-by", metavar="COL", help="the groups of those two (default: the first varying term)"
     )
     add("--at-risk", action=BooleanOptionalAction, help="their numbers at risk (default: yes)")
+    return at_times
 
 
-def _absolute(parser: ArgumentParser) -> None:
+def _absolute(parser: ArgumentParser) -> Callable[..., object]:
     add = parser.add_argument_group("results at chosen times").add_argument
     for flag, purpose in (
         (
@@ -180,7 +177,8 @@ def _absolute(parser: ArgumentParser) -> None:
     )
     for flag, purpose in (("--of", "one subject's hazard ratio"), ("--against", "against another")):
         add(flag, type=_condition, nargs="+", action="extend", metavar="COL=VALUE", help=purpose)
-    add("--times", type=_times, nargs="+", action="extend", metavar="TIME", help="for all of those")
+    add("--times", type=_times, nargs="+", action="extend", metavar="TIME", help="for all of these")
+    return add
 
 
 def _screen(parser: ArgumentParser) -> None:

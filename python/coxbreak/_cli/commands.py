@@ -30,18 +30,17 @@ _PLOT_KINDS = ("png", "pdf", "svg", "tif", "tiff", "jpg", "jpeg")
 
 
 def run_fit(options: dict[str, Any]) -> Outputs:
-    _gather_by_term(options, {"n_changepoints", "changepoints"})
     return _analysed(fit, options)
 
 
 def run_since(options: dict[str, Any]) -> Outputs:
-    if "changepoints" in options:
-        options["changepoints"] = [time for times in options["changepoints"] for time in times]
+    if "by" in options:
+        options["by"] = [None if name == "-" else name for name in options["by"]]
     return _analysed(fit_since, options)
 
 
 def _analysed(function: Callable[..., ChangepointFit], options: dict[str, Any]) -> Outputs:
-    _gather_by_term(options, {"shape", "knots", "no_effect"})
+    _gather_by_term(options, {"n_changepoints", "changepoints", "shape", "knots", "no_effect"})
     kinds = {flag: _plot_kind(flag, options[flag]) for flag in FIGURES if flag in options}
     by, at_risk = options.pop("plot_by", None), options.pop("at_risk", None)
     if (by, at_risk) != (None, None) and not kinds.keys() & {"plot_survival", "plot_risk"}:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coxbreak._data import exposure_times
 from coxbreak._data.cohort import complete_rows
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.schema import Schema
@@ -31,50 +32,87 @@ class _Loaded(Table):
         return self._columns[name]
 
 
-def model_inputs(schema: Schema, exposure: str | None) -> list[str]:
-    """The columns of a table that any `exposure`, the terms and the strata are made from."""
+def model_inputs(schema: Schema) -> list[str]:
+    """The columns of a table that any exposures, the terms and the strata are made from."""
+    return list(dict.fromkeys([*optional_inputs(schema), *_needed_inputs(schema)]))
+
+
+def optional_inputs(schema: Schema) -> list[str]:
+    """Those that are missing for the unexposed."""
+    names = [*(own.column for own in schema.exposures), *(own.by for own in schema.exposures)]
+    needed = _needed_inputs(schema)
+    return [name for name in dict.fromkeys(names) if name is not None and name not in needed]
+
+
+def _needed_inputs(schema: Schema) -> list[str]:
     used = [name for coding in schema.design.codings for name in coding.factor.columns]
-    return list(dict.fromkeys([*([exposure] if exposure else []), *used, *schema.strata_cols]))
+    return [*used, *schema.strata_cols]
 
 
 def counterfactuals(
-    schema: Schema,
-    subjects: Any,
-    column: Any,
-    read_values: Callable[[bool], list[Any]],
-    exposure: str | None = None,
+    schema: Schema, subjects: Any, column: Any, read_values: Callable[[bool], list[Any]]
 ) -> tuple[list[Any], Iterator[Table], list[CoxbreakWarning]]:
     """The values; `subjects` with `column` at each of them; and any warning about rows that lack
     another of the model's columns. They need not have `column` itself.
 
-    The column of an `exposure` may be missing, and so may one of its values: for never.
-    `read_values` is told whether `column` is that one.
+    `read_values` is told whether `column` is an exposure. Then one value may be missing, for never,
+    and with it go the later exposures.
     """
-    used = model_inputs(schema, exposure)
+    used, exposures = model_inputs(schema), [own.column for own in schema.exposures]
     if (name := str(column)) not in used:
         close = nearest(name, used)
         advice = f"did you mean {close!r}?" if close else f"name one of {listed(used)}."
         raise DataError(f"The model does not use a column {shown(column)}; {advice}")
-    values = read_values(name == exposure)
+    values = read_values(name in exposures)
     cells = [_value(name, value) for value in values]
-    table = open_subjects(subjects)
-    needed = [other for other in used if other != name]
-    marked = marked_columns(coding.factor for coding in schema.design.codings)
+    columns, rows, count, warnings = _complete(
+        schema, subjects, [own for own in used if own != name]
+    )
+
+    def filled(cell: Column) -> Table:
+        names = exposures[exposures.index(name) :] if cell.missing is not None else [name]
+        own = cell.take(np.zeros(count, np.intp))
+        return _Loaded(columns | {key: replace(own, name=key, rows=rows) for key in names}, rows)
+
+    return values, map(filled, cells), warnings
+
+
+def exposed_subjects(
+    schema: Schema, subjects: Any, *, skip_unexposed: bool
+) -> tuple[Table, list[CoxbreakWarning]]:
+    """The complete rows. Those that lack the first exposure are skipped, or else refused."""
+    columns, rows, _, warnings = _complete(schema, subjects, model_inputs(schema))
+    table, name = _Loaded(columns, rows), schema.exposures[0].column
+    if (never := np.isinf(exposure_times.of_subjects(table, name, schema))).any():
+        if never.all() or not skip_unexposed:
+            raise DataError(
+                f"The exposure {name!r} is missing in {rows.describe(never)}. An excess risk "
+                "follows each row from its own exposure, so give only the exposed rows."
+            )
+        kept = np.flatnonzero(~never)
+        table = _Loaded({key: own.take(kept) for key, own in columns.items()}, rows.take(kept))
+    return table, warnings
+
+
+def _complete(
+    schema: Schema, subjects: Any, wanted: list[str]
+) -> tuple[dict[str, Column], Rows, int, list[CoxbreakWarning]]:
+    """The `wanted` columns, in so many rows as have all that may not be missing."""
+    table, optional = open_subjects(subjects), optional_inputs(schema)
+    labels = [*schema.strata_cols, *marked_columns(own.factor for own in schema.design.codings)]
+    labels += [own.by for own in schema.exposures if own.by in optional]
     # With no other column in the model, any one tells how many subjects there are.
-    read = needed or list(table.names[:1])
-    if exposure and schema.origin in table.names and schema.origin not in read:
+    read = wanted or list(table.names[:1])
+    if schema.exposures and schema.origin in table.names and schema.origin not in read:
         read = [*read, schema.origin]  # from which dates of exposure count
-    table = table.select(read, as_labels=[n for n in (*schema.strata_cols, *marked) if n in read])
+    table = table.select(read, as_labels=[name for name in labels if name in read])
     columns, rows = table.columns(read), table.rows
-    count = len(columns[read[0]].values) if read else 1
-    kept, warnings = complete_rows([columns[other] for other in needed if other != exposure])
-    if kept is not None:
-        rows, count = rows.take(kept), len(kept)
-        columns = {other: columns[other].take(kept) for other in read}
-        over = f"The result is a mean over {counted(count, 'row')}."
-        warnings = [DroppedRowsWarning(f"{over} {warning}") for warning in warnings]
-    filled = (replace(cell.take(np.zeros(count, np.intp)), rows=rows) for cell in cells)
-    return values, (_Loaded(columns | {name: own}, rows) for own in filled), warnings
+    kept, warnings = complete_rows([columns[name] for name in wanted if name not in optional])
+    if kept is None:
+        return columns, rows, len(columns[read[0]].values) if read else 1, warnings
+    over = f"The result is a mean over {counted(len(kept), 'row')}."
+    dropped: list[CoxbreakWarning] = [DroppedRowsWarning(f"{over} {own}") for own in warnings]
+    return {name: columns[name].take(kept) for name in read}, rows.take(kept), len(kept), dropped
 
 
 def read_pair(values: Any, optional: bool) -> list[Any]:

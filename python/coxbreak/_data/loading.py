@@ -19,12 +19,17 @@ class Loaded(NamedTuple):
     warnings: tuple[CoxbreakWarning, ...]
 
 
-def load(table: Table, roles: Roles, others: Sequence[str] = ()) -> Loaded:
-    """Dates are read here, since a row that is dropped later may show which part is the day."""
+def load(
+    table: Table, roles: Roles, others: Sequence[str] = (), labels: Sequence[str] = ()
+) -> Loaded:
+    """The `others` and the `labels` are further columns to have at hand.
+
+    Dates are read here, since a row that is dropped later may show which part is the day.
+    """
     names = roles.columns()
     endpoints = endpoint_column(table, names)
-    wanted = [*names, *others, *([] if endpoints is None else [endpoints])]
-    table = table.select(wanted, as_labels=roles.label_columns())
+    wanted = [*names, *others, *labels, *([] if endpoints is None else [endpoints])]
+    table = table.select(wanted, as_labels=[*roles.label_columns(), *(set(labels) - set(names))])
     columns = table.columns(names)
     columns[roles.event] = without_marks(columns[roles.event])
     if roles.origin is not None:

@@ -1,10 +1,12 @@
 """Which varying columns share their changepoints, and how those are to be found."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from coxbreak._data.histories import curves_of
 from coxbreak._data.options import Count, Knots, Options, Times, require_all_given
 from coxbreak._data.schema import Schema
 from coxbreak._errors import CodingWarning, DataError
@@ -59,6 +61,19 @@ def read_plans(options: Options, schema: Schema) -> tuple[Plan, ...]:
     plans = tuple(_plan(options, named, term, columns) for term, columns in terms.items())
     _refuse_unused(options, plans)
     return plans
+
+
+def options_for(plans: Sequence[Plan], options: Options) -> Options:
+    """The options that give each term its own of these `plans`."""
+    named = {str(plan.term): plan for plan in plans}
+    return replace(
+        options,
+        n_changepoints={term: plan.number for term, plan in named.items()},
+        changepoints={term: plan.given for term, plan in named.items() if plan.given} or None,
+        no_effect={term: plan.no_effect for term, plan in named.items() if plan.no_effect} or None,
+        shape={term: plan.shape for term, plan in named.items()},
+        knots={term: plan.knots for term, plan in named.items() if plan.shape == "spline"},
+    )
 
 
 def _plan(
@@ -184,10 +199,20 @@ def find_term(key: Any, schema: Schema, argument: str) -> str:
 def _by_term(values: Mapping[str, Any], schema: Schema, argument: str) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in values.items():
-        if (term := find_term(key, schema, argument)) in found:
-            raise DataError(f"{argument} names the term {term!r} twice; keep one of them.")
-        found[term] = value
+        for term in _curves_named(key, schema) or [find_term(key, schema, argument)]:
+            if term in found:
+                raise DataError(f"{argument} names the term {term!r} twice; keep one of them.")
+            found[term] = value
     return found
+
+
+def _curves_named(key: str, schema: Schema) -> list[str]:
+    """Those of the exposure, or else of the level, that `key` names."""
+    curves = curves_of(schema.exposures)
+    of_exposure = [own.curve(level) for own, level in curves if own.column == key]
+    return of_exposure or [
+        own.curve(level) for own, level in curves if own.by and str(level) == key
+    ]
 
 
 def _label(column: ModelColumn) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from coxbreak._data.containers import open_subjects
 from coxbreak._data.groups import Strata
+from coxbreak._data.histories import Exposure
 from coxbreak._data.ranges import Range
 from coxbreak._data.status import Status
 from coxbreak._errors import DataError
@@ -23,7 +24,8 @@ class Schema:
     `time_unit` is "days" if times came from dates or timedeltas, and `origin` names the column or
     the date that they count from. `statuses` are given if an argument sorted the status values,
     and leave out the competing ones. Events are `recurrent` if subjects stay at risk after one.
-    `hidden_ranges` are those of the table's columns that are no model column.
+    `hidden_ranges` are those of the table's columns that are no model column. With `exposures`, the
+    varying columns are their curves.
     """
 
     varying: tuple[str, ...]
@@ -39,6 +41,7 @@ class Schema:
     competing_statuses: tuple[Status, ...] = ()
     recurrent: bool = False
     hidden_ranges: dict[str, Range] = field(default_factory=dict)
+    exposures: tuple[Exposure, ...] = ()
 
     @cached_property
     def strata_labels(self) -> tuple[str, ...]:

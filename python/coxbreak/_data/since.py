@@ -1,211 +1,158 @@
-"""A cohort in which each row has a time of exposure, or none."""
+"""A cohort in which each row has its times of exposure, or none."""
 
+from collections.abc import Mapping, Set
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from coxbreak._data import exposure_times
 from coxbreak._data.cohort import Cohort, cohort_of
 from coxbreak._data.containers import open_subjects
-from coxbreak._data.date_warnings import date_warnings
+from coxbreak._data.histories import Histories, curves_of, learn_curves, locate, refuse_disorder
 from coxbreak._data.loading import load
-from coxbreak._data.origin import days_since, read_origin
 from coxbreak._data.roles import Roles
 from coxbreak._data.schema import Schema
-from coxbreak._data.warnings import number_warnings
 from coxbreak._errors import CodingWarning, DataError
-from coxbreak._files.columns import Column, Rows, without_marks
-from coxbreak._files.dates import as_dates, has_times_of_day, looks_like_date
-from coxbreak._files.numbers import as_floats
+from coxbreak._files.columns import Column, Rows
 from coxbreak._files.tables import Table
 from coxbreak._terms.design import ModelColumn
+from coxbreak._terms.limits import MAX_VARYING, check_count
 from coxbreak._terms.terms import Factor
 from coxbreak._types import Codes, Floats
-from coxbreak._wording import counted
+from coxbreak._wording import counted, listed
 
 SAME_TIMES = ("unexposed", "exposed")
 
-# The earliest exposure looks like a code if it is that of this share of the exposed rows, and of
-# so many times as many as any other time. A rollout's first day is not that much busier.
-_CODE_SHARE, _CODE_EXCESS = 0.1, 5
-# So does a negative one that lies so many times the others' range before them.
-_CODE_DISTANCE = 5
-
 
 class ExposedCohort(NamedTuple):
-    """The cohort's one varying column is all zeros, and keeps the exposure's place. Its factors
-    are written out as numbers.
+    """The cohort's varying columns are all zeros, and keep the curves' places. Its factors are
+    written out as numbers.
 
-    `exposure` is infinite for a row that is never exposed. Messages name the `rows`. `timed` is
-    set if only one of the exposure's dates and the exit's has a time of day.
+    Messages name the `rows`. `timed` is that of each exposure's `Times`.
     """
 
     cohort: Cohort
-    exposure: Floats
+    histories: Histories
     rows: Rows
-    timed: Literal["exposure", "exit"] | None
+    timed: tuple[exposure_times.Timed, ...]
 
     @property
-    def name(self) -> str:
-        return self.cohort.schema.varying[0]
+    def names(self) -> list[str]:
+        return [exposure.column for exposure in self.cohort.schema.exposures]
 
 
-def build_exposed_cohort(table: Table, roles: Roles, exposure_col: Any) -> ExposedCohort:
+def build_exposed_cohort(table: Table, roles: Roles, exposure_col: Any, by: Any) -> ExposedCohort:
     """`roles` has no varying term. A missing exposure drops no row."""
-    name = _own_column(table, roles, exposure_col)
-    loaded = load(table, roles, [name])
-    given = column = loaded.table.columns([roles.duration, name])[name]
+    names = _exposure_columns(table, roles, exposure_col)
+    groups = _by_columns(table, roles, by, names)
+    labels = [name for name in groups if name is not None]
+    loaded = load(table, roles, names, labels)
+    columns = loaded.table.columns([roles.duration, *names, *labels])
     origin = loaded.columns[roles.origin] if isinstance(roles.origin, str) else roles.origin
     cohort = cohort_of(loaded.columns, roles, loaded.warnings)
-    if origin is not None and column.kind != "timedelta":
-        given = as_dates(column)
-        column = days_since(given, origin)
-    column = without_marks(column)
-    chosen = np.ones(len(column.values), dtype=bool) if column.missing is None else ~column.missing
-    kept = np.arange(len(chosen)) if cohort.rows is None else cohort.rows
-    exposure, exposed = np.full(len(kept), np.inf), kept[chosen[kept]]
-    known = column.take(exposed)
-    if len(known.values):
-        exposure[chosen[kept]] = _times(known, cohort.schema)
-    found = date_warnings([given.take(exposed)] if given.kind == "date" else [], [known])
-    found = found or _code_warnings(name, exposure[np.isfinite(exposure)])
-    found += number_warnings(known)
-    design = cohort.schema.design._replace(
-        varying=(ModelColumn(name, ((Factor(name, (name,)), ""),)),)
+    times, timed, warnings = np.empty((len(names), len(cohort.event))), [], list(cohort.warnings)
+    for name, own in zip(names, times, strict=True):
+        exits = loaded.columns[roles.duration]
+        read = exposure_times.of_cohort(columns[name], exits, origin, cohort.rows, cohort.schema)
+        own[:] = read.values
+        timed.append(read.timed)
+        warnings += read.warnings
+
+    def kept(column: Column) -> Column:
+        return column if cohort.rows is None else column.take(cohort.rows)
+
+    rows = kept(columns[names[0]]).rows
+    refuse_disorder(names, times, rows)
+    exposures, histories = learn_curves(
+        names, [None if name is None else kept(columns[name]) for name in groups], times
     )
-    cohort = replace(
-        cohort,
-        columns=(np.zeros(len(exposure)), *map(np.asarray, cohort.columns)),
-        schema=replace(cohort.schema, varying=(name,), design=design),
-        warnings=(*cohort.warnings, *found),
+    for exposure in exposures:
+        if not exposure.levels:
+            text = f"Column {exposure.column!r} is missing in every row, so it gets no curve."
+            warnings.append(CodingWarning(text))
+    curves = [
+        ModelColumn(name := own.curve(level), ((Factor(name, (own.column,)), ""),))
+        for own, level in curves_of(exposures)
+    ]
+    schema = replace(
+        cohort.schema,
+        varying=tuple(curve.name for curve in curves),
+        design=cohort.schema.design._replace(varying=tuple(curves)),
+        exposures=exposures,
     )
-    rows = column.rows if cohort.rows is None else column.rows.take(cohort.rows)
-    return ExposedCohort(cohort, exposure, rows, _timed(given, loaded.columns[roles.duration]))
+    model = (*[np.zeros(times.shape[1])] * len(curves), *map(np.asarray, cohort.columns))
+    cohort = replace(cohort, columns=model, schema=schema, warnings=tuple(warnings))
+    return ExposedCohort(cohort, histories, rows, tuple(timed))
 
 
-def _timed(exposure: Column, exits: Column) -> Literal["exposure", "exit"] | None:
-    if not exposure.kind == exits.kind == "date":
-        return None
-    if has_times_of_day(exposure):
-        return None if has_times_of_day(exits) else "exposure"
-    return "exit" if has_times_of_day(exits) else None
-
-
-def _own_column(table: Table, roles: Roles, exposure_col: Any) -> str:
-    if exposure_col is None or isinstance(exposure_col, list | dict | set | np.ndarray):
-        raise DataError(
-            f"exposure_col must be one column's name, not a {type(exposure_col).__name__}."
-        )
-    name = table.require(exposure_col)
+def _exposure_columns(table: Table, roles: Roles, exposure_col: Any) -> list[str]:
+    given = _names(exposure_col, table, "exposure_col")
+    if not given or None in given:
+        raise DataError("exposure_col must be one column's name, or a list of them in order.")
+    check_count(len(given), MAX_VARYING, "exposures")
+    names = list(map(table.require, given))
+    if len(set(names)) < len(names):
+        raise DataError(f"exposure_col names a column twice: {listed(names)}.")
     for argument, column in roles.uses():
-        if column == name:
+        if column in names:
             raise DataError(
-                f"Column {name!r} is given as both exposure_col and {argument}; it is missing for "
-                "the unexposed, so it cannot play a second part. Choose another column."
+                f"Column {column!r} is given as both exposure_col and {argument}; it is missing "
+                "for the unexposed, so it cannot play a second part. Choose another column."
             )
-    return name
+    return names
 
 
-def _times(column: Column, schema: Schema) -> Floats:
-    """Those of a column without missing values, on the fit's clock."""
-    if column.values.dtype == bool:
-        raise _not_a_time(column.name, "booleans")
-    if _holds_dates(column):
+def _by_columns(table: Table, roles: Roles, by: Any, exposures: list[str]) -> list[str | None]:
+    """One for each exposure."""
+    given = _names(by, table, "by")
+    if len(given) not in (1, len(exposures)):
         raise DataError(
-            f"Column {column.name!r} holds dates. Give origin, the column or the date at which "
-            "time is 0, or give the exposure as a time on the clock of the durations."
+            f"by names {counted(len(given), 'column')} for {counted(len(exposures), 'exposure')}; "
+            "give one for all, or one for each, with None for an exposure that has one curve."
         )
-    times = as_floats(column)
-    if (column.kind == "timedelta") != (schema.time_unit == "days"):
+    names = [None if name is None else table.require(name) for name in given]
+    for name in (roles.duration, roles.event, *exposures):
+        if name in names:
+            raise DataError(
+                f"by names {name!r}, which is the outcome or a time of exposure. Name a column "
+                "that is known at the exposure, such as a product or a subgroup."
+            )
+    return names * (len(exposures) // len(names))
+
+
+def _names(given: Any, table: Table, argument: str) -> list[Any]:
+    """A tuple may be one column's name."""
+    several = pd.api.types.is_list_like(given) and not (
+        isinstance(given, tuple) and str(given) in table
+    )
+    if several and isinstance(given, Set | Mapping | pd.Series):
         raise DataError(
-            f"Only one of {column.name!r} and the duration holds timedeltas, so their units may "
-            "differ; give both as timedeltas or both as numbers."
+            f"{argument} must be a name or a list of names, not a {type(given).__name__}."
         )
-    return times
+    return list(given) if several else [given]
 
 
-def _holds_dates(column: Column) -> bool:
-    first = None if column.levels is None else column.levels[column.values.max()]
-    return column.kind in ("date", "clock") or looks_like_date(first)
-
-
-def _code_warnings(name: str, times: Floats) -> list[CodingWarning]:
-    """About known `times` of exposure that may say whether, and not when. 0 and 1 are refused."""
-    earliest = times.min(initial=np.inf)
-    later = times[times > earliest]
-    if earliest == 0 and len(later) and (later == 1).all():
-        raise _not_a_time(name, "only 0 and 1")
-    if earliest == 1 and not len(later):
-        text = (
-            f"Column {name!r} holds only 1, which was read as exposure at time 1. If it says "
-            "whether a row is exposed, give the time of exposure instead."
-        )
-        return [CodingWarning(text)]
-    count = len(times) - len(later)
-    if not len(later):
-        return []
-    if earliest < 0 and later.min() - earliest > _CODE_DISTANCE * np.ptp(later) > 0:
-        clue = "far before all others"
-    elif count >= _CODE_SHARE * len(times) and count >= _CODE_EXCESS * _commonest(later):
-        clue = "far more than any other"
-    else:
-        return []
-    text = (
-        f"Column {name!r} has its earliest time, {earliest:g}, in {counted(count, 'row')}, {clue}. "
-        "They were read as exposed at that time; if it is a code for never, make it missing."
+def encode_subjects(schema: Schema, subjects: Any) -> tuple[Histories, Floats, Codes | None]:
+    """New subjects' exposures, constant columns and strata."""
+    table, names = open_subjects(subjects), [own.column for own in schema.exposures]
+    table.select(names).columns(names)  # refuses columns of different lengths
+    times = np.array([exposure_times.of_subjects(table, name, schema) for name in names])
+    by = [
+        own.by
+        for own, at in zip(schema.exposures, times, strict=True)
+        if own.by and np.isfinite(at).any()
+    ]
+    terms = [name for coding in schema.design.codings for name in coding.factor.columns]
+    needed = [*names, *by, *terms, *schema.strata_cols]
+    columns = table.select(needed, as_labels=[name for name in by if name not in terms]).columns(
+        needed
     )
-    return [CodingWarning(text)]
-
-
-def _commonest(times: Floats) -> int:
-    return int(np.unique(times, return_counts=True)[1].max())
-
-
-def _not_a_time(name: str, values: str) -> DataError:
-    return DataError(
-        f"Column {name!r} holds {values}, but exposure_col is the time of exposure, missing for "
-        "the unexposed. For an exposure that is fixed from time 0, use fit with varying."
-    )
-
-
-def encode_subjects(schema: Schema, subjects: Any) -> tuple[Floats, Codes | None]:
-    """New subjects' times of exposure and constant columns, and their strata."""
-    table = open_subjects(subjects)
-    exposure, strata = _subjects_exposure(schema, table), None
-    names = [name for coding in schema.design.codings for name in coding.factor.columns]
-    needed = [schema.varying[0], *names, *schema.strata_cols]
-    table.select(needed).columns(needed)  # refuses columns of different lengths
-    rows = exposure[:, None]
+    refuse_disorder(names, times, columns[names[0]].rows)
+    constants, strata = np.empty((times.shape[1], 0)), None
     if schema.constant:
         constants, strata = replace(schema, design=schema.design._replace(varying=())).encode(table)
-        rows = np.hstack([rows, constants])
     elif schema.strata is not None:
         strata = schema.strata.locate(list(schema.complete_columns(table).values()))
-    return rows, strata
-
-
-def _subjects_exposure(schema: Schema, table: Table) -> Floats:
-    """From numbers on the fit's clock, or from dates if it has an origin."""
-    column = without_marks(table.column(schema.varying[0]))
-    if not len(column.values):
-        raise DataError("The table of new subjects has no rows; give at least one.")
-    known = np.ones(len(column.values), dtype=bool) if column.missing is None else ~column.missing
-    exposure = np.full(len(known), np.inf)
-    if not known.any():
-        return exposure
-    if schema.origin is not None and _holds_dates(column):
-        if schema.origin not in table and not looks_like_date(schema.origin):
-            raise DataError(f"Dates of exposure count from {schema.origin!r}, so give that too.")
-        origin = read_origin(schema.origin, table)
-        origin = as_dates(table.column(origin)) if isinstance(origin, str) else origin
-        column = days_since(as_dates(column), origin)
-        if column.missing is not None and (lost := column.missing & known).any():
-            raise DataError(
-                f"The origin {origin.name!r} is missing in {column.rows.describe(lost)} of the new "
-                "subjects; fill it in, or give the exposure in days."
-            )
-    column = column.take(np.flatnonzero(known))
-    # Times in every other argument may be plain numbers of days, and so may these.
-    unit = "days" if column.kind == "timedelta" else None
-    exposure[known] = _times(column, replace(schema, time_unit=unit))
-    return exposure
+    return locate(schema.exposures, columns, times), constants, strata

@@ -1,22 +1,48 @@
 """Warnings about where each row's exposure lies against its follow-up."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from coxbreak._data.cohort import Cohort
+from coxbreak._data.exposure_times import Timed
 from coxbreak._data.since import ExposedCohort
 from coxbreak._errors import CodingWarning
-from coxbreak._files.columns import Positions
-from coxbreak._types import Flags
+from coxbreak._files.columns import Positions, Rows
+from coxbreak._types import Flags, Floats
+
+
+class _One(NamedTuple):
+    """One of a cohort's exposures, and the one `before` it, if any."""
+
+    cohort: Cohort
+    rows: Rows
+    name: str
+    exposure: Floats
+    timed: Timed
+    before: str | None
+
+    @property
+    def without(self) -> str:
+        """How time counts that this exposure does not reach."""
+        return "unexposed" if self.before is None else f"after {self.before!r}"
 
 
 def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> list[CodingWarning]:
     """About exposures at the very end of follow-up, after it, or on only one of a person's rows."""
+    each = zip(data.names, data.histories.times, data.timed, [None, *data.names], strict=False)
+    texts = (_texts(_One(data.cohort, data.rows, *own), tolerance, same_time) for own in each)
+    return [CodingWarning(text) for own in texts for text in own]
+
+
+def _texts(data: _One, tolerance: float, same_time: str) -> list[str]:
     cohort, texts = data.cohort, []
     since = cohort.duration - data.exposure
     late = np.isfinite(since) & (since < -tolerance)
     late = late & ~_continued(data, late) if late.any() else late
     if data.timed == "exposure" and (that_day := late & (since > -1)).any():
         late &= ~that_day
-        texts.append(_time_of_day(data, that_day, "unexposed"))
+        texts.append(_time_of_day(data, that_day, data.without))
     if data.timed == "exit" and same_time == "unexposed":
         that_day = cohort.event & (since > tolerance) & (since < 1)
         texts += [_time_of_day(data, that_day, "exposed")] if that_day.any() else []
@@ -30,19 +56,19 @@ def timing_warnings(data: ExposedCohort, tolerance: float, same_time: str) -> li
     if same_time == "unexposed" and (tied := cohort.event & (np.abs(since) <= tolerance)).any():
         texts.append(
             f"The event is at the very time of the exposure {data.name!r} in "
-            f"{data.rows.describe(tied)}, and counts as unexposed. If the exposure came first, "
-            "set same_time='exposed'."
+            f"{data.rows.describe(tied)}, and counts as {data.without}. If the exposure came "
+            "first, set same_time='exposed'."
         )
     if (blank := _blank_after_exposure(data)).any():
         texts.append(
             f"The exposure {data.name!r} is missing in {data.rows.describe(blank)} that go on "
-            "from an exposed row, so they count as unexposed. Give a person's time of exposure "
-            "in each of their rows."
+            f"from an exposed row, so they count as {data.without}. Give a person's time of "
+            "exposure in each of their rows."
         )
-    return [CodingWarning(text) for text in texts]
+    return texts
 
 
-def _time_of_day(data: ExposedCohort, rows: Flags, counted_as: str) -> str:
+def _time_of_day(data: _One, rows: Flags, counted_as: str) -> str:
     names = [f"the exposure {data.name!r}", "the end of follow-up"]
     timed, plain = names if data.timed == "exposure" else names[::-1]
     return (
@@ -53,7 +79,7 @@ def _time_of_day(data: ExposedCohort, rows: Flags, counted_as: str) -> str:
     )
 
 
-def _continued(data: ExposedCohort, asked: Flags) -> Flags:
+def _continued(data: _One, asked: Flags) -> Flags:
     """Those of the `asked` rows that a row with the same exposure follows: at once, or at any
     later time in the same cluster. Without clusters a gap looks like the end of follow-up.
     """
@@ -72,7 +98,7 @@ def _continued(data: ExposedCohort, asked: Flags) -> Flags:
     return continued
 
 
-def _blank_after_exposure(data: ExposedCohort) -> Flags:
+def _blank_after_exposure(data: _One) -> Flags:
     """The rows without an exposure that continue a person's exposed row.
 
     A person's rows are neighbours, or share a cluster. They are taken for such only if most do

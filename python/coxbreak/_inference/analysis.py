@@ -26,7 +26,7 @@ from coxbreak._inference.results import TestResult
 from coxbreak._inference.selection import Evidence
 from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.flaws import fit_warnings, refuse_aliased
+from coxbreak._model.flaws import fit_warnings
 from coxbreak._model.joint_profile import Section, sections_of
 from coxbreak._model.layout import CutId
 from coxbreak._model.model import Model
@@ -126,7 +126,7 @@ def _from_plain(
         for plan, block in zip(plans, layout.varying, strict=True)
     )
     if layout.varies and not layout.estimated(*searched):
-        refuse_aliased(sample, estimate, changepoints)
+        sample.refuse_aliased(estimate, changepoints)
     covariance = _covariance(sample, runner, estimate)
     tests, located, mixtures, near = {}, {}, {}, list[Neighbour]()
     for block in filter(layout.estimated, searched):

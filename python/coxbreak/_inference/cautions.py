@@ -89,17 +89,17 @@ def limit_law_warnings(
 
 def curve_warnings(sample: Model, layout: Layout) -> Iterator[CoxbreakWarning]:
     """Where the χ² test of a curve without estimated bends is known to reject too often."""
-    counts = [
-        (block.n_functions - 1) * len(block.columns)
-        for b, block in enumerate(layout.varying)
-        if not (block.basis.stepwise or layout.estimated(b))
-    ]
-    if (events := sample.clock.n_events) < _FEW_EVENTS_PER_PARAMETER * max(counts, default=0):
-        check = ", or check it with test(n_resamples=999)" * sample.independent_rows
-        yield CalibrationWarning(
-            f"The test of a curve may reject too often, since it has {counted(events, 'event')} "
-            f"for {counted(max(counts), 'degree')} of freedom. Use fewer knots or columns{check}."
-        )
+    for b, block in enumerate(layout.varying):
+        count, events = (block.n_functions - 1) * len(block.columns), block.clock.n_events
+        plain = not (block.basis.stepwise or layout.estimated(b))
+        if plain and events < _FEW_EVENTS_PER_PARAMETER * count:
+            check = ", or check it with test(n_resamples=999)" * sample.independent_rows
+            yield CalibrationWarning(
+                f"The test of a curve may reject too often, since it has "
+                f"{counted(events, 'event')} for {counted(count, 'degree')} of freedom. Use fewer "
+                f"knots or columns{check}."
+            )
+            return
 
 
 def sliver_warnings(
@@ -119,7 +119,7 @@ def sliver_warnings(
                 heaps.update(own)
             elif infinite:
                 events, times = (
-                    counted(clock.events(start, stop), "event"),
+                    counted(layout.blocks[block].clock.events(start, stop), "event"),
                     counted(stop - start, "time"),
                 )
                 runs.append(f"{name} ({events} at {times})")

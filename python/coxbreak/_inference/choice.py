@@ -39,6 +39,7 @@ def segment_rule(
     clock: Clock, options: Options, plan: Plan, events: int | None = None
 ) -> SegmentRule:
     """`events` is `min_segment`, if that is known already."""
+    clock = clock.of_columns(plan.columns)
     events = events or _min_events(clock, options, plan)
     given = plan.given if plan.given and plan.searched else ()
     pinned = (bends := plan.shape == "lines") and plan.no_effect in PINNED
@@ -71,7 +72,7 @@ def searched_blocks(plans: Sequence[Plan]) -> list[int]:
 
 
 def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) -> Choice:
-    blocks = list(map(_given_block, ascent.rules, plans))
+    blocks = list(map(given_block, ascent.rules, plans))
     start = ascent.start(Layout((*blocks, ascent.plain.layout.blocks[-1])))
     if len(ascent.estimated) < 2:
         search = Search(ascent, start, min(ascent.estimated, default=0))
@@ -84,7 +85,7 @@ def choose(ascent: CoordinateSearch, options: Options, plans: Sequence[Plan]) ->
     return Choice(ascent.refit(peak), evidence, best_fits=())
 
 
-def _given_block(rule: SegmentRule, plan: Plan) -> Block:
+def given_block(rule: SegmentRule, plan: Plan) -> Block:
     """With the cuts that were given."""
     times, basis = plan.given or (), _basis(rule.clock, plan)
     cuts = rule.cuts_at(times) if times else ()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,18 +75,24 @@ class CurveIntervals:
 
     def hazards(self, log_hazards: Quantities, subsample: Quantities | None = None) -> Limits:
         """Of cumulative hazards, from normal laws for their logs. One of 0 has the limits 0."""
-        (values, *ends), one_sided = self._averaged(log_hazards, subsample)
-        lower, upper = (np.where(values == -np.inf, -np.inf, end) for end in ends)
-        limits = Limits(*map(_exp, (values, lower, upper)))
-        others = [_exp(self._at(fits, log_hazards).values) for fits in self._limiting_fits]
-        return _widened(limits, others, one_sided)
+        return self.of_both(log_hazards, subsample, logs=True)
 
     def differences(self, differences: Quantities, subsample: Quantities | None = None) -> Limits:
         """Of quantities that are at most 1 in size."""
-        limits, one_sided = self._averaged(differences, subsample)
-        others = [self._at(fits, differences).values for fits in self._limiting_fits]
-        estimate, lower, upper = _widened(limits, others, one_sided)
-        return Limits(estimate, lower.clip(-1, 1), upper.clip(-1, 1))
+        return self.of_both(differences, subsample, logs=False)
+
+    def of_both(self, quantities: Quantities, subsample: Quantities | None, logs: Any) -> Limits:
+        """`hazards` of the quantities that are flagged as `logs`, and `differences` of the rest."""
+
+        def unlogged(values: Floats) -> Floats:
+            return np.where(logs, np.exp(np.minimum(values, LARGEST_EXPONENT)), values)
+
+        (values, *ends), one_sided = self._averaged(quantities, subsample)
+        lower, upper = (np.where(values == -np.inf, -np.inf, end) for end in ends)
+        limits = Limits(*map(unlogged, (values, lower, upper)))
+        others = [unlogged(self._at(fits, quantities).values) for fits in self._limiting_fits]
+        estimate, *ends = _widened(limits, others, one_sided)
+        return Limits(estimate, *(np.where(logs, end, end.clip(-1, 1)) for end in ends))
 
     def _averaged(self, quantities: Quantities, subsample: Quantities | None) -> _Averaged:
         at_fit = quantities(self._linearized)
@@ -232,7 +238,3 @@ def _widened(limits: Limits, others: list[Floats], one_sided: Flags) -> Limits:
     lower = estimate - np.hypot(below, (estimate - np.min(others, axis=0)).clip(min=0))
     upper = estimate + np.hypot(above, (np.max(others, axis=0) - estimate).clip(min=0))
     return Limits(estimate, lower, upper)
-
-
-def _exp(logs: Floats) -> Floats:
-    return np.exp(np.minimum(logs, LARGEST_EXPONENT))

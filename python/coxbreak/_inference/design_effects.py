@@ -216,8 +216,8 @@ def location_effect(sample: Model, runner: Runner, estimate: Estimate, cut: CutI
     A cluster's rows agree far more on a whole segment's β than on the few events that locate a
     cut, so it is that of the βs in a short stretch to each side.
     """
-    layout, clock = estimate.layout, sample.clock
-    block = layout.blocks[cut.block]
+    layout = estimate.layout
+    block, clock = layout.blocks[cut.block], layout.blocks[cut.block].clock
     (start, stop), place = layout.neighbours(cut), layout.place(cut)
     reach = max(_NEARBY_SHARE * clock.n_events, _NEARBY_EVENTS)
     far = clock.events_before.searchsorted(clock.events_before[place] + np.array([-reach, reach]))

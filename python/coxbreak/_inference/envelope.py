@@ -142,9 +142,9 @@ def _variances(rows: Floats, covariance: Floats) -> Floats:
 
 
 def _lost(rows: Floats, fit: Estimate) -> Flags:
-    """Which have no finite value. Infinite coefficients can cancel, and leave a small variance."""
-    runs_off = _rests_on(rows, fit.infinite) & ~(_variances(rows, fit.covariance) < UNBOUNDED)
-    lost: Flags = runs_off | _rests_on(rows, fit.aliased)
+    """Which have no finite value. Flawed coefficients can cancel, and leave a small variance."""
+    unbounded = ~(_variances(rows, fit.covariance) < UNBOUNDED)
+    lost: Flags = _rests_on(rows, fit.infinite | fit.aliased) & unbounded
     return lost
 
 

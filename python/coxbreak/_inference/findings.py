@@ -109,7 +109,7 @@ def _masked(analysis: Analysis, scores: ScoreTests, findings: Mapping[int, Findi
     fit, level = analysis.estimate, 1 - analysis.options.conf_level
     unasserted = {b for b, f in findings.items() if fit.layout.blocks[b].varies and not f.supported}
     blocks = [b for b, finding in findings.items() if unasserted - {b} and not finding.significant]
-    if not blocks or fit.layout.references:
+    if not blocks or fit.layout.references or analysis.sample.schema.exposures:
         return []
     layout = fit.layout
     for block in unasserted:
@@ -125,9 +125,13 @@ def with_findings(analysis: Analysis, runner: Runner, findings: Mapping[int, Fin
 
 
 def constant_terms(analysis: Analysis) -> dict[str, range]:
-    """A varying term that was given no changepoint is one, unless that is so of all."""
+    """A varying term that was given no changepoint is one, unless that is so of all, or it is the
+    curve of an exposure.
+    """
     sample, asked = analysis.sample, [plan.columns for plan in analysis.plans if plan.varies]
-    varying = {j for own in asked for j in own} or range(sample.n_varying)
+    varying = {j for own in asked for j in own}
+    if not varying or sample.schema.exposures:
+        varying = set(range(sample.n_varying))
     return {t: own for t, own in all_terms(sample.schema).items() if own.start not in varying}
 
 
@@ -135,7 +139,8 @@ def _score_tests(
     analysis: Analysis, runner: Runner, *, others_too: bool
 ) -> tuple[ScoreTests, dict[str, ScoreTest]]:
     """With own cuts, a varying term may also change more often than its cuts allow."""
-    terms = all_terms(analysis.sample.schema) if others_too else constant_terms(analysis)
+    schema = analysis.sample.schema
+    terms = all_terms(schema) if others_too and not schema.exposures else constant_terms(analysis)
     tests = ScoreTests.of(analysis.sample, runner, terms, analysis.estimate)
     return tests, tests.at(analysis.estimate)
 

@@ -161,7 +161,7 @@ def _of_cuts(search: Search, fits: Comparison) -> RatioTest:
         own = other.layout.blocks[search.block]
         effect = added_effect(sample, runner, null, null.layout.changed(search.block, own))
     name = f"Likelihood-ratio test of {_against(fits, search.block, 'given ')}"
-    return _chi_squared(name, fits, effect, other.layout.dimension - null.layout.dimension)
+    return _chi_squared(name, fits, effect, max(other.freedom - null.freedom, 1))
 
 
 def _chi_squared(name: str, fits: Comparison, effect: float, freedom: int) -> RatioTest:

@@ -38,7 +38,7 @@ def resampled_p_value(
         """Data with too few events are refused, and so never reject. Nor does such a resample."""
         try:
             drawn = draw(runner, np.random.default_rng(seeds[index]))
-            return compare(search.on(search.ascent.on(drawn, runner))).ratio >= least
+            return compare(search.on(drawn, runner)).ratio >= least
         except TooFewEventsError:
             return False
 

@@ -188,7 +188,7 @@ def _score(analysis: Analysis, name: str, fit: Estimate, effect: float) -> Model
         )
         if not (given or (analysis.sample.earlier_release and name != "steps")):
             costs += [_CUT_COST if block.basis.stepwise else _BEND_COST] * len(layout.estimated(b))
-    aic = -2 * fit.log_likelihood / effect + 2 * layout.dimension + sum(costs)
+    aic = -2 * fit.log_likelihood / effect + 2 * fit.freedom + sum(costs)
     return ModelScore(name, layout.dimension, len(costs), fit.log_likelihood, aic)
 
 

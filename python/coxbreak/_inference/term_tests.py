@@ -50,7 +50,8 @@ def resampled(
     with execution.working(analysis.sample.n) as runner:
         search = analysis.search(runner, block)
         observed = compare(search)
-    p_value = resampled_p_value(search, compare, observed, given, seeds, execution)
+    every = sorted({time for own in analysis.plans for time in own.given or ()})
+    p_value = resampled_p_value(search, compare, observed, every, seeds, execution)
     return replace(limit, name=f"{limit.name}, by {len(seeds):,} resamples", p_value=p_value)
 
 

@@ -61,6 +61,10 @@ class Clock:
         """The same times, with the counts of events by which information grows along them."""
         return self
 
+    def of_columns(self, columns: range) -> "Clock":
+        """The same times, with the events that bear on these varying columns."""
+        return self
+
     def events(self, start: int, stop: int) -> int:
         """The events between two cuts."""
         return int(self.events_before[stop]) - int(self.events_before[start])
@@ -80,6 +84,11 @@ class Clock:
     def too_early(self, times: Floats) -> Flags:
         """Which `times` come before any effect can."""
         return np.zeros(len(times), dtype=bool)
+
+    @property
+    def lead(self) -> float:
+        """How long before its time 0 a span must begin, to hold the events that count from then."""
+        return 0.0
 
     def time_of(self, cut: int) -> float:
         """The last event time before `cut`."""

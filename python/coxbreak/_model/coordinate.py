@@ -41,11 +41,14 @@ class CoordinateSearch:
         self._profiles: dict[tuple[int, CutId], Profile] = {}
         self._shares: dict[tuple[Estimate, int, Cuts], Shares] = {}
 
-    def on(self, sample: Model, runner: Runner) -> "CoordinateSearch":
-        """One for another sample with the same columns."""
+    def on(self, sample: Model, runner: Runner, layout: Layout) -> "CoordinateSearch":
+        """One for another sample with the same columns, which lie in the blocks of `layout`."""
         plain = sample.refit(runner, sample.layout(), self.plain.cautious_restart, rough=True)
-        same = sample.clock is self.sample.clock
-        rules = self.rules if same else [replace(rule, clock=sample.clock) for rule in self.rules]
+        clocks = [sample.clock.of_columns(block.columns) for block in layout.varying]
+        rules = [
+            rule if clock is rule.clock else replace(rule, clock=clock)
+            for rule, clock in zip(self.rules, clocks, strict=True)
+        ]
         return CoordinateSearch(sample, runner, rules, plain, self.estimated)
 
     @property

@@ -32,9 +32,9 @@ class Question(NamedTuple):
     """What is asked of some `subjects` at ascending `times`: their cumulative `hazard`, or else
     their risk and its mean up to then; and whether these are `summed` over them.
 
-    With `starts`, each is followed from its own, and the times count from then. If it is asked
-    again as a cut moves, `spreads` keeps the edges that sufficed at the fit, by stratum and last
-    time.
+    With `starts`, each is followed from its own, and the times count from then; events count from a
+    `lead` before. If it is asked again as a cut moves, `spreads` keeps the edges that sufficed at
+    the fit, by stratum and last time.
     """
 
     subjects: Subjects
@@ -42,6 +42,7 @@ class Question(NamedTuple):
     starts: Floats | None = None
     hazard: bool = False
     summed: bool = False
+    lead: float = 0.0
     spreads: dict[tuple[int, float], Floats] | None = None
 
     def take(self, chosen: Any) -> Self:
@@ -55,7 +56,7 @@ class Question(NamedTuple):
         """
         if self.starts is None:
             return np.append(-np.inf, self.times)[None]
-        ends: Floats = self.starts[:, None] + np.append(0.0, self.times)
+        ends: Floats = self.starts[:, None] + np.append(-self.lead, self.times)
         return ends
 
 

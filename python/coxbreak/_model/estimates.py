@@ -13,6 +13,8 @@ from coxbreak._types import Flags, Floats
 # In a fit with an infinite or aliased coefficient, a log hazard or a probability with a larger
 # variance rests on that coefficient: it has the information of a thousandth of an event.
 UNBOUNDED = 1e3
+# A standardized coefficient below this has not been dragged along by an infinite one.
+_ORDINARY = 4.0
 
 
 class Peak(NamedTuple):
@@ -47,6 +49,16 @@ class Estimate:
         """The parameters that are infinite or aliased."""
         return frozenset((self.infinite | self.aliased).nonzero()[0].tolist())
 
+    @property
+    def freedom(self) -> int:
+        """The parameters that the data bear on. Several may be aliased for one that they lack."""
+        columns, lacking = np.array(self.layout.columns), 0
+        for column in set(columns[self.aliased].tolist()):
+            own = np.flatnonzero(self.aliased & (columns == column))
+            variances = np.nan_to_num(self.covariance[np.ix_(own, own)]).clip(-1e15, 1e15)
+            lacking += int(np.sum(np.linalg.eigvalsh(variances) > UNBOUNDED))
+        return self.layout.dimension - lacking
+
     @cached_property
     def always_infinite(self) -> frozenset[int]:
         """The `flawed`, if all are infinite and of constant columns, as of a level without events.
@@ -61,7 +73,10 @@ class Estimate:
         """A start for nearby fits of the same rows. Newton's method finds no way back from an
         infinite one, so that must not need to come back.
         """
-        return self.theta if self.always_infinite else self.cautious_restart
+        if self.always_infinite or not self.flawed:
+            return self.theta
+        rest = np.where(self.infinite | self.aliased, 0.0, self.theta)
+        return rest if abs(rest).max() < _ORDINARY else self.cautious_restart
 
     @property
     def cautious_restart(self) -> Floats:

@@ -44,6 +44,13 @@ def fit_warnings(
     if estimate.flawed and estimate.aliased.any():
         advice = "Such a coefficient is shown as NaN. Raise min_segment, or merge rare levels."
         text = f"{_aliasing(sample, estimate, changepoints)} {advice}"
+        if sample.schema.exposures and len(sample.schema.varying) > 1:
+            names = _named(sample, estimate.layout, estimate.aliased, changepoints)
+            text = (
+                f"There is no estimate for {names}: nobody on that curve was at risk of an event "
+                "so long after the exposure, as when all had the next one by then. It is shown as "
+                "NaN."
+            )
         found.append(InestimableCoefficientWarning(text))
     if estimate.flawed and estimate.infinite.any():
         names = _named(sample, estimate.layout, estimate.infinite, changepoints)

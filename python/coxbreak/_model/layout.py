@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from coxbreak._core import basis_values
+from coxbreak._errors import TooFewEventsError
 from coxbreak._model.basis import Basis, Form, Steps, Times
 from coxbreak._model.clock import Clock
 from coxbreak._types import Cuts, Floats, frozen
@@ -132,10 +133,12 @@ class Block:
         return Block(self.columns, self.clock, (), Steps(self.basis.no_effect and "after"))
 
     def on(self, clock: Clock) -> "Block":
-        """For the `clock` of another sample, with only the given cuts."""
-        times = [time for _, time in self.given]
-        cuts = tuple(clock.passed(np.array(times)).tolist())
-        return Block(self.columns, clock, cuts, self.basis, tuple(zip(cuts, times, strict=True)))
+        """For the `clock` of another sample, with its cuts at the same times."""
+        moved = dict(zip(self.cuts, clock.passed(np.array(self.times)).tolist(), strict=True))
+        if len({0, *moved.values(), clock.end}) < len(moved) + 2:
+            raise TooFewEventsError("A segment has no events.")
+        given = tuple((moved[cut], time) for cut, time in self.given)
+        return Block(self.columns, clock, tuple(moved.values()), self.basis, given)
 
 
 @dataclass(frozen=True)
@@ -225,10 +228,15 @@ class Layout:
         return self.changed(block, self.blocks[block].flattened())
 
     def on(self, clock: Clock) -> Self:
-        """For the `clock` of another sample. If that is another clock, only given cuts remain."""
-        if clock is self.blocks[0].clock:
+        """For the `clock` of another sample."""
+        if clock.of_columns(self.blocks[0].columns) is self.blocks[0].clock:
             return self
-        return type(self)((*(block.on(clock) for block in self.varying), self.blocks[-1]))
+        return type(self)(
+            (
+                *(block.on(clock.of_columns(block.columns)) for block in self.varying),
+                self.blocks[-1],
+            )
+        )
 
     def moved(self, cut: CutId, place: int) -> Self:
         cuts = self.blocks[cut.block].cuts

@@ -36,7 +36,7 @@ def log_scale(values: Floats, *, of_risks: bool) -> tuple[Floats, Floats]:
     """
     hazards = sizes = values
     if of_risks:
-        risks = values.clip(max=1 - 1e-16)
+        risks = values.clip(0, 1 - 1e-16)
         hazards = -np.log1p(-risks)
         sizes = hazards * (1 - risks)
     logs = np.log(hazards, out=np.full(hazards.shape, -np.inf), where=hazards > 0)

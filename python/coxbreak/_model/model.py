@@ -19,7 +19,7 @@ from coxbreak._model.rows import Rows, Spreads
 from coxbreak._model.subjects import Exposures, Schedule, Subjects
 from coxbreak._model.support import Followed
 from coxbreak._model.weights import WeightSummary, summarise_weights
-from coxbreak._types import Cuts, Floats
+from coxbreak._types import Changepoints, Cuts, Floats
 
 # No column of a law with ordinary tails spans this many typical distances.
 _FAR = 30
@@ -106,11 +106,6 @@ class Model(ABC):
     def extent(self) -> FollowUp:
         """The stretch of the `clock` about which the data speak."""
         return self.follow_up
-
-    @property
-    def counted_from(self) -> str | None:
-        """The column from whose time the `clock` counts, if it does not count from 0."""
-        return None
 
     @property
     def reference(self) -> Subjects:
@@ -203,7 +198,10 @@ class Model(ABC):
         """Refuses a `plain` fit with collinear terms. The model that is to be fitted may be one
         `with_reference`: a segment without effect.
         """
-        refuse_aliased(self, plain)
+        self.refuse_aliased(plain)
+
+    def refuse_aliased(self, fit: Estimate, changepoints: Changepoints = ()) -> None:
+        refuse_aliased(self, fit, changepoints)
 
     def refit_above(
         self, runner: Runner, layout: Layout, start: Floats, floor: float
@@ -254,11 +252,10 @@ def described(
     efron: bool,
     timefix: bool,
     robust: bool | None,
-    exposure: Floats | None = None,
 ) -> dict[str, Any]:
     """The fields of a `Model` that need no sweep."""
     clusters = cohort.clusters
-    followed = Followed.of(cohort.duration, cohort.entry, cohort.strata, exposure)
+    followed = Followed.of(cohort.duration, cohort.entry, cohort.strata)
     return {
         "schema": cohort.schema,
         "efron": efron,

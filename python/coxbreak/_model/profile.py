@@ -98,7 +98,7 @@ class Profile:
             candidates=candidates,
             keep_coefficients=keep_coefficients,
         )
-        self._clock, self._edge_error = sample.clock, 0.0
+        self._clock, self._edge_error = start.layout.blocks[cut.block].clock, 0.0
         if sample.n > _EXACT_ROWS and (sample.has_rough_scans or not start.layout.stepwise):
             steps = start.layout.blocks[cut.block].basis.stepwise
             self._edge_error = _EDGE_ERROR if steps else _BEND_EDGE_ERROR

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property, reduce
 
+from coxbreak._core import Runner
 from coxbreak._errors import DataError
 from coxbreak._model.basis import Basis
 from coxbreak._model.coarse import proposals
@@ -12,6 +13,7 @@ from coxbreak._model.coordinate import CoordinateSearch
 from coxbreak._model.estimates import Estimate, Peak
 from coxbreak._model.layout import Layout
 from coxbreak._model.least_squares import LeastSquares
+from coxbreak._model.model import Model
 from coxbreak._model.plain import with_effect
 from coxbreak._model.process import standardized_steps
 from coxbreak._model.segments import least_squares_events, with_one_more
@@ -49,8 +51,9 @@ class Search:
         self._uncut = uncut
         self._peaks: dict[int, Peak] = {}
 
-    def on(self, ascent: CoordinateSearch) -> "Search":
+    def on(self, sample: Model, runner: Runner) -> "Search":
         """The same search of another sample."""
+        ascent = self.ascent.on(sample, runner, self._uncut)
         return Search(ascent, ascent.start(self._uncut.on(ascent.sample.clock)), self.block)
 
     @property
@@ -153,7 +156,7 @@ class Search:
         decides how many more are refitted, and how many of the refits are followed up.
         """
         ascent, errors, starts, top = self.ascent, list[float](), [], best.log_likelihood
-        doubt = least_doubt = _DOUBT / math.sqrt(self.sample.clock.n_events)
+        doubt = least_doubt = _DOUBT / math.sqrt(self.rule.clock.n_events)
         for proposal in proposals(ascent, best, self.block, count, math.inf, peaks=True):
             if len(errors) > 1 and proposal.log_likelihood + max(errors) + doubt < top:
                 break

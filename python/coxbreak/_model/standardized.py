@@ -60,6 +60,19 @@ def log_mean_risks(groups: Sequence[Question], causes: Sequence[Linearized]) -> 
     return mean_risks(groups, np.eye(len(groups)), causes).on_log_scale(of_risks=True)
 
 
+def excess_risks(groups: Sequence[Question], causes: Sequence[Linearized]) -> Estimates:
+    """For each time: the two groups' mean risks on the scale of `log_hazards`, and the first less
+    the second.
+    """
+    found = mean_risks(groups, np.array([[1.0, 0], [0, 1], [1, -1]]), causes)
+    values, variances, *robust = (
+        np.vstack([logs[:2, :, 0], plain[2:, :, 0]]).T
+        for logs, plain in zip(found.on_log_scale(of_risks=True), found, strict=True)
+        if logs is not None and plain is not None
+    )
+    return Estimates(values, variances, robust[0] if robust else None)
+
+
 def mean_risks(
     groups: Sequence[Question], weights: Floats, causes: Sequence[Linearized]
 ) -> Estimates:

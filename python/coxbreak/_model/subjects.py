@@ -9,8 +9,8 @@ from coxbreak._types import Codes, Floats
 
 
 class Subjects(NamedTuple):
-    """Their standardized columns, their strata, and the time from which the clock of the cuts
-    counts for each, which is infinite if it never starts.
+    """Their standardized columns, their strata, and a row with each one's times of exposure. Those
+    are infinite for never, and the ordinary clock has none.
     """
 
     rows: Floats
@@ -18,9 +18,12 @@ class Subjects(NamedTuple):
     origins: Floats
 
     @classmethod
-    def of(cls, rows: Floats, strata: Codes | None, origins: Floats | float = 0.0) -> Self:
+    def of(cls, rows: Floats, strata: Codes | None, origins: Floats | None = None) -> Self:
         strata = np.zeros(len(rows), np.uint32) if strata is None else strata
-        return cls(rows, strata, np.broadcast_to(origins, len(rows)))
+        return cls(rows, strata, np.empty((len(rows), 0)) if origins is None else origins)
+
+    def unexposed(self) -> Self:
+        return self._replace(origins=np.full_like(self.origins, np.inf))
 
     def take(self, chosen: Any) -> Self:
         return type(self)(self.rows[chosen], self.strata[chosen], self.origins[chosen])

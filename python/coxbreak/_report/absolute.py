@@ -14,7 +14,7 @@ _FIGURES = ["estimate", "lower", "upper"]
 
 
 class Means(NamedTuple):
-    """`table` is that of `fit.standardize` or `fit.contrast`, over so many `rows`."""
+    """`table` is that of a method such as `fit.contrast`, over so many `rows`."""
 
     column: str
     values: list[str]
@@ -29,6 +29,7 @@ class Absolute(NamedTuple):
     risk: pd.DataFrame | None = None
     standardize: Means | None = None
     contrast: Means | None = None
+    excess_risk: Means | None = None
     hazard_ratio: pd.DataFrame | None = None
 
     def members(self) -> dict[str, Any]:
@@ -54,6 +55,8 @@ class Absolute(NamedTuple):
         if (means := self.contrast) is not None:
             first, second = (f"{means.column} = {value}" for value in means.values)
             yield _of_means(fit, means, f"Contrast, {second} less {first}", "difference")
+        if (means := self.excess_risk) is not None:
+            yield _of_means(fit, means, f"Excess risk, since {means.column}", "estimate")
 
 
 def _of_subjects(fit: FittedModel, table: pd.DataFrame, risk: bool) -> Section:

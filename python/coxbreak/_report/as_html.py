@@ -141,5 +141,8 @@ def _setting(value: Any) -> str:
         between = "; " if any(isinstance(own, list) for own in value.values()) else ", "
         return between.join(f"{term}: {_setting(own)}" for term, own in value.items())
     if isinstance(value, list):
-        return ", ".join(own if isinstance(own, str) else f"{own:.6g}" for own in value) or "-"
+        return (
+            ", ".join(f"{own:.6g}" if isinstance(own, float) else _setting(own) for own in value)
+            or "-"
+        )
     return "-" if value is None else str(value)

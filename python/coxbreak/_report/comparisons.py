@@ -12,8 +12,10 @@ from coxbreak._report import tables
 from coxbreak._types import Floats
 
 
-def hazard_ratios(fit: FittedModel, times: Floats, of: Any, against: Any) -> pd.DataFrame:
-    """In the columns of `hazard_ratio`. `term` names the model columns in which the two differ."""
+def hazard_ratios(
+    fit: FittedModel, times: Floats, of: Any, against: Any
+) -> tuple[pd.DataFrame, list[int]]:
+    """The table of `hazard_ratio`, and the model columns in which the two differ."""
     if of is None or against is None:
         raise DataError(
             "of and against are the two subjects of a comparison; give both or neither."
@@ -37,7 +39,7 @@ def hazard_ratios(fit: FittedModel, times: Floats, of: Any, against: Any) -> pd.
     term = " + ".join(names[column] for column in np.flatnonzero(weights))
     table = pd.DataFrame({"time": times, "term": term})
     table[["hazard_ratio", "lower", "upper"]] = band
-    return table
+    return table, np.flatnonzero(weights).tolist()
 
 
 def _subject(fit: FittedModel, table: Any, name: str) -> Subjects:

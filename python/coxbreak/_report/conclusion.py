@@ -94,8 +94,8 @@ def _withheld(fit: FittedModel) -> Iterator[str]:
         names, (terms, p_value, _) = phrases.listed(_names(fit, block), "and"), finding.rivals
         if _is_of_effect(fit, block):
             what = f"An effect of {names}"
-        elif fit.sample.counted_from:
-            what = f"A change with the {fit.sample.time_label}"
+        elif fit.sample.schema.exposures:
+            what = f"A change with the {fit.sample.time_label}{_in_which(fit, block)}"
         else:
             what = f"A change in the hazard ratio{_plural(fit, block)} of {names}"
         yield (
@@ -191,11 +191,12 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     if _is_of_effect(fit, block):
         some, since = (
             "at least one of " if names[1:] else "",
-            " since it" if fit.sample.counted_from else "",
+            " since it" if fit.sample.schema.exposures else "",
         )
         return f"There is evidence of an effect of {some}{listed} at some time{since} ({p_clause})"
-    if fit.sample.counted_from:
-        return f"The hazard ratio changes with the {fit.sample.time_label} ({p_clause})"
+    if fit.sample.schema.exposures:
+        which = _in_which(fit, block)
+        return f"The hazard ratio changes with the {fit.sample.time_label}{which} ({p_clause})"
     if names[1:]:
         subject = f"The hazard ratio of at least one of {listed} changes"
     elif _plural(fit, block):
@@ -203,6 +204,14 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     else:
         subject = f"The hazard ratio of {listed} changes"
     return f"{subject}{' over time' if over_time else ''} ({p_clause})"
+
+
+def _in_which(fit: FittedModel, block: int) -> str:
+    """Of the curves of exposures."""
+    first, *others = fit.analysis.plans[block].columns
+    if others:
+        return f" in at least one of the {len(others) + 1} curves"
+    return f" for {name_of(fit, first)}" if fit.sample.n_varying > 1 else ""
 
 
 def _change(fit: FittedModel, block: int) -> str:
@@ -262,6 +271,6 @@ def _plural(fit: FittedModel, block: int) -> str:
 def _names(fit: FittedModel, block: int) -> list[str]:
     """A factor goes by its own name, and a single column by what it compares."""
     columns: Sequence[int] = fit.analysis.plans[block].columns
-    if len(columns) == 1:
-        return [name_of(fit, columns[0])]
+    if len(columns) == 1 or fit.sample.schema.exposures:
+        return [name_of(fit, column) for column in columns]
     return [term for term, own in varying_terms(fit.sample.schema).items() if own.start in columns]

@@ -69,7 +69,7 @@ def _verb(early: Floats, late: Floats) -> str:
 def _bends(fit: FittedModel, block: int) -> list[float]:
     """With an end on each side."""
     own = fit.layout.blocks[block]
-    times, (first, last) = list(own.knots), fit.sample.clock.event_quantiles(_ENDS).tolist()
+    times, (first, last) = list(own.knots), own.clock.event_quantiles(_ENDS).tolist()
     if own.basis.no_effect == "start":
         times[0] = 0.0
     elif first < min(times[1], last):
@@ -81,8 +81,9 @@ def _bends(fit: FittedModel, block: int) -> list[float]:
 
 def _turning_points(fit: FittedModel, block: int) -> list[float]:
     """The two ends, the highest point and the lowest."""
-    own, (first, last) = fit.layout.blocks[block], fit.sample.clock.event_quantiles(_ENDS)
-    first, last = (first, last) if first < last else fit.sample.clock.event_span
+    own = fit.layout.blocks[block]
+    first, last = own.clock.event_quantiles(_ENDS)
+    first, last = (first, last) if first < last else own.clock.event_span
     times = np.linspace(0.0 if own.basis.no_effect else first**0.5, last**0.5, _POINTS) ** 2
     weights = np.eye(fit.sample.width)[own.columns[0]]
     logs = fit.layout.at_times(weights, times) @ fit.analysis.estimate.theta

@@ -1,5 +1,6 @@
 """Warnings about a prediction that the data cannot support."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -64,38 +65,53 @@ def _places(sample: Model, times: Floats, strata: Codes) -> str:
     return " and ".join(named + more)
 
 
-def beyond_ratios(sample: Model, times: Floats, *, stepwise: bool) -> list[CoxbreakWarning]:
-    """For hazard ratios at `times` on the clock of the cuts."""
-    since = sample.followed.since_exposure
-    start, end = sample.follow_up if since is None else (0.0, since)
-    early = times < start - _BEFORE_ENTRY * (end - start)
-    if not (outside := early | (times > end + sample.clock.tie_tolerance)).any():
-        return []
-    text = (
-        f"The time {times[outside][0]:.10g} lies outside follow-up, which runs from {start:.10g} "
-        f"to {end:.10g}{'' if since is None else ' after exposure'}. The hazard ratio there is "
-        + (
-            "the nearest segment's."
-            if stepwise
-            else "the curve carried on, with no data behind it."
-        )
-    )
-    return [ExtrapolationWarning(text)]
+def beyond_ratios(
+    sample: Model, times: Floats, columns: Iterable[int], *, stepwise: bool
+) -> list[CoxbreakWarning]:
+    """For hazard ratios of some varying `columns`, at `times` on the clock of the cuts."""
+    exposed, several = bool(sample.schema.exposures), bool(sample.followed.reaches)
+    for column in sorted(columns, key=sample.followed.reach):
+        start, end = (0.0, sample.followed.reach(column)) if exposed else sample.follow_up
+        early = times < start - _BEFORE_ENTRY * (end - start)
+        if (outside := early | (times > end + sample.clock.tie_tolerance)).any():
+            whose = (
+                f"the follow-up of {sample.schema.varying[column]!r}" if several else "follow-up"
+            )
+            there = "the curve carried on, with no data behind it"
+            text = (
+                f"The time {times[outside][0]:.10g} lies outside {whose}, which runs from "
+                f"{start:.10g} to {end:.10g}{' after exposure' * exposed}. The hazard ratio there "
+                f"""is {"the nearest segment's" if stepwise else there}"""
+                f"{', or not estimable' * several}."
+            )
+            return [ExtrapolationWarning(text)]
+    return []
 
 
 def past_exposure(sample: Model, subjects: Subjects, last: Times) -> list[CoxbreakWarning]:
     """For `subjects` up to `last`, if they have times of exposure."""
-    if (longest := sample.followed.since_exposure) is None:
-        return []
-    since = np.minimum(last, sample.follow_up.end) - subjects.origins
-    if not (far := since > longest + sample.clock.tie_tolerance).any():
-        return []
-    text = (
-        f"The prediction runs to {since.max():.10g} after the exposure "
-        f"{sample.schema.varying[0]!r} for {counted(int(far.sum()), 'subject')}, and nobody was "
-        f"followed for more than {longest:.10g} after theirs. The fitted effect is taken to go on."
-    )
-    return [ExtrapolationWarning(text)]
+    (origins, curves, *_), found = sample.exposures(subjects), list[CoxbreakWarning]()
+    longest = np.array(list(map(sample.followed.reach, range(sample.n_varying))))
+    for k in range(origins.shape[1]):
+        until = np.minimum(
+            np.minimum(last, sample.follow_up.end), origins[:, k + 1 :].min(axis=1, initial=np.inf)
+        )
+        beyond = until - origins[:, k] - longest[curves[:, k]]
+        if (far := beyond > sample.clock.tie_tolerance).any():
+            curve = curves[beyond.argmax(), k]
+            text = (
+                f"The prediction runs to {beyond.max() + longest[curve]:.10g} after the exposure "
+                f"{sample.schema.varying[curve]!r} for {counted(int(far.sum()), 'subject')}, and "
+                f"nobody was followed for more than {longest[curve]:.10g} after theirs. The fitted "
+                "effect is taken to go on"
+                + (
+                    ", or is arbitrary where it has no estimate."
+                    if sample.followed.reaches
+                    else "."
+                )
+            )
+            found.append(ExtrapolationWarning(text))
+    return found
 
 
 def far_exposures(sample: Model, subjects: Subjects) -> list[CoxbreakWarning]:
@@ -105,11 +121,14 @@ def far_exposures(sample: Model, subjects: Subjects) -> list[CoxbreakWarning]:
     exposure, (start, end) = subjects.origins, sample.follow_up
     first, margin = start - sample.followed.since_exposure, DECADES * YEAR
     far = np.isfinite(exposure) & ((exposure < first - margin) | (exposure > end + margin))
-    text = (
-        f"The exposure {sample.schema.varying[0]!r} lies decades outside follow-up for "
-        f"{counted(int(far.sum()), 'subject')}. If it or its origin is a placeholder, replace it."
-    )
-    return [CodingWarning(text)] if far.any() else []
+    return [
+        CodingWarning(
+            f"The exposure {own.column!r} lies decades outside follow-up for "
+            f"{counted(count, 'subject')}. If it or its origin is a placeholder, replace it."
+        )
+        for own, count in zip(sample.schema.exposures, far.sum(axis=0).tolist(), strict=True)
+        if count
+    ]
 
 
 def unseen_values(fit: FittedModel, subjects: Any) -> list[CoxbreakWarning]:

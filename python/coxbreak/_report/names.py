@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from coxbreak._data.histories import curves_of
 from coxbreak._data.schema import Schema
 from coxbreak._terms.design import ModelColumn, Piece
 from coxbreak._terms.factors import Coding
@@ -76,6 +77,10 @@ def in_legend(schema: Schema, columns: Sequence[int]) -> tuple[str | None, list[
 
 def _parts(schema: Schema, column: int) -> list[tuple[str, str]]:
     """Each factor's name, and what the column compares of it."""
+    if schema.exposures:
+        exposure, level = curves_of(schema.exposures)[column]
+        named = level if isinstance(level, str) else f"{exposure.by} = {level}"
+        return [(exposure.column, "" if exposure.by is None else named)]
     own, codings = schema.design.varying[column], {c.factor: c for c in schema.design.codings}
     return [
         (of_factor(factor), _compared(own, codings.get(factor, Coding(factor)), piece))

@@ -1,5 +1,6 @@
 """What is said beside predictions: warnings for the caller to raise, and notes on the table."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -13,7 +14,7 @@ from coxbreak._errors import (
 )
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._model.subjects import Subjects
-from coxbreak._report import extrapolation, meanings
+from coxbreak._report import extrapolation, meanings, tables
 from coxbreak._types import Codes
 
 Result = TypeVar("Result", pd.DataFrame, "pd.Series[float]")
@@ -25,7 +26,8 @@ _WHOSE = ("this fit", "the competing events' fit")
 def of_hazards(causes: Sequence[FittedModel]) -> Warnings:
     found: Warnings = []
     for fit, whose in zip(causes, _WHOSE, strict=False):
-        if fit.analysis.estimate.aliased.any():
+        rows = tables.rows(fit.analysis) if fit.analysis.estimate.aliased.any() else []
+        if any(math.isnan(row.coef) and not _unreached(fit, row) for row in rows):
             text = (
                 f"A coefficient of {whose} could not be estimated, so within its segment "
                 "predictions are arbitrary for subjects unlike those at risk there."
@@ -40,6 +42,12 @@ def of_hazards(causes: Sequence[FittedModel]) -> Warnings:
     return found
 
 
+def _unreached(fit: FittedModel, row: tables.Row) -> bool:
+    """A prediction that goes beyond a curve's follow-up has a warning of its own."""
+    reaches = fit.sample.followed.reaches
+    return row.slot.column < len(reaches) and row.stop > reaches[row.slot.column]
+
+
 def of_curves(
     fit: FittedModel, strata: Codes, first: Any, last: Any, *, risk: bool = False
 ) -> Warnings:
@@ -52,8 +60,10 @@ def of_curves(
     ]
 
 
-def of_intervals(fit: FittedModel, subjects: Subjects, last: float, *, risk: bool) -> Warnings:
-    found = of_curves(fit, subjects.strata, 0.0, last, risk=risk)
+def of_intervals(
+    fit: FittedModel, subjects: Subjects, last: Any, *, risk: bool, first: Any = 0.0
+) -> Warnings:
+    found = of_curves(fit, subjects.strata, first, last, risk=risk)
     for own, whose in zip(fit.behind(risk=risk), _WHOSE, strict=False):
         if own.analysis.estimate.infinite.any():
             text = (

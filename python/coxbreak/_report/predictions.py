@@ -36,10 +36,11 @@ def hazard_ratios(
     fit: FittedModel, times: Any, of: Any = None, against: Any = None
 ) -> tuple[pd.DataFrame, Warnings]:
     grid = as_times(times, "times", _MOST_INTERVALS // fit.sample.n_varying)
-    warnings = extrapolation.beyond_ratios(fit.sample, grid, stepwise=fit.layout.stepwise)
+    beyond = partial(extrapolation.beyond_ratios, fit.sample, grid, stepwise=fit.layout.stepwise)
     if of is None and against is None:
-        return tables.hazard_ratios(fit.analysis, grid), warnings
-    table = comparisons.hazard_ratios(fit, grid, of, against)
+        return tables.hazard_ratios(fit.analysis, grid), beyond(range(fit.sample.n_varying))
+    table, columns = comparisons.hazard_ratios(fit, grid, of, against)
+    warnings = beyond(column for column in columns if column < fit.sample.n_varying)
     found = [warning for own in (of, against) for warning in extrapolation.unseen_values(fit, own)]
     return table, warnings + found
 

@@ -14,7 +14,7 @@ _MOST_SPELLED = 12
 
 
 def remedy(fit: FittedModel, rivals: Sequence[str]) -> str:
-    if fit.sample.counted_from:
+    if fit.sample.schema.exposures:
         names = phrases.listed(term_inputs(fit.sample.schema, rivals), "and", most=_MOST_SPELLED)
         return (
             f"To settle it, move {names} from constant to strata, which allows for any change; "

@@ -30,7 +30,7 @@ class Section(NamedTuple):
 
 def title(fit: FittedModel) -> str:
     name = _title(fit)
-    return f"{name}, on {fit.sample.time_label}" if fit.sample.counted_from else name
+    return f"{name}, on {fit.sample.time_label}" if fit.sample.schema.exposures else name
 
 
 def _title(fit: FittedModel) -> str:
@@ -259,11 +259,13 @@ def _periods(fit: FittedModel) -> Section:
             f"{events:,}",
             phrases.amount(person_time),
         )
-        for start, stop, events, person_time in fit.periods
+        for start, stop, events, person_time, _ in fit.periods
     ]
     header = (fit.sample.time_label, "events", "person-time")
     remarks = () if fit.roles["weights_col"] is None else ("Neither is weighted.",)
-    return Section("Events and person-time", header, "<>>", rows, remarks)
+    section = Section("Events and person-time", header, "<>>", rows, remarks)
+    terms = [period.term or "" for period in fit.periods]
+    return section.with_first("term", terms) if fit.sample.n_varying > 1 else section
 
 
 def _selection(fit: FittedModel) -> Section:

@@ -79,7 +79,9 @@ def _row(analysis: Analysis, slot: Slot, interval: Interval) -> Row:
         start, stop = segment_ends(_changepoints(analysis, slot), slot.segment)
     events = sample.n_events
     if slot.column < sample.n_varying:
-        events = sample.clock.events(bounds[slot.segment], bounds[slot.segment + 1])
+        events = sample.clock.of_columns(range(slot.column, slot.column + 1)).events(
+            *bounds[slot.segment : slot.segment + 2]
+        )
     return Row(
         slot=slot,
         term=(*sample.schema.varying, *sample.schema.constant)[slot.column],

@@ -102,8 +102,8 @@ def restore_estimate(content: Content, sample: Model) -> Estimate:
     blocks: list[Block] = []
     for block in (stored := content["layout"]["blocks"]):
         first = blocks[-1].columns.stop if blocks else 0
-        clock = sample.event_clock if block is stored[-1] else sample.clock
         columns, cuts = range(first, first + block["columns"]), block.get("cuts", ())
+        clock = sample.event_clock if block is stored[-1] else sample.clock.of_columns(columns)
         blocks.append(Block(columns, clock, cuts, _restore_basis(block), block.get("given", ())))
     layout: Content = {"layout": Layout(tuple(blocks))}
     return Estimate(**content | layout)

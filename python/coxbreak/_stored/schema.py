@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from coxbreak._data.groups import Strata
+from coxbreak._data.histories import Exposure
 from coxbreak._data.ranges import Range
 from coxbreak._data.schema import Schema
 from coxbreak._data.status import Status
@@ -20,6 +21,7 @@ def dump(schema: Schema) -> Content:
         "origin": schema.origin,
         "statuses": [status._asdict() for status in schema.statuses],
         "competing": [status._asdict() for status in schema.competing_statuses],
+        "exposures": [exposure._asdict() for exposure in schema.exposures],
         "recurrent": schema.recurrent,
         "hidden_ranges": {name: own._asdict() for name, own in schema.hidden_ranges.items()},
     }
@@ -65,6 +67,7 @@ def restore(content: Content) -> Schema:
         statuses=tuple(Status(**status) for status in content["statuses"]),
         # Format 1 lacks these keys.
         competing_statuses=tuple(Status(**status) for status in content.get("competing", ())),
+        exposures=tuple(Exposure(**own) for own in content.get("exposures", ())),
         recurrent=content.get("recurrent", False),
         hidden_ranges={k: Range(**own) for k, own in content.get("hidden_ranges", {}).items()},
     )

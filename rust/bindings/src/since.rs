@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use coxbreak_core::cohort::Input;
 use coxbreak_core::runtime::control::Control;
-use coxbreak_core::since::{ExposedCohort, SecondClock};
+use coxbreak_core::since::{self, ExposedCohort, SecondClock};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -18,6 +18,14 @@ use crate::runner::{Runner, raised};
 struct Events<'py> {
     since: Vector<'py>,
     weights: Vector<'py>,
+    curves: Vector<'py, u16>,
+}
+
+/// Any object with these attributes.
+#[derive(FromPyObject)]
+struct Exposures<'py> {
+    times: In<'py>,
+    curves: In<'py, u16>,
 }
 
 /// Any object with these attributes.
@@ -35,18 +43,23 @@ pub struct ExposedSets(Arc<ExposedCohort>);
 #[pymethods]
 impl ExposedSets {
     #[new]
-    #[pyo3(signature = (runner, rows, exposure, *, efron, timefix, spreads=None))]
+    #[pyo3(signature = (runner, rows, exposures, *, curves, efron, timefix, spreads=None))]
     fn new(
         runner: &Runner,
         rows: Columns,
-        exposure: In,
+        exposures: Exposures,
+        curves: usize,
         efron: bool,
         timefix: bool,
         spreads: Option<KnownSpreads>,
     ) -> PyResult<Self> {
-        let exposure = exposure.slice();
+        let exposures = since::Exposures {
+            times: exposures.times.slice(),
+            curves: exposures.curves.slice(),
+            count: curves,
+        };
         let build = |input: Input, control: &Control| {
-            ExposedCohort::new(input, exposure, control).map(Arc::new)
+            ExposedCohort::new(input, exposures, control).map(Arc::new)
         };
         rows.build(runner, Rules { varying: 1, efron, timefix }, spreads, build).map(Self)
     }
@@ -63,13 +76,15 @@ impl ExposedSets {
         Rows::new(py, py.detach(|| self.0.cohort.export()))
     }
 
-    fn exposure<'py>(&self, py: Python<'py>) -> Vector<'py> {
-        self.0.exposure().into_pyarray(py)
+    fn exposures<'py>(&self, py: Python<'py>) -> (Vector<'py>, Vector<'py, u16>) {
+        let (times, curves) = self.0.exposures();
+        (times.into_pyarray(py), curves.into_pyarray(py))
     }
 
-    fn events<'py>(&self, py: Python<'py>) -> Events<'py> {
-        let events = self.0.events();
-        Events { since: events.since.into_pyarray(py), weights: events.weights.into_pyarray(py) }
+    fn events<'py>(&self, py: Python<'py>, onset: f64) -> Events<'py> {
+        let since::Events { since, weights, curves } = self.0.events(onset);
+        let [since, weights] = [since, weights].map(|own| own.into_pyarray(py));
+        Events { since, weights, curves: curves.into_pyarray(py) }
     }
 
     fn likelihood(&self, clock: Clock) -> PyResult<Model> {

@@ -6,9 +6,9 @@ an event's own time since exposure, or at the instant before the next.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -22,15 +22,18 @@ _MOST_UNITS = 15_000
 # The instant before an event lies this many tie tolerances earlier, so that no rule ties the two,
 # and as many times the share to which a changepoint is printed.
 _INSTANT, _PRINTED = 4, 1e-8
+# A share of a time that is more than its rounding error.
+_ROUNDING = 1e-12
 
 Spacing = Literal["units", "event_times", "instants"]
 
 
 class ExposedEvents(NamedTuple):
-    """Each event's time `since` exposure, which is negative before it, and its weight."""
+    """Each exposed event's time `since` the latest exposure, its weight and its curve."""
 
     since: Floats
     weights: Floats
+    curves: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +44,14 @@ class SecondClock(Clock):
     candidates is every unit of a lattice; or every event time, if all exposures are at one time; or
     each event's value and the instant before it. `weights_before` is `events_before` with weights.
     `ranks_before` is that too, but with one time of exposure it counts every event, as `fit` does.
+    Where there are several curves, `by_curve` has each one's `events_before`.
     """
 
     onset: float
     spacing: Spacing
     weights_before: Floats
     ranks_before: Codes
+    by_curve: Codes | None = None
 
     counted: ClassVar[str] = "exposed event"
     # A few days with many events are what an exposure is expected to cause.
@@ -59,13 +64,14 @@ class SecondClock(Clock):
         ordinary: Clock,
         exposures: Floats,
         *,
+        curves: int,
         onset: float,
         given: Sequence[float],
     ) -> Self:
         """There must be an exposed event. `exposures` are the finite times of exposure."""
         tolerance = ordinary.tie_tolerance
-        order = np.argsort(events.since[events.since > onset])
-        since, weights = (values[events.since > onset][order] for values in events)
+        order = np.argsort(events.since)
+        since, weights, followed = (values[order] for values in events)
         times, spacing = _candidates(since, ordinary, exposures, onset)
         times = _with_given(times, np.array(given, dtype=np.float64), tolerance)
         before = np.append(0, since.searchsorted(times + tolerance, "right"))
@@ -85,7 +91,23 @@ class SecondClock(Clock):
             spacing=spacing,
             weights_before=weights_before,
             ranks_before=(ranks - ranks[0]).astype(np.uint32),
+            by_curve=_counted(followed, curves, before) if curves > 1 else None,
         )
+
+    def of_columns(self, columns: range) -> "SecondClock":
+        """Blocks are compared by their clocks, so each is made once."""
+        if self.by_curve is None or len(columns) == len(self.by_curve):
+            return self
+        if columns not in self._parts:
+            before = self.by_curve[columns].sum(axis=0, dtype=np.uint32)
+            ranks = self.ranks_before if self.spacing == "event_times" else before
+            part = replace(self, events_before=before, ranks_before=ranks, by_curve=None)
+            self._parts.setdefault(columns, part)
+        return self._parts[columns]
+
+    @cached_property
+    def _parts(self) -> dict[range, "SecondClock"]:
+        return {}
 
     @property
     def ranked(self) -> Clock:
@@ -102,6 +124,11 @@ class SecondClock(Clock):
     def too_early(self, times: Floats) -> Flags:
         return times <= self.onset
 
+    @property
+    def lead(self) -> float:
+        """An event at the very time of exposure may count. Any that is tied with it does too."""
+        return (self.onset < 0) * max(2 * self.tie_tolerance, _ROUNDING * float(self.times[-1]))
+
     def whole_runs(self, runs: list[int], among: range) -> list[int]:
         """The two ends of a gap between events stand for all of it, so either brings it in."""
         if self.spacing != "instants":
@@ -116,6 +143,12 @@ class SecondClock(Clock):
     def limits(self) -> Floats:
         """Someone is past cut c once their time since exposure exceeds `limits[c]`."""
         return np.append(self.onset, self.times + self.tie_tolerance)
+
+
+def _counted(followed: Any, curves: int, before: Any) -> Codes:
+    """For each curve, its own among the first so many events."""
+    each = [np.flatnonzero(followed == curve).searchsorted(before) for curve in range(curves)]
+    return np.array(each, dtype=np.uint32)
 
 
 def onset_of(tolerance: float, same_time_exposed: bool) -> float:

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from itertools import accumulate, pairwise, starmap
 from typing import Any, Self
 
 import numpy as np
 
 from coxbreak._core import ExposedSets, Likelihood, RiskSets, Runner
+from coxbreak._data.histories import Histories
 from coxbreak._data.since import ExposedCohort, encode_subjects
 from coxbreak._errors import DataError, TooFewEventsError
 from coxbreak._model.clock import Clock
 from coxbreak._model.estimates import Estimate
-from coxbreak._model.flaws import refuse_aliased
 from coxbreak._model.layout import Layout
 from coxbreak._model.model import (
     FollowUp,
@@ -25,15 +26,17 @@ from coxbreak._model.model import (
 from coxbreak._model.rows import Rows, Spreads, rows_in
 from coxbreak._model.since.bridge import period_information, shares_with_span
 from coxbreak._model.since.clock import ExposedEvents, SecondClock, onset_of
+from coxbreak._model.since.periods import reaches
 from coxbreak._model.subjects import Exposures, Schedule, Subjects
 from coxbreak._terms.indicators import rows_of
-from coxbreak._types import Codes, Cuts, Floats
-from coxbreak._wording import counted
+from coxbreak._types import Changepoints, Codes, Cuts, Floats
+from coxbreak._wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SinceSample(Model):
-    """The partial likelihood when column 0, the exposure, has its cuts on the second `clock`.
+    """The partial likelihood when the varying columns, the exposures' curves, have their cuts on
+    the second `clock`.
 
     The baseline hazard runs on the `ordinary` clock.
     """
@@ -52,29 +55,32 @@ class SinceSample(Model):
         timefix: bool,
         robust: bool | None,
         same_time: str,
-        given: tuple[float, ...],
+        given: Sequence[float],
     ) -> Self:
         """The `given` changepoints become candidates, whatever the others are."""
-        cohort, efron = data.cohort, ties == "efron"
-        sets = ExposedSets(runner, cohort, data.exposure, efron=efron, timefix=timefix)
-        ordinary, events = Clock(**sets.timeline()), ExposedEvents(**sets.events())
+        cohort, efron, curves = data.cohort, ties == "efron", len(data.cohort.schema.varying)
+        if not curves:
+            raise _no_exposed_events(data, 0)
+        sets = ExposedSets(
+            runner, cohort, data.histories, curves=curves, efron=efron, timefix=timefix
+        )
+        ordinary = Clock(**sets.timeline())
         onset = onset_of(ordinary.tie_tolerance, same_time == "exposed")
-        exposures = data.exposure[cohort.duration - data.exposure > onset]
-        if not (events.since > onset).any():
-            raise DataError(
-                f"There are no exposed events: all {counted(ordinary.n_events, 'event')} are in "
-                f"unexposed time, and {len(exposures):,} of {counted(len(data.exposure), 'row')} "
-                f"are followed after their exposure. Check that {data.name!r} holds the time of "
-                "exposure, on the clock of the durations."
-            )
+        events, times = ExposedEvents(**sets.events(onset)), data.histories.times
+        if not len(events.since):
+            raise _no_exposed_events(data, np.count_nonzero(cohort.duration - times[0] > onset))
+        exposures = times[cohort.duration - times > onset]
+        fields = described(cohort, efron=efron, timefix=timefix, robust=robust)
+        longest = reaches(cohort, data.histories)
+        followed = {"since_exposure": max(longest), "reaches": longest * (curves > 1)}
         return cls(
             sets=sets,
-            clock=SecondClock.of(events, ordinary, exposures, onset=onset, given=given),
+            clock=SecondClock.of(
+                events, ordinary, exposures, curves=curves, onset=onset, given=given
+            ),
             ordinary=ordinary,
             spreads=Spreads(**sets.spreads()),
-            **described(
-                cohort, efron=efron, timefix=timefix, robust=robust, exposure=data.exposure
-            ),
+            **fields | {"followed": fields["followed"]._replace(**followed)},
         )
 
     @property
@@ -91,39 +97,62 @@ class SinceSample(Model):
 
     @property
     def time_label(self) -> str:
-        return f"{self.schema.time_unit or 'time'} since {self.schema.varying[0]}"
+        first, *later = self.schema.exposures
+        since = "the latest exposure" if later else first.column
+        return f"{self.schema.time_unit or 'time'} since {since}"
 
     @property
     def extent(self) -> FollowUp:
         return FollowUp(0.0, float(self.clock.times[-1]))
 
     @property
-    def counted_from(self) -> str:
-        return self.schema.varying[0]
-
-    @property
     def reference(self) -> Subjects:
-        return super().reference._replace(origins=np.array([np.inf]))
+        never = np.full((1, len(self.schema.exposures)), np.inf)
+        return super().reference._replace(origins=never)
 
     def subjects(self, table: Any) -> Subjects:
-        rows, strata = encode_subjects(self.schema, table)
-        exposure, rows[:, 0] = rows[:, 0].copy(), 1.0
-        return Subjects.of(self.spreads.standardized(rows, out=rows), strata, exposure)
+        """A subject has a 1 in the column of each curve that it comes to follow."""
+        (times, curves), constants, strata = encode_subjects(self.schema, table)
+        rows = np.hstack([np.zeros((len(constants), self.n_varying)), constants])
+        for own, columns in zip(times, curves, strict=True):
+            rows[np.isfinite(own), columns[np.isfinite(own)]] = 1.0
+        return Subjects.of(self.spreads.standardized(rows, out=rows), strata, times.T.copy())
 
     def in_effect(self, subjects: Subjects) -> Floats:
-        return np.column_stack([np.isfinite(subjects.origins), subjects.rows[:, 1:]])
+        """That of the latest exposure."""
+        rows, (_, columns, *_) = subjects.rows.copy(), self.exposures(subjects)
+        for k in range(1, columns.shape[1]):
+            later = np.isfinite(subjects.origins[:, k])
+            rows[later, columns[later, k - 1]] = 0.0
+        return rows
 
     def exposures(self, subjects: Subjects) -> Exposures:
-        columns = np.zeros(len(subjects.rows), np.uint32)
-        return Exposures(subjects.origins[:, None], columns, 1, self.clock.onset)
+        columns = np.zeros(subjects.origins.shape, np.uint32)
+        for k, own in enumerate(self._columns_by_exposure):
+            columns[:, k] = (
+                own.start + subjects.rows[:, own.start : own.stop].argmax(axis=1) if own else 0
+            )
+        return Exposures(subjects.origins, columns, self.n_varying, self.clock.onset)
+
+    @cached_property
+    def _columns_by_exposure(self) -> list[range]:
+        ends = accumulate((len(own.levels) for own in self.schema.exposures), initial=0)
+        return list(starmap(range, pairwise(ends)))
 
     def schedule(self, fit: Estimate, subjects: Subjects) -> Schedule:
-        """Unexposed time is the first piece."""
+        """Unexposed time is the first piece. Those of each exposure end where the next begins."""
         times, limits = self.ordinary.times, self.clock.limits[list(fit.layout.piece_bounds[:-1])]
-        inner = [_passed(times, subjects.origins, limit) for limit in limits]
-        exposed, bounds = fit.layout.by_piece(fit.theta), np.broadcast_arrays(0, *inner, len(times))
-        unexposed = exposed[:1] * (np.arange(self.width) > 0)
-        return Schedule(np.array(bounds), np.concatenate([unexposed, exposed]))
+        starts = np.array(
+            [[_passed(times, own, limit) for limit in limits] for own in subjects.origins.T]
+        )
+        starts[:-1] = np.minimum(starts[:-1], starts[1:, :1])
+        bounds = np.broadcast_arrays(0, *starts.reshape(-1, len(subjects.rows)), len(times))
+        exposed, constant = fit.layout.by_piece(fit.theta), np.arange(self.width) >= self.n_varying
+        acting = [constant | np.isin(range(self.width), own) for own in self._columns_by_exposure]
+        return Schedule(
+            np.array(bounds),
+            np.vstack([exposed[:1] * constant, *(exposed * own for own in acting)]),
+        )
 
     def jump_times(self, layout: Layout, subjects: Subjects) -> Floats:
         origins, times = np.unique(subjects.origins), self.ordinary.times
@@ -140,31 +169,48 @@ class SinceSample(Model):
     def exported(self) -> dict[str, Any]:
         """The candidates are part of it, since every cut is a count of them."""
         clock = {field.name: getattr(self.clock, field.name) for field in fields(self.clock)}
-        return {"rows": self.sets.export(), "exposure": self.sets.exposure(), "second_clock": clock}
+        times, curves = self._histories()
+        return {
+            "rows": self.sets.export(),
+            "exposure": times,
+            "curves": curves,
+            "second_clock": clock,
+        }
+
+    def _histories(self) -> Histories:
+        times, curves = self.sets.exposures()
+        return Histories(times.reshape(-1, self.n), curves.reshape(-1, self.n))
 
     @property
     def same_time(self) -> str:
         return "exposed" if self.clock.onset < 0 else "unexposed"
 
     def rows(self) -> Rows:
-        return rows_in(self.sets)
+        return with_curves(rows_in(self.sets), self.n_varying)
 
     def event_cuts(self, layout: Layout) -> Cuts:
         """Where those who were exposed at the median time pass each cut."""
-        exposures = self.sets.exposure()
+        exposures = self._histories().times
         usual = np.median(exposures[np.isfinite(exposures)])
         return tuple(self.ordinary.passed(usual + self.clock.limits[[0, *layout.cuts]]).tolist())
 
     def require_estimable(self, plain: Estimate, *, with_reference: bool) -> None:
         """Without unexposed time, periods can be compared only with one that has no effect."""
-        if plain.aliased.nonzero()[0].tolist() != [0]:
-            refuse_aliased(self, plain)
+        if plain.aliased.nonzero()[0].tolist() != list(range(self.n_varying)):
+            self.refuse_aliased(plain)
         elif not (with_reference and self.segments_meet):
+            names = listed([exposure.column for exposure in self.schema.exposures])
             raise DataError(
-                f"The effect of {self.schema.varying[0]!r} cannot be estimated: no event has both "
+                f"The effect of {names} cannot be estimated: no event has both "
                 "exposed and unexposed rows at risk. Add unexposed time; or, if exposures differ "
                 "in time, compare the periods with the last one by no_effect='after'."
             )
+
+    def refuse_aliased(self, fit: Estimate, changepoints: Changepoints = ()) -> None:
+        """One of several curves may lack a period, as when all have had the next dose by then."""
+        own = fit.aliased[: fit.layout.constant_parameters.start]
+        if self.n_varying == 1 or own.all() or fit.aliased[len(own) :].any():
+            super().refuse_aliased(fit, changepoints)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -174,8 +220,13 @@ class SinceSample(Model):
         """Who would have been exposed later is not known of those who failed. So every risk set
         stays as it was seen, and only who fails in it is drawn.
         """
-        rows, exposure = rows_in(self.sets), self.sets.exposure()
-        exposures, onset = exposure[rows.duration - exposure > self.clock.onset], self.clock.onset
+        rows, histories, onset, curves = (
+            self.rows(),
+            self._histories(),
+            self.clock.onset,
+            self.n_varying,
+        )
+        exposures = histories.times[rows.duration - histories.times > onset]
 
         def draw(runner: Runner, rng: np.random.Generator) -> SinceSample:
             uniforms = rng.random(self.n_events)
@@ -185,11 +236,19 @@ class SinceSample(Model):
             failing, times = drawn[rows.event], rows.duration[rows.event]
             new, source = _with_events(rows, failing, times)
             sets = ExposedSets(
-                runner, new, exposure[source], efron=self.efron, timefix=False, spreads=self.spreads
+                runner,
+                new,
+                histories.take(source),
+                curves=curves,
+                efron=self.efron,
+                timefix=False,
+                spreads=self.spreads,
             )
-            if not ((events := ExposedEvents(**sets.events())).since > onset).any():
+            if not len((events := ExposedEvents(**sets.events(onset))).since):
                 raise TooFewEventsError("There are no exposed events.")
-            clock = SecondClock.of(events, self.ordinary, exposures, onset=onset, given=given)
+            clock = SecondClock.of(
+                events, self.ordinary, exposures, curves=curves, onset=onset, given=given
+            )
             return replace(self, sets=sets, clock=clock)
 
         return draw
@@ -197,9 +256,24 @@ class SinceSample(Model):
     def information_shares(self, runner: Runner, null: Estimate, block: int, edges: Cuts) -> Shares:
         information = partial(self.parameter_information, runner)
         if self.segments_meet:
-            return shares_with_span(information, self.clock, null, edges)
+            return shares_with_span(information, null, block, edges)
         # With one time of exposure no two periods meet, and the bridge is the ordinary one.
-        return shares_of(period_information(information, null, edges))
+        return shares_of(period_information(information, null, block, edges))
+
+
+def with_curves(rows: Rows, curves: int) -> Rows:
+    """The core keeps one column of zeros for all curves."""
+    return rows._replace(columns=rows.columns[:1] * (curves - 1) + rows.columns)
+
+
+def _no_exposed_events(data: ExposedCohort, followed: Any) -> DataError:
+    event = data.cohort.event
+    return DataError(
+        f"There are no exposed events: all {counted(int(event.sum()), 'event')} are in unexposed "
+        f"time, and {followed:,} of {counted(len(event), 'row')} are followed after their "
+        f"exposure. Check that {data.names[0]!r} holds the time of exposure, on the clock of the "
+        "durations."
+    )
 
 
 def _passed(times: Floats, exposure: Floats, limit: float) -> Any:

@@ -53,8 +53,9 @@ def _draw(fit: FittedModel, cut: CutId, curve: ProfileCurve, ax: Axes) -> Axes:
         entries += _shade(ax, region, cutoff, left, right)
     name = basis.noun + (f" {cut.position + 1}" if fit.analysis.changepoints[cut.block][1:] else "")
     if (plan := fit.analysis.plans[cut.block]).term:
-        factors = dict(fit.sample.schema.design.varying[plan.columns[0]].pieces)
-        name += f" of {' by '.join(map(names.of_factor, factors))}"
+        schema, column = fit.sample.schema, plan.columns[0]
+        factors = " by ".join(map(names.of_factor, dict(schema.design.varying[column].pieces)))
+        name += f" of {names.in_sentence(schema, column) if schema.exposures else factors}"
     style.label_axes(
         ax,
         fit.sample.time_label,

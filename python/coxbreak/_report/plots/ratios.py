@@ -58,13 +58,20 @@ class Rival(NamedTuple):
 
 def curves_of(fit: FittedModel) -> list[RatioCurve]:
     """One for each varying column."""
-    start, end = _extent(fit)
     rows, curves = tables.rows(fit.analysis), []
     for block, changepoints in enumerate(fit.analysis.changepoints):
-        edges = np.array([start, *changepoints, end])
-        times = _times(fit, block, edges)
         for column in fit.layout.blocks[block].columns:
-            own = [row for row in rows if row.slot.column == column and row.start <= end]
+            start, end = _extent(fit, column)
+            edges = np.array([start, *(time for time in changepoints if time < end), end])
+            times, own = (
+                _times(fit, block, edges),
+                [row for row in rows if row.slot.column == column],
+            )
+            own = (
+                own[: len(edges) - 1]
+                if fit.layout.blocks[block].basis.stepwise
+                else own[: 1 + sum(row.start <= end for row in own[1:])]
+            )
             with np.errstate(divide="ignore"):
                 band = np.log(tables.band(fit.analysis, column, times))
             curve = RatioCurve(
@@ -81,12 +88,14 @@ def curves_of(fit: FittedModel) -> list[RatioCurve]:
     return curves
 
 
-def _extent(fit: FittedModel) -> tuple[float, float]:
+def _extent(fit: FittedModel, column: int) -> tuple[float, float]:
     """The axis leaves out a long tail with few events, unless a changepoint lies in it."""
-    (start, end), clock = fit.sample.extent, fit.sample.clock
-    start, usual = max(start, 0.0), float(clock.event_quantiles(np.array([_MOST_EVENTS]))[0])
-    shown = min(start + _TAIL * (usual - start), clock.event_span[1])
-    shown = max([shown, *(start + 1.1 * (time - start) for time in fit.changepoints)])
+    (start, end), clock = fit.sample.extent, fit.sample.clock.of_columns(range(column, column + 1))
+    start, end, shown = max(start, 0.0), min(end, fit.sample.followed.reach(column)), 0.0
+    if clock.n_events > 1 / (1 - _MOST_EVENTS):
+        usual = float(clock.event_quantiles(np.array([_MOST_EVENTS]))[0])
+        shown = min(start + _TAIL * (usual - start), clock.event_span[1])
+        shown = max([shown, *(start + 1.1 * (time - start) for time in fit.changepoints)])
     return start, min(shown, end) if shown > start else end or 1.0
 
 
@@ -142,13 +151,18 @@ def _title(fit: FittedModel, terms: Sequence[RatioCurve]) -> str | None:
     """What one curve compares."""
     if terms[1:]:
         return None
-    return names.in_figure(fit.sample.schema, terms[0].position, _unit(fit, terms[0].position))
+    name = names.in_figure(fit.sample.schema, terms[0].position, _unit(fit, terms[0].position))
+    return (
+        name
+        if "vs unexposed" in name or not fit.sample.schema.exposures
+        else f"{name} vs unexposed"
+    )
 
 
 def _unit(fit: FittedModel, column: int) -> str:
     """What the hazard ratio of a plain number compares."""
     (factor, piece), *others = fit.sample.schema.design.varying[column].pieces
-    if fit.sample.counted_from:
+    if fit.sample.schema.exposures:
         return "exposed vs unexposed"
     if others or piece:
         return ""
@@ -195,7 +209,7 @@ def _short_first(edges: Floats) -> float | None:
 
 def time_axis(ax: Axes, fit: FittedModel, terms: Sequence[RatioCurve], height: str) -> None:
     """Logarithmic after a very short first segment."""
-    start, end = terms[0].edges[[0, -1]]
+    start, end = terms[0].edges[0], max(curve.edges[-1] for curve in terms)
     label = fit.sample.time_label
     if shorts := [time for curve in terms if (time := _short_first(curve.edges))]:
         linear = 10.0 ** math.floor(math.log10(max(min(shorts), end / 10**_MOST_DECADES)))

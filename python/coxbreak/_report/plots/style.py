@@ -91,8 +91,11 @@ def mark(ax: Axes, line: Line2D, index: int, among: int) -> dict[str, Any]:
     marker: dict[str, Any] = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, **look}
     scale, shares = ax.xaxis.get_transform(), (np.arange(5) + (index % among + 0.5) / among) / 5
     left, right = scale.transform(ax.get_xlim())
-    places = scale.inverted().transform(left + shares * (right - left))
-    ax.plot(places, np.interp(places, *np.transpose(line.get_xydata())), linestyle="", **marker)
+    places, (x, y) = (
+        scale.inverted().transform(left + shares * (right - left)),
+        np.transpose(line.get_xydata()),
+    )
+    ax.plot(places, np.interp(places, x, y, right=np.nan), linestyle="", **marker)
     return marker
 
 

@@ -1,55 +1,97 @@
-//! Bunches: the rows of one stratum that are exposed at one time.
+//! Bunches: the rows of one stratum that are exposed at one time, and then follow one curve.
+
+use std::ops::Range;
 
 use crate::cohort::sort::sorted;
 use crate::cohort::timeline::Exit;
 use crate::runtime::control::Control;
-use crate::runtime::error::Result;
+use crate::runtime::error::{Result, ensure};
 
 /// The sums of more bunches than this do not fit in the processor's cache.
 const CACHED: usize = 1 << 13;
 
+/// For each of several exposures in turn, every row's time and curve. A row's times ascend, and are
+/// infinite from the first that it lacks. The `curves` of one exposure come before those of the next.
+#[derive(Clone, Copy)]
+pub struct Exposures<'a> {
+    pub times: &'a [f64],
+    pub curves: &'a [u16],
+    /// The number of all curves.
+    pub count: usize,
+}
+
 #[derive(Default)]
 pub struct Bunches {
-    /// Each bunch's time of exposure: by stratum, and from the latest. Each stratum's first bunch
-    /// holds the rows that are never exposed, and its time is infinite.
+    /// Each bunch's time of exposure: by stratum, by curve, and from the latest. Each stratum's
+    /// first bunch holds the rows that are not yet exposed, and its time is infinite.
     times: Vec<f64>,
-    /// Where each stratum's bunches end.
+    /// For each stratum: where its first bunch ends, and where those of each curve do.
     ends: Vec<usize>,
-    /// The bunch of each row of the sweep, counted within its stratum.
+    pub curves: usize,
+    pub exposures: usize,
+    /// For each exposure in turn, the bunch of each row of the sweep, counted within its stratum.
     pub of_rows: Vec<u32>,
+    rows: usize,
+}
+
+impl Exposures<'_> {
+    pub fn check(&self, rows: usize) -> Result<()> {
+        let whole = !self.times.is_empty() && self.times.len().is_multiple_of(rows);
+        ensure(whole && self.curves.len() == self.times.len(), "Columns differ in length.")?;
+        ensure(
+            self.times.iter().all(|&time| time > f64::NEG_INFINITY),
+            "An exposure has no time.",
+        )?;
+        let known = self.curves.iter().all(|&curve| usize::from(curve) < self.count);
+        ensure(known, "An exposure has no curve.")
+    }
 }
 
 impl Bunches {
-    /// Those of the `exits`, in strata of these `sizes`. `exposure` is by row of the input.
-    pub fn form(
-        &mut self,
+    /// Those of the `exits`, in strata of these `sizes`.
+    pub fn new(
         mut exits: &mut [Exit],
         sizes: &[usize],
-        exposure: &[f64],
+        exposures: Exposures,
         control: &Control,
-    ) -> Result<()> {
-        self.of_rows.reserve(exits.len());
+    ) -> Result<Self> {
+        let (rows, curves) = (exits.len(), exposures.count);
+        let (of_rows, mut first_row) = (vec![0; exposures.times.len()], 0);
+        let mut all =
+            Self { exposures: of_rows.len() / rows, of_rows, rows, curves, ..Self::default() };
         for &size in sizes {
-            let own = exits.split_off_mut(..size).unwrap_or_default();
-            let times = own.iter().map(|exit| exposure[exit.row as usize]);
-            let (rows, times): (Vec<u32>, Vec<f64>) =
-                (0..).zip(times).filter(|row| row.1.is_finite()).unzip();
-            let (first, first_row) = (self.times.len(), self.of_rows.len());
-            self.of_rows.resize(first_row + size, 0);
-            self.times.push(f64::INFINITY);
-            let bunches = &mut self.of_rows[first_row..];
-            for stamp in sorted(&times, |_| false, control)?.into_iter().rev() {
-                if self.times.last() != Some(&stamp.time()) {
-                    self.times.push(stamp.time());
+            let (own, first) = (exits.split_off_mut(..size).unwrap_or_default(), all.times.len());
+            // For each curve, its places in `of_rows` and their times.
+            let mut members = vec![(Vec::new(), Vec::new()); curves];
+            for start in (0..exposures.times.len()).step_by(rows) {
+                for (place, exit) in (start + first_row..).zip(own.iter()) {
+                    let at = start + exit.row as usize;
+                    if exposures.times[at].is_finite() {
+                        let (places, times) = &mut members[usize::from(exposures.curves[at])];
+                        places.push(place);
+                        times.push(exposures.times[at]);
+                    }
                 }
-                bunches[rows[stamp.row as usize] as usize] = (self.times.len() - 1 - first) as u32;
             }
-            self.ends.push(self.times.len());
-            if self.times.len() - first > CACHED {
-                sort_by_bunch(own, bunches, control)?;
+            all.times.push(f64::INFINITY);
+            all.ends.push(all.times.len());
+            for (places, times) in members {
+                let mut last = f64::INFINITY;
+                for stamp in sorted(&times, |_| false, control)?.into_iter().rev() {
+                    if last != stamp.time() {
+                        last = stamp.time();
+                        all.times.push(last);
+                    }
+                    all.of_rows[places[stamp.row as usize]] = (all.times.len() - 1 - first) as u32;
+                }
+                all.ends.push(all.times.len());
             }
+            if all.exposures == 1 && all.times.len() - first > CACHED {
+                sort_by_bunch(own, &mut all.of_rows[first_row..][..size], control)?;
+            }
+            first_row += size;
         }
-        Ok(())
+        Ok(all)
     }
 
     pub fn count(&self) -> usize {
@@ -59,12 +101,20 @@ impl Bunches {
     /// The bunches that a row passes through, from the latest.
     #[inline(always)]
     pub fn of_row(&self, row: usize) -> impl Iterator<Item = u32> {
-        Some(self.of_rows[row]).into_iter().filter(|&bunch| bunch > 0)
+        let all = (0..self.exposures).rev().map(move |k| self.of_rows[k * self.rows + row]);
+        all.filter(|&bunch| bunch > 0)
     }
 
     /// The bunches of each curve in a stratum.
-    pub fn curves(&self, stratum: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
-        std::iter::once(1..self.times(stratum).len())
+    pub fn curves(&self, stratum: usize) -> impl Iterator<Item = Range<usize>> {
+        let ends = self.ends_of(stratum);
+        ends.windows(2).map(|pair| pair[0] + 1 - ends[0]..pair[1] + 1 - ends[0])
+    }
+
+    /// The curve of any of a stratum's bunches but the first.
+    pub fn curve(&self, stratum: usize, bunch: u32) -> usize {
+        let ends = self.ends_of(stratum);
+        ends[1..].partition_point(|&end| end + 1 - ends[0] <= bunch as usize)
     }
 
     pub fn earliest(&self) -> f64 {
@@ -73,8 +123,12 @@ impl Bunches {
 
     /// The times of exposure of one stratum's bunches.
     pub fn times(&self, stratum: usize) -> &[f64] {
-        let start = stratum.checked_sub(1).map_or(0, |earlier| self.ends[earlier]);
-        &self.times[start..self.ends[stratum]]
+        let ends = self.ends_of(stratum);
+        &self.times[ends[0] - 1..ends[self.curves]]
+    }
+
+    fn ends_of(&self, stratum: usize) -> &[usize] {
+        &self.ends[stratum * (self.curves + 1)..][..=self.curves]
     }
 }
 

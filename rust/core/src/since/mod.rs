@@ -2,9 +2,11 @@
 //!
 //! The baseline hazard runs on the ordinary clock, so at each event time the risk set holds people
 //! of every period. Rows are never split. Those exposed at one time form a *bunch*, and a sweep
-//! moves each bunch's sums from one *band* of time since exposure to the next.
+//! moves each bunch's sums from one *band* of time since exposure to the next. With several
+//! exposures, a row follows the *curve* of its latest.
 //!
-//! Column 0 of the layout is the exposure. It is 1 in every period and is not standardized.
+//! The first columns of the layout are the curves. Each is 1 while its curve applies, and is not
+//! standardized. One curve of steps has running sums; all else takes the gradual sweep.
 
 mod bunches;
 mod candidates;
@@ -31,12 +33,13 @@ use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 use crate::scan::{self, Stepper};
 use bunches::Bunches;
+pub use bunches::Exposures;
 use episodes::Episodes;
 
 const INDICATOR: Spread = Spread { centre: 0.0, scale: 1.0, typical: 1.0, range: 1.0, reach: 1.0 };
 
 pub struct ExposedCohort {
-    /// Its column 0 is all zeros, and keeps the exposure's place.
+    /// Its column 0 is all zeros, and keeps the place of all curves.
     pub cohort: Cohort,
     pub spreads: Vec<Spread>,
     bunches: Bunches,
@@ -60,24 +63,28 @@ pub struct SecondClock {
     weights_before: Vec<f64>,
 }
 
-/// Each event's weight and its time since exposure, which is negative before the exposure.
+/// Each exposed event's time since the latest exposure, its weight and its curve.
 #[derive(Default)]
 pub struct Events {
     pub since: Vec<f64>,
     pub weights: Vec<f64>,
+    pub curves: Vec<u16>,
 }
 
 impl ExposedCohort {
-    /// `exposure` is infinite for a row that is never exposed.
-    pub fn new(input: Input, exposure: &[f64], control: &Control) -> Result<Self> {
-        ensure(exposure.len() == input.duration.len(), "Columns differ in length.")?;
-        ensure(exposure.iter().all(|&time| time > f64::NEG_INFINITY), "An exposure has no time.")?;
-        let mut bunches = Bunches::default();
-        let arrange = |exits: &mut _, sizes: &_| bunches.form(exits, sizes, exposure, control);
-        let cohort = Cohort::arranged(input, arrange, control)?;
+    /// The `input` has a column of zeros for each curve.
+    pub fn new(input: Input, exposures: Exposures, control: &Control) -> Result<Self> {
+        exposures.check(input.duration.len())?;
+        let lengths = [input.columns.len(), input.spreads.map_or(usize::MAX, <[_]>::len)];
+        ensure(lengths.iter().all(|&own| own >= exposures.count), "A curve has no column.")?;
+        let (extra, mut bunches) = (exposures.count - 1, Bunches::default());
+        let (columns, spreads) = (&input.columns[extra..], input.spreads.map(|own| &own[extra..]));
+        let arrange = |exits: &mut _, sizes: &_| {
+            Bunches::new(exits, sizes, exposures, control).map(|found| bunches = found)
+        };
+        let cohort = Cohort::arranged(Input { columns, spreads, ..input }, arrange, control)?;
         ensure(cohort.design.sparse.is_none(), "The second clock needs every column as numbers.")?;
-        let mut spreads = cohort.spreads().to_vec();
-        spreads[0] = INDICATOR;
+        let spreads = [&vec![INDICATOR; exposures.count], &cohort.spreads()[1..]].concat();
         let mut tasks: Vec<_> = cohort.order.parts.iter().map(|part| part.strata.clone()).collect();
         tasks.dedup();
         let mut observed = vec![0.0; cohort.width()];
@@ -87,9 +94,9 @@ impl ExposedCohort {
         Ok(Self { cohort, spreads, bunches, tasks, observed })
     }
 
-    /// The number of the exposure's columns.
+    #[inline(always)]
     fn curves(&self) -> usize {
-        1
+        self.bunches.curves
     }
 
     /// From a coefficient for each column, those of the columns as they are stored.
@@ -97,32 +104,35 @@ impl ExposedCohort {
         [&[0.0], &coefficients[self.curves()..]].concat()
     }
 
-    /// A row's curves and times of exposure, from the latest.
-    fn exposures_of(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    /// A row's curve at `time` and the time since that began, if this exceeds `onset`.
+    fn latest(&self, row: usize, time: f64, onset: f64) -> Option<(usize, f64)> {
         let stratum = self.cohort.order.strata.partition_point(|stratum| stratum.rows.end <= row);
-        self.bunches.of_row(row).map(move |bunch| (0, self.bunches.times(stratum)[bunch as usize]))
+        let since = |bunch: u32| time - self.bunches.times(stratum)[bunch as usize];
+        let bunch = self.bunches.of_row(row).find(|&bunch| since(bunch) > onset)?;
+        Some((self.bunches.curve(stratum, bunch), since(bunch)))
     }
 
-    /// Each row's time of exposure, in the order of [`Cohort::export`].
-    pub fn exposure(&self) -> Vec<f64> {
-        let mut times = Vec::with_capacity(self.bunches.of_rows.len());
-        for (s, stratum) in self.cohort.order.strata.iter().enumerate() {
-            let (exposures, bunches) =
-                (self.bunches.times(s), &self.bunches.of_rows[stratum.rows.clone()]);
-            times.extend(bunches.iter().map(|&bunch| exposures[bunch as usize]));
+    /// The times and curves of [`Exposures`], with the rows in the order of [`Cohort::export`].
+    pub fn exposures(&self) -> (Vec<f64>, Vec<u16>) {
+        let (bunches, mut found) = (&self.bunches, (Vec::new(), Vec::new()));
+        for of_rows in bunches.of_rows.chunks(self.cohort.rows()) {
+            for (s, stratum) in self.cohort.order.strata.iter().enumerate() {
+                let own = |&b: &u32| (bunches.times(s)[b as usize], bunches.curve(s, b) as u16);
+                found.extend(of_rows[stratum.rows.clone()].iter().map(own));
+            }
         }
-        times
+        found
     }
 
-    pub fn events(&self) -> Events {
-        let (order, mut events) = (&self.cohort.order, Events::default());
-        for (s, stratum) in order.strata.iter().enumerate() {
-            let exposures = self.bunches.times(s);
-            for group in &order.groups[stratum.groups.clone()] {
-                let time = self.cohort.times[group.time as usize];
-                let since = |row: usize| time - exposures[self.bunches.of_rows[row] as usize];
-                events.since.extend(group.events().map(since));
-                events.weights.extend(group.events().map(|row| self.cohort.weight(row)));
+    pub fn events(&self, onset: f64) -> Events {
+        let (cohort, mut events) = (&self.cohort, Events::default());
+        for (index, group) in cohort.order.groups.iter().enumerate() {
+            for row in group.events() {
+                if let Some((curve, since)) = self.latest(row, cohort.time_of(index), onset) {
+                    events.since.push(since);
+                    events.weights.push(cohort.weight(row));
+                    events.curves.push(curve as u16);
+                }
             }
         }
         events

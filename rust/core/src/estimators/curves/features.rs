@@ -35,10 +35,17 @@ pub fn shared(cause: &Cause, curves: usize) -> Vec<Feature> {
 }
 
 /// Those of a subject who is exposed at these `times`, each with the curve of its column.
-pub fn exposed(cause: &Cause, times: &[f64], columns: &[u32], onset: f64) -> Vec<Feature> {
+pub fn exposed(
+    cause: &Cause,
+    (times, columns): (&[f64], &[u32]),
+    onset: f64,
+    bins: Range<usize>,
+) -> Vec<Feature> {
     let mut found = Vec::new();
-    for (k, (exposure, &column)) in times.iter().zip(columns).enumerate() {
-        let since = cause.times.iter().map(|time| time - exposure).enumerate();
+    for (k, (exposure, &column)) in
+        times.iter().zip(columns).enumerate().filter(|own| own.1.0.is_finite())
+    {
+        let since = bins.clone().map(|bin| (bin, cause.times[bin] - exposure));
         let latest = |&(bin, since): &(usize, f64)| {
             since > onset && times[k + 1..].iter().all(|next| cause.times[bin] - next <= onset)
         };

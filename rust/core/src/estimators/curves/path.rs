@@ -118,10 +118,9 @@ impl<'a> Path<'a> {
                     delayed = S::axpy(value, self.delayed[j], delayed);
                     hazard = S::axpy(-value, self.hazards[j], hazard);
                 }
-                for at in k * measures..(k + 1) * measures {
+                for (at, &value) in (k * measures..).zip(&values[k * measures..][..measures]) {
                     let [a, b] = request.factors(at);
-                    let slope =
-                        S::product(values[at], hazard, S::axpy(a, direct, delayed.scaled(b)));
+                    let slope = S::product(value, hazard, S::axpy(a, direct, delayed.scaled(b)));
                     for &(column, parameter) in &feature.links {
                         let sum = &mut self.gradients[at * count + parameter];
                         *sum = S::product(slope, self.columns[column], *sum);

@@ -42,8 +42,9 @@ impl Kernel for Following<'_> {
                 control.check()?;
             }
             for (path, cause) in paths.iter_mut().zip(request.causes) {
-                if exposed != Some(own) {
-                    path.exposed = features::exposed(cause, own.0, own.1, request.exposures.onset);
+                if exposed != Some((own, marks)) {
+                    path.exposed =
+                        features::exposed(cause, own, request.exposures.onset, bins.clone());
                 }
                 path.set_hazards::<S>(batch.clone(), bins.clone());
             }
@@ -63,7 +64,7 @@ impl Kernel for Following<'_> {
                 (place, batch.len(), last),
                 &mut found,
             );
-            (first, exposed) = (batch.end, Some(own));
+            (first, exposed) = (batch.end, Some((own, marks)));
         }
         Ok(found)
     }

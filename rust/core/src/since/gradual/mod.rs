@@ -56,10 +56,8 @@ impl Sweeps for SecondClock {
         let (data, constants) =
             (&*self.data, self.data.stored_coefficients(&point.at.coefficients(point.theta, time)));
         Box::new(move |row| {
-            let mut since =
-                data.exposures_of(row).map(|(curve, exposure)| (curve, time - exposure));
-            let latest = since.find(|(_, since)| *since > self.limits[0]);
-            let own = latest
+            let own = data
+                .latest(row, time, self.limits[0])
                 .map_or(0.0, |(curve, since)| point.at.coefficient(point.theta, curve, since));
             own + dot(data.cohort.design.stored(row), &constants)
         })

@@ -7,7 +7,7 @@ use crate::basis::{Lines, NoEffect};
 use crate::cohort::{Column, Input};
 use crate::gradual::{Step, TOLERANCE};
 use crate::layout::Layout;
-use crate::since::ExposedCohort;
+use crate::since::{ExposedCohort, Exposures};
 use crate::testing::{Random, serially};
 
 const ROWS: usize = 1500;
@@ -84,7 +84,8 @@ fn cells_stand_for_many_times_of_exposure() {
     let mut random = Random(2);
     let exposure: Vec<f64> = (0..ROWS).map(|_| random.uniform()).collect();
     serially(|control| {
-        let made = |own: Input| ExposedCohort::new(own, &exposure, control);
+        let exposures = Exposures { times: &exposure, curves: &[0; ROWS], count: 1 };
+        let made = |own: Input| ExposedCohort::new(own, exposures, control);
         let data = Arc::new(with_input(Column::Numbers(vec![0.0; ROWS].into()), made)?);
         let clock = SecondClock::new(data, vec![9.0], vec![0.0, 9.0], vec![0, 1], vec![0.0, 1.0])?;
         let layout = layout(1);

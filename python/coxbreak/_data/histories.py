@@ -1,0 +1,120 @@
+"""Several exposures in turn, and the curve that a row follows after each."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coxbreak._errors import DataError
+from coxbreak._files.columns import Column, Rows, observed, without_marks
+from coxbreak._terms.levels import recode
+from coxbreak._terms.limits import MAX_VARYING
+from coxbreak._types import Floats
+from coxbreak._wording import listed, plain
+
+# Times this near, as a share of their size, differ only by rounding error.
+_ROUNDING = 1e-12
+
+
+class Exposure(NamedTuple):
+    """A `column` of times, with a curve for each of the `levels` that the column `by` has among the
+    exposed. Without that, its one level is None. If nobody is exposed, it has none.
+    """
+
+    column: str
+    by: str | None = None
+    levels: tuple[Any, ...] = (None,)
+
+    def curve(self, level: Any) -> str:
+        """Its name in tables."""
+        return self.column if self.by is None else f"{self.column}:{self.by}[{level}]"
+
+
+class Histories(NamedTuple):
+    """For each exposure, every row's time and curve. A row that lacks it has an infinite time."""
+
+    times: Floats
+    curves: NDArray[np.uint16]
+
+    def take(self, rows: Any) -> "Histories":
+        return Histories(self.times[:, rows], self.curves[:, rows])
+
+
+def curves_of(exposures: Sequence[Exposure]) -> list[tuple[Exposure, Any]]:
+    """Each curve's exposure and level, in the order of the model's columns."""
+    return [(exposure, level) for exposure in exposures for level in exposure.levels]
+
+
+def refuse_disorder(names: Sequence[str], times: Floats, rows: Rows) -> None:
+    for (first, early), (second, late) in pairwise(zip(names, times, strict=True)):
+        if (lacking := np.isfinite(late) & np.isinf(early)).any():
+            raise DataError(
+                f"The exposure {second!r} has a time, but the earlier {first!r} has none, in "
+                f"{rows.describe(lacking)}. Fill that in, or move the later ones up."
+            )
+        gaps = np.subtract(late, early, out=np.full(len(late), np.inf), where=np.isfinite(late))
+        if (gaps > _ROUNDING * np.abs(early).max(where=np.isfinite(early), initial=0)).all():
+            continue
+        if (same := np.isfinite(late) & (np.abs(gaps) <= _ROUNDING * np.abs(early))).any():
+            raise DataError(
+                f"The exposures {first!r} and {second!r} are at the same time in "
+                f"{rows.describe(same)}, which leaves no time after the first. If one was "
+                "recorded twice, remove it; else correct its time."
+            )
+        if (gaps < 0).any():
+            raise DataError(
+                f"The exposure {second!r} comes before {first!r} in {rows.describe(gaps < 0)}. "
+                "exposure_col lists them in order; correct those rows, or the list."
+            )
+
+
+def learn_curves(
+    names: Sequence[str], by: Sequence[Column | None], times: Floats
+) -> tuple[tuple[Exposure, ...], Histories]:
+    exposures, curves, first = [], np.zeros(times.shape, np.uint16), 0
+    for name, column, own, codes in zip(names, by, times, curves, strict=True):
+        exposed = np.isfinite(own)
+        exposure = Exposure(name, None, (None,) * bool(exposed.any()))
+        places: Any = 0
+        if column is not None:
+            places, levels = observed(_among(name, column, exposed))
+            if first + len(levels) > MAX_VARYING:
+                raise DataError(
+                    f"Column {column.name!r} has {len(levels):,} levels ({listed(levels, 3)}), and "
+                    f"the limit is {MAX_VARYING} curves in all; group its values."
+                )
+            exposure = Exposure(name, column.name, tuple(map(plain, levels)))
+        codes[exposed] = first + places
+        exposures.append(exposure)
+        first += len(exposure.levels)
+    return tuple(exposures), Histories(times, curves)
+
+
+def locate(exposures: Sequence[Exposure], by: Mapping[str, Column], times: Floats) -> Histories:
+    """The curves of new subjects."""
+    curves, first = np.zeros(times.shape, np.uint16), 0
+    for exposure, own, codes in zip(exposures, times, curves, strict=True):
+        if (exposed := np.isfinite(own)).any():
+            if not exposure.levels:
+                raise DataError(
+                    f"Nobody in the fit had the exposure {exposure.column!r}, so its effect is "
+                    "unknown; leave it missing."
+                )
+            column = (
+                None if exposure.by is None else _among(exposure.column, by[exposure.by], exposed)
+            )
+            codes[exposed] = first + (0 if column is None else recode(column, exposure.levels))
+        first += len(exposure.levels)
+    return Histories(times, curves)
+
+
+def _among(exposure: str, column: Column, exposed: Any) -> Column:
+    column = without_marks(column)
+    if column.missing is not None and (unknown := column.missing & exposed).any():
+        raise DataError(
+            f"Column {column.name!r} is missing in {column.rows.describe(unknown)} with the "
+            f"exposure {exposure!r}. Each exposed row needs a level; name one such as 'unknown'."
+        )
+    return column.take(np.flatnonzero(exposed))

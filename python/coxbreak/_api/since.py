@@ -21,7 +21,11 @@ from coxbreak._data.timing import timing_warnings
 from coxbreak._errors import emit
 from coxbreak._inference.analysis import analyse
 from coxbreak._inference.fitted import FittedModel
-from coxbreak._inference.sparse_curves import for_sparse_curves
+from coxbreak._inference.sparse_curves import (
+    for_sparse_curves,
+    with_sparse_constant,
+    with_sparse_last,
+)
 from coxbreak._model.observed import Observed
 from coxbreak._model.since.periods import periods
 from coxbreak._model.since.sample import SinceSample
@@ -100,6 +104,7 @@ def fit_since(
     roles = read_roles(table, request.names)
     exposed = build_exposed_cohort(table, roles, exposure_col, by)
     request.check(exposed.cohort)
+    exposed = with_sparse_last(exposed, options, rule)
     fit_one = partial(_fit, request, exposed, rule)
     fitted, warnings = fit_causes(fit_one, exposed.cohort, options, request)
     emit(warnings)
@@ -113,7 +118,8 @@ def _fit(
     cohort: Cohort,
     options: Options,
 ) -> Fitted:
-    exposed, given = exposed._replace(cohort=cohort), options.changepoints or ()
+    exposed = with_sparse_constant(exposed._replace(cohort=cohort), options, rule)
+    given = options.changepoints or ()
     given = given if isinstance(given, dict) else {"": given}
     with request.working(len(cohort.duration)) as runner:
         sample = SinceSample.of(

@@ -21,11 +21,14 @@ _ROUNDING = 1e-12
 class Exposure(NamedTuple):
     """A `column` of times, with a curve for each of the `levels` that the column `by` has among the
     exposed. Without that, its one level is None. If nobody is exposed, it has none.
+
+    `places` are those curves' columns in the model.
     """
 
     column: str
     by: str | None = None
     levels: tuple[Any, ...] = (None,)
+    places: tuple[int, ...] = (0,)
 
     def curve(self, level: Any) -> str:
         """Its name in tables."""
@@ -44,7 +47,12 @@ class Histories(NamedTuple):
 
 def curves_of(exposures: Sequence[Exposure]) -> list[tuple[Exposure, Any]]:
     """Each curve's exposure and level, in the order of the model's columns."""
-    return [(exposure, level) for exposure in exposures for level in exposure.levels]
+    found = {
+        place: (own, level)
+        for own in exposures
+        for place, level in zip(own.places, own.levels, strict=True)
+    }
+    return [found[place] for place in range(len(found))]
 
 
 def refuse_disorder(names: Sequence[str], times: Floats, rows: Rows) -> None:
@@ -87,26 +95,26 @@ def learn_curves(
                 )
             exposure = Exposure(name, column.name, tuple(map(plain, levels)))
         codes[exposed] = first + places
-        exposures.append(exposure)
-        first += len(exposure.levels)
+        first, start = first + len(exposure.levels), first
+        exposures.append(exposure._replace(places=tuple(range(start, first))))
     return tuple(exposures), Histories(times, curves)
 
 
 def locate(exposures: Sequence[Exposure], by: Mapping[str, Column], times: Floats) -> Histories:
     """The curves of new subjects."""
-    curves, first = np.zeros(times.shape, np.uint16), 0
+    curves = np.zeros(times.shape, np.uint16)
     for exposure, own, codes in zip(exposures, times, curves, strict=True):
-        if (exposed := np.isfinite(own)).any():
-            if not exposure.levels:
-                raise DataError(
-                    f"Nobody in the fit had the exposure {exposure.column!r}, so its effect is "
-                    "unknown; leave it missing."
-                )
-            column = (
-                None if exposure.by is None else _among(exposure.column, by[exposure.by], exposed)
+        if not (exposed := np.isfinite(own)).any():
+            continue
+        if not exposure.levels:
+            raise DataError(
+                f"Nobody in the fit had the exposure {exposure.column!r}, so its effect is "
+                "unknown; leave it missing."
             )
-            codes[exposed] = first + (0 if column is None else recode(column, exposure.levels))
-        first += len(exposure.levels)
+        levels: Any = 0
+        if exposure.by is not None:
+            levels = recode(_among(exposure.column, by[exposure.by], exposed), exposure.levels)
+        codes[exposed] = np.array(exposure.places)[levels]
     return Histories(times, curves)
 
 

@@ -53,14 +53,16 @@ class Plan(NamedTuple):
 
 
 def read_plans(options: Options, schema: Schema) -> tuple[Plan, ...]:
-    terms: Mapping[str | None, range] = {None: range(len(schema.varying))}
+    shared = len(schema.varying) - schema.n_sparse
+    terms: Mapping[str | None, range] = {None: range(shared)}
     terms = dict(varying_terms(schema).items()) if options.by_term else terms
     names = ("n_changepoints", "changepoints", "shape", "knots", "no_effect")
     dicts = {name: value for name in names if isinstance(value := getattr(options, name), dict)}
     named = {name: _by_term(values, schema, name) for name, values in dicts.items()}
     plans = tuple(_plan(options, named, term, columns) for term, columns in terms.items())
     _refuse_unused(options, plans)
-    return plans
+    rest = range(plans[-1].columns.stop, len(schema.varying))
+    return *plans, *(Plan(schema.varying[j], range(j, j + 1), 0, None) for j in rest)
 
 
 def options_for(plans: Sequence[Plan], options: Options) -> Options:

@@ -25,7 +25,8 @@ class Schema:
     the date that they count from. `statuses` are given if an argument sorted the status values,
     and leave out the competing ones. Events are `recurrent` if subjects stay at risk after one.
     `hidden_ranges` are those of the table's columns that are no model column. With `exposures`, the
-    varying columns are their curves.
+    varying columns are their curves; the last `n_sparse` of those have too few events to share the
+    others' changepoints or shape, and are constant.
     """
 
     varying: tuple[str, ...]
@@ -42,6 +43,7 @@ class Schema:
     recurrent: bool = False
     hidden_ranges: dict[str, Range] = field(default_factory=dict)
     exposures: tuple[Exposure, ...] = ()
+    n_sparse: int = 0
 
     @cached_property
     def strata_labels(self) -> tuple[str, ...]:

@@ -10,7 +10,14 @@ import pandas as pd
 from coxbreak._data import exposure_times
 from coxbreak._data.cohort import Cohort, cohort_of
 from coxbreak._data.containers import open_subjects
-from coxbreak._data.histories import Histories, curves_of, learn_curves, locate, refuse_disorder
+from coxbreak._data.histories import (
+    Exposure,
+    Histories,
+    curves_of,
+    learn_curves,
+    locate,
+    refuse_disorder,
+)
 from coxbreak._data.loading import load
 from coxbreak._data.roles import Roles
 from coxbreak._data.schema import Schema
@@ -42,6 +49,26 @@ class ExposedCohort(NamedTuple):
     def names(self) -> list[str]:
         return [exposure.column for exposure in self.cohort.schema.exposures]
 
+    def events_by_curve(self, same_time: str) -> Any:
+        """Those within rounding error of an exposure may be counted on its wrong side."""
+        failed = np.flatnonzero(self.cohort.event)
+        (times, curves), exits = self.histories.take(failed), self.cohort.duration[failed]
+        passed = np.sum(times <= exits if same_time == "exposed" else times < exits, axis=0)
+        followed = curves[passed - 1, np.arange(len(failed))][passed > 0]
+        return np.bincount(followed, minlength=len(self.cohort.schema.varying))
+
+    def reordered(self, order: Any) -> "ExposedCohort":
+        """With the curves in this `order`."""
+        places, schema = np.argsort(order).astype(np.uint16), self.cohort.schema
+        exposures = tuple(
+            own._replace(places=tuple(places[list(own.places)].tolist()))
+            for own in schema.exposures
+        )
+        return self._replace(
+            cohort=replace(self.cohort, schema=_with_curves(schema, exposures)),
+            histories=self.histories._replace(curves=places[self.histories.curves]),
+        )
+
 
 def build_exposed_cohort(table: Table, roles: Roles, exposure_col: Any, by: Any) -> ExposedCohort:
     """`roles` has no varying term. A missing exposure drops no row."""
@@ -72,19 +99,23 @@ def build_exposed_cohort(table: Table, roles: Roles, exposure_col: Any, by: Any)
         if not exposure.levels:
             text = f"Column {exposure.column!r} is missing in every row, so it gets no curve."
             warnings.append(CodingWarning(text))
+    schema = _with_curves(cohort.schema, exposures)
+    model = (*[np.zeros(times.shape[1])] * len(schema.varying), *map(np.asarray, cohort.columns))
+    cohort = replace(cohort, columns=model, schema=schema, warnings=tuple(warnings))
+    return ExposedCohort(cohort, histories, rows, tuple(timed))
+
+
+def _with_curves(schema: Schema, exposures: tuple[Exposure, ...]) -> Schema:
     curves = [
         ModelColumn(name := own.curve(level), ((Factor(name, (own.column,)), ""),))
         for own, level in curves_of(exposures)
     ]
-    schema = replace(
-        cohort.schema,
+    return replace(
+        schema,
         varying=tuple(curve.name for curve in curves),
-        design=cohort.schema.design._replace(varying=tuple(curves)),
+        design=schema.design._replace(varying=tuple(curves)),
         exposures=exposures,
     )
-    model = (*[np.zeros(times.shape[1])] * len(curves), *map(np.asarray, cohort.columns))
-    cohort = replace(cohort, columns=model, schema=schema, warnings=tuple(warnings))
-    return ExposedCohort(cohort, histories, rows, tuple(timed))
 
 
 def _exposure_columns(table: Table, roles: Roles, exposure_col: Any) -> list[str]:

@@ -71,7 +71,7 @@ def _gradual(fit: FittedModel) -> tuple[str, str]:
 def _weakened(fit: FittedModel) -> Iterator[str]:
     for block in fit.claim.supported:
         if rivals := fit.claim.findings[block].rivals:
-            whose = f" for {fit.analysis.plans[block].term}" if fit.own_cuts else ""
+            whose = f" for {_term(fit, block)}" if fit.own_cuts else ""
             verb = "are" if rivals.terms[1:] else "is"
             yield (
                 f"The evidence{whose} is weaker ({phrases.p_clause(rivals.p_value)}) once "
@@ -127,7 +127,7 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
     elif absent:
         groups: dict[tuple[bool, str], list[str]] = {}
         for block in sorted(absent, key=absent.__getitem__):
-            named = f"{fit.analysis.plans[block].term} ({phrases.p_clause(absent[block])})"
+            named = f"{_term(fit, block)} ({phrases.p_clause(absent[block])})"
             groups.setdefault((findings[block].masked, nouns[block]), []).append(named)
         for (masked, what), terms in groups.items():
             names = f"{phrases.listed(terms, 'or')}, allowing for {len(findings)} terms"
@@ -149,7 +149,7 @@ def lack_of_support(fit: FittedModel) -> Iterator[str]:
             yield (
                 f"The data do not support {counted(count, basis.noun)} rather than "
                 f"{count - 1 or 'none'}"
-                f"{f' for {plan.term}' if len(findings) > 1 else ''} {at_level} "
+                f"{f' for {_term(fit, block)}' if len(findings) > 1 else ''} {at_level} "
                 f"({phrases.p_clause(test.p_value)})."
             )
 
@@ -175,6 +175,11 @@ def name_of(fit: FittedModel, column: int) -> str:
     """Of a varying column. A fit from an earlier release keeps its words."""
     schema = fit.sample.schema
     return schema.varying[column] if fit.sample.earlier_release else in_sentence(schema, column)
+
+
+def _term(fit: FittedModel, block: int) -> str | None:
+    plan = fit.analysis.plans[block]
+    return name_of(fit, plan.columns[0]) if fit.sample.schema.exposures else plan.term
 
 
 def _p_clause(fit: FittedModel, block: int) -> str:

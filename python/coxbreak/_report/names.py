@@ -37,8 +37,10 @@ def reference(coding: Coding) -> int | None:
 
 
 def in_sentence(schema: Schema, column: int) -> str:
-    """Of a varying column, such as "rx (Lev vs Obs)"."""
+    """Of a varying column, such as "rx (Lev vs Obs)" or "dose1 with product A"."""
     parts, held = _parts(schema, column), others_held(schema, column)
+    if schema.exposures:
+        return " with ".join(filter(None, parts[0]))
     parts[-1] = parts[-1][0], ", ".join(filter(None, (parts[-1][1], held)))
     return " by ".join(f"{name} ({compared})" if compared else name for name, compared in parts)
 
@@ -79,8 +81,7 @@ def _parts(schema: Schema, column: int) -> list[tuple[str, str]]:
     """Each factor's name, and what the column compares of it."""
     if schema.exposures:
         exposure, level = curves_of(schema.exposures)[column]
-        named = level if isinstance(level, str) else f"{exposure.by} = {level}"
-        return [(exposure.column, "" if exposure.by is None else named)]
+        return [(exposure.column, "" if exposure.by is None else f"{exposure.by} {level}")]
     own, codings = schema.design.varying[column], {c.factor: c for c in schema.design.codings}
     return [
         (of_factor(factor), _compared(own, codings.get(factor, Coding(factor)), piece))

@@ -22,6 +22,7 @@ def dump(schema: Schema) -> Content:
         "statuses": [status._asdict() for status in schema.statuses],
         "competing": [status._asdict() for status in schema.competing_statuses],
         "exposures": [exposure._asdict() for exposure in schema.exposures],
+        "n_sparse": schema.n_sparse,
         "recurrent": schema.recurrent,
         "hidden_ranges": {name: own._asdict() for name, own in schema.hidden_ranges.items()},
     }
@@ -68,6 +69,7 @@ def restore(content: Content) -> Schema:
         # Format 1 lacks these keys.
         competing_statuses=tuple(Status(**status) for status in content.get("competing", ())),
         exposures=tuple(Exposure(**own) for own in content.get("exposures", ())),
+        n_sparse=content.get("n_sparse", 0),
         recurrent=content.get("recurrent", False),
         hidden_ranges={k: Range(**own) for k, own in content.get("hidden_ranges", {}).items()},
     )

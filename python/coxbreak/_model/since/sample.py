@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from itertools import accumulate, pairwise, starmap
 from typing import Any, Self
 
 import numpy as np
@@ -128,16 +127,10 @@ class SinceSample(Model):
 
     def exposures(self, subjects: Subjects) -> Exposures:
         columns = np.zeros(subjects.origins.shape, np.uint32)
-        for k, own in enumerate(self._columns_by_exposure):
-            columns[:, k] = (
-                own.start + subjects.rows[:, own.start : own.stop].argmax(axis=1) if own else 0
-            )
+        for k, own in enumerate(self.schema.exposures):
+            if places := list(own.places):
+                columns[:, k] = np.take(places, subjects.rows[:, places].argmax(axis=1))
         return Exposures(subjects.origins, columns, self.n_varying, self.clock.onset)
-
-    @cached_property
-    def _columns_by_exposure(self) -> list[range]:
-        ends = accumulate((len(own.levels) for own in self.schema.exposures), initial=0)
-        return list(starmap(range, pairwise(ends)))
 
     def schedule(self, fit: Estimate, subjects: Subjects) -> Schedule:
         """Unexposed time is the first piece. Those of each exposure end where the next begins."""
@@ -148,7 +141,9 @@ class SinceSample(Model):
         starts[:-1] = np.minimum(starts[:-1], starts[1:, :1])
         bounds = np.broadcast_arrays(0, *starts.reshape(-1, len(subjects.rows)), len(times))
         exposed, constant = fit.layout.by_piece(fit.theta), np.arange(self.width) >= self.n_varying
-        acting = [constant | np.isin(range(self.width), own) for own in self._columns_by_exposure]
+        acting = [
+            constant | np.isin(range(self.width), own.places) for own in self.schema.exposures
+        ]
         return Schedule(
             np.array(bounds),
             np.vstack([exposed[:1] * constant, *(exposed * own for own in acting)]),

@@ -16,6 +16,11 @@ pub trait Likelihood: Send + Sync {
     /// How far each standardized column spreads.
     fn spreads(&self) -> &[Spread];
 
+    /// Parameters that are known to be −∞, since they multiply an indicator that no event has.
+    fn eventless(&self, _layout: &Layout) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The mean weight of a row, if that is below 1. It scales tolerances on the log-likelihood.
     fn unit(&self) -> f64;
 

@@ -24,6 +24,9 @@ const BOLDEST: f64 = 4.0;
 /// Towards an infinite coefficient the steps never shrink, but the gain does. Below this it is a
 /// thousandth of what tells two log-likelihoods apart.
 const NO_GAIN: f64 = 1e-12;
+/// An eventless parameter starts here, where its steps of 1 would bring it: ten expected events
+/// then leave no gain.
+const EVENTLESS: f64 = -30.0;
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -64,7 +67,11 @@ pub fn maximize(
         options.held.into_iter().for_each(|parameter| system.hold(parameter));
         Ok(NewtonResult { theta, system, step: Vec::new(), converged: false })
     };
-    let mut at = evaluate(start.to_vec())?;
+    let mut first = start.to_vec();
+    for parameter in model.eventless(layout).into_iter().filter(|&own| Some(own) != options.held) {
+        first[parameter] = EVENTLESS;
+    }
+    let mut at = evaluate(first)?;
     let (mut factor, mut step) = (Factor::new(start.len()), vec![0.0; start.len()]);
     let (mut boldest, mut idle) = (BOLDEST, 0);
     for _ in 0..MOST_STEPS {

@@ -11,7 +11,7 @@ use crate::runtime::error::{Result, ensure};
 const CACHED: usize = 1 << 13;
 
 /// For each of several exposures in turn, every row's time and curve. A row's times ascend, and are
-/// infinite from the first that it lacks. The `curves` of one exposure come before those of the next.
+/// infinite from the first that it lacks.
 #[derive(Clone, Copy)]
 pub struct Exposures<'a> {
     pub times: &'a [f64],

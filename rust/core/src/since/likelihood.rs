@@ -25,6 +25,28 @@ impl Likelihood for SecondClock {
         swept.map_or_else(|| self.expand(&self.point(layout, theta, layout)?, control), Ok)
     }
 
+    /// Those of steps. One curve alone has an event in each.
+    fn eventless(&self, layout: &Layout) -> Vec<usize> {
+        let mut found = Vec::new();
+        for (curve, since) in self.events_by_curve.iter().enumerate() {
+            let (b, limit) = (layout.block_of(curve), |&cut: &usize| self.limits[cut]);
+            let block = &layout.blocks()[b];
+            let table = block.basis.table(block.cuts.len()).unwrap_or_default();
+            let mut used = vec![table.is_empty(); block.functions()];
+            let mut first = 0;
+            for (values, end) in table.iter().zip(block.cuts.iter().map(limit).chain([f64::MAX])) {
+                let next = since.partition_point(|&own| own <= end);
+                for (used, &value) in used.iter_mut().zip(values) {
+                    *used |= value < 0.0 || (value > 0.0 && next > first);
+                }
+                first = next;
+            }
+            let unused = (0..used.len()).filter(|&function| !used[function]);
+            found.extend(unused.map(|function| layout.parameter(b, function, curve)));
+        }
+        found
+    }
+
     fn spreads(&self) -> &[Spread] {
         &self.data.spreads
     }

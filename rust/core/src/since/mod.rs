@@ -61,6 +61,8 @@ pub struct SecondClock {
     /// The number of exposed events before each cut, and their weight.
     events_before: Vec<u32>,
     weights_before: Vec<f64>,
+    /// If there are several curves, each one's events by their ascending times since exposure.
+    events_by_curve: Vec<Vec<f64>>,
 }
 
 /// Each exposed event's time since the latest exposure, its weight and its curve.
@@ -157,7 +159,16 @@ impl SecondClock {
         let alike =
             [events_before.len(), weights_before.len(), times.len() + 1] == [limits.len(); 3];
         ensure(alike && limits.is_sorted(), "The clock needs ascending limits, each with events.")?;
-        Ok(Self { data, limits, times, episodes: OnceLock::new(), events_before, weights_before })
+        let (mut events_by_curve, episodes) = (Vec::new(), OnceLock::new());
+        if data.curves() > 1 {
+            let Events { since, curves, .. } = data.events(limits[0]);
+            events_by_curve.resize(data.curves(), Vec::new());
+            for (since, curve) in since.into_iter().zip(curves) {
+                events_by_curve[usize::from(curve)].push(since);
+            }
+            events_by_curve.iter_mut().for_each(|own| own.sort_unstable_by(f64::total_cmp));
+        }
+        Ok(Self { data, limits, times, episodes, events_before, weights_before, events_by_curve })
     }
 
     fn episodes(&self) -> &Episodes {

@@ -6,6 +6,7 @@ whether a person was ever exposed. Each time is the best of several runs, taken 
 
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 import pandas as pd
 from analysis import Work, report, rust_peer
 from cohorts import constant_terms, exposed_over_years
-from studies.since import Rollout
+from studies.doses import Regimen
+from studies.since import YEAR, Rollout
 from timing import Targets, in_turn, peak_growth, run_parts
 
 import coxbreak as cb
@@ -65,9 +67,51 @@ def large(targets: Targets) -> None:
     targets.at_most(f"peak memory beyond the input / its {size / 1e6:.0f} MB", growth / size, 3)
 
 
+def with_doses(n: int, shape: str = "steps", *, evenly: bool = False) -> tuple[pd.DataFrame, Work]:
+    """Three doses and two products. With `evenly`, people leave evenly over the year."""
+    design, rng = Regimen(n, 0.8, constants=9, risk=0.1), np.random.default_rng(0)
+    table = design.draw(rng)
+    if evenly:
+        limit = rng.integers(1, 2 * YEAR, n)
+        table["event"] *= table["time"] <= limit
+        table["time"] = np.minimum(table["time"], limit)
+
+    def work() -> None:
+        fit = replace(design, shape=shape).fit(table)
+        fit.changepoint_table, fit.summary, fit.test()
+
+    return table, work
+
+
+def doses(targets: Targets) -> None:
+    table, work = with_doses(10**6)
+    print(f"10⁶ people with three doses and two products, {table['event'].sum():,} events")
+    fit, exposed = Regimen(10**6, 0.8, constants=9).fit(table), table.dropna(subset="dose1")
+    works = {
+        "steps": work,
+        "steps, half leaving early": with_doses(10**6, evenly=True)[1],
+        "lines": with_doses(10**6, "lines")[1],
+        "spline": with_doses(10**6, "spline")[1],
+        "the excess risk at two times": partial(fit.excess_risk, exposed, [90, 180]),
+    }
+    peers = rust_peer(table.assign(z=table["dose1"].notna().astype(np.float64)))
+    report(seconds := in_turn(works | peers, 3))
+    fastest = min(seconds[name] for name in peers)
+    targets.at_most("steps / the fastest peer", seconds["steps"] / fastest, 1)
+
+
+def large_doses(targets: Targets) -> None:
+    print("10⁷ people with three doses and two products")
+    table, work = with_doses(10**7)
+    growth, size = peak_growth(work), table.memory_usage().sum()
+    report(seconds := in_turn({"10⁷ people": work, "10⁶ people": with_doses(10**6)[1]}, 3))
+    targets.at_most("10⁷ people / 10⁶ people", seconds["10⁷ people"] / seconds["10⁶ people"], 13)
+    targets.at_most(f"peak memory beyond the input / its {size / 1e6:.0f} MB", growth / size, 3)
+
+
 def main() -> int:
     warnings.simplefilter("ignore", cb.CoxbreakWarning)
-    return run_parts(__doc__, peer, years, large)
+    return run_parts(__doc__, peer, years, large, doses, large_doses)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from studies import (
     competing,
     conclusions,
     curves,
+    doses,
     gradual,
     paper,
     risks,
@@ -23,6 +24,7 @@ STUDIES = {
     "calibration": (
         calibration.PARTS | conclusions.PARTS | curves.PARTS | competing.PARTS | since.PARTS
     ),
+    "doses": doses.PARTS,
     "gradual": gradual.PARTS,
     "paper": paper.PARTS,
     "risks": risks.PARTS,

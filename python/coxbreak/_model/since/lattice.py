@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 
 from coxbreak._types import Floats
 
@@ -19,11 +20,11 @@ def lattice_unit(event_times: Floats, exposures: Floats, tolerance: float) -> fl
     so that differences which should be equal are tied.
     """
     # Untied event times show at once that there is none, and are far fewer than the rows.
-    for times in (event_times, np.append(event_times, exposures)):
-        offsets = times - times.min()
-        if offsets.any() and not (unit := _common_unit(offsets, tolerance)):
-            return None
-    return unit if offsets.any() else None
+    if len(event_times) > 1 and not _common_unit(event_times - event_times[0], tolerance):
+        return None
+    times = np.append(event_times, pd.unique(exposures))
+    offsets = times - times.min()
+    return _common_unit(offsets, tolerance) if offsets.any() else None
 
 
 def _common_unit(offsets: Floats, tolerance: float) -> float | None:

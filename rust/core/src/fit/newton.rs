@@ -24,9 +24,9 @@ const BOLDEST: f64 = 4.0;
 /// Towards an infinite coefficient the steps never shrink, but the gain does. Below this it is a
 /// thousandth of what tells two log-likelihoods apart.
 const NO_GAIN: f64 = 1e-12;
-/// An eventless parameter starts here, where its steps of 1 would bring it: ten expected events
-/// then leave no gain.
-const EVENTLESS: f64 = -30.0;
+/// An eventless parameter starts here, where its steps of 1 would bring it. A thousand expected
+/// events then leave a tenth of the resolution.
+pub const EVENTLESS: f64 = -30.0;
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -67,16 +67,18 @@ pub fn maximize(
         options.held.into_iter().for_each(|parameter| system.hold(parameter));
         Ok(NewtonResult { theta, system, step: Vec::new(), converged: false })
     };
+    // An eventless parameter has arrived already, so its steps do not count.
     let mut first = start.to_vec();
+    let mut ranges: Vec<f64> = (0..start.len()).map(|i| spread(i).range).collect();
     for parameter in model.eventless(layout).into_iter().filter(|&own| Some(own) != options.held) {
-        first[parameter] = EVENTLESS;
+        (first[parameter], ranges[parameter]) = (EVENTLESS, 0.0);
     }
     let mut at = evaluate(first)?;
     let (mut factor, mut step) = (Factor::new(start.len()), vec![0.0; start.len()]);
     let (mut boldest, mut idle) = (BOLDEST, 0);
     for _ in 0..MOST_STEPS {
         let gain = at.system.solve(&mut factor, &mut step);
-        let stretch: f64 = step.iter().enumerate().map(|(i, s)| s.abs() * spread(i).range).sum();
+        let stretch: f64 = step.iter().zip(&ranges).map(|(s, range)| s.abs() * range).sum();
         if at.system.log_likelihood + gain * (1.0 + excess(stretch)) < options.floor {
             return Ok(None);
         }

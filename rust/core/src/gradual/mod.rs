@@ -73,6 +73,11 @@ pub trait Sweeps: Likelihood {
 
     fn clock(&self, block: &Block) -> Clock<'_>;
 
+    /// Whether the columns of `block` are 0 or 1, and no row has two of them at once.
+    fn has_indicators(&self, _block: &Block) -> bool {
+        false
+    }
+
     /// The blocks whose parameters [`Sweeps::totals`] follows from one event time to the next.
     fn moving(&self, point: &Point) -> Vec<usize>;
 

@@ -4,6 +4,7 @@
 //! of some dozens of places. A model with any of those cuts is a subspace of that one, so its
 //! Newton step is a small projection.
 
+mod counts;
 mod neighbours;
 mod proposals;
 mod stepper;
@@ -21,6 +22,12 @@ use crate::layout::{Block, Layout};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Error, Result};
 use crate::scan::NEGLIGIBLE;
+use counts::Counts;
+
+/// With [`Counts`], a projection takes at most so many Newton steps, none of them longer than this.
+/// It starts near enough to need about three.
+const MOST_STEPS: usize = 8;
+const LONGEST_STEP: f64 = 1.0;
 
 /// The likelihood around an *anchor*, with all blocks but one maximised out.
 pub struct Expansion<'a> {
@@ -46,7 +53,11 @@ pub struct Expansion<'a> {
     /// What those leave of the refined parameters' score and information.
     score: Vec<f64>,
     information: Vec<Vec<f64>>,
+    counts: Option<Counts>,
 }
+
+/// For each of a block's parameters, the refined ones that it makes up, with their weights.
+type Embedding = Vec<Vec<(usize, f64)>>;
 
 /// One Newton step from the anchor, to the model with some cuts.
 pub struct Projected {
@@ -56,10 +67,9 @@ pub struct Projected {
     pub error: f64,
     /// About the share by which the step changes the information.
     pub stretch: f64,
-    /// What it adds to the refined parameters.
+    /// What it adds to the refined parameters, on the scale of the quadratic, and the slopes of that.
     change: Vec<f64>,
-    /// For each of the block's parameters, the refined ones that it makes up, with their weights.
-    embedding: Vec<Vec<(usize, f64)>>,
+    embedding: Embedding,
     factor: Factor,
 }
 
@@ -104,7 +114,9 @@ impl<'a> Expansion<'a> {
             fine.clone().zip(&slopes).map(|(j, slope)| cell(i, j) - dot(cross, slope)).collect()
         };
         factor.invert();
+        let counted = model.has_indicators(own) && own.basis.table(0).is_some();
         Ok(Self {
+            counts: counted.then(|| Counts::new(&system, fine.clone())),
             score: fine
                 .clone()
                 .zip(&crosses)
@@ -138,58 +150,120 @@ impl<'a> Expansion<'a> {
         } else {
             vec![0.0; count]
         };
-        let change = |own: &[f64]| {
-            let mut change: Vec<f64> = self.anchor.iter().map(|value| -value).collect();
-            for (parts, value) in embedding.iter().zip(own) {
-                parts.iter().for_each(|&(i, weight)| change[i] += weight * value);
-            }
-            change
-        };
-        let (start, mut matrix, mut sizes, mut step) =
-            (change(&own), vec![0.0; count * count], Vec::new(), Vec::new());
-        for (k, parts) in embedding.iter().enumerate() {
-            let mut row = vec![0.0; self.anchor.len()];
-            for &(i, weight) in parts {
-                row.iter_mut()
-                    .zip(&self.information[i])
-                    .for_each(|(sum, cell)| *sum += weight * cell);
-            }
-            for (cell, others) in matrix[k * count..].iter_mut().zip(&embedding[..=k]) {
-                *cell = others.iter().map(|&(i, weight)| weight * row[i]).sum();
-            }
-            step.push(
-                parts.iter().map(|&(i, weight)| weight * self.score[i]).sum::<f64>()
-                    - dot(&row, &start),
-            );
-            sizes.push(
-                parts
-                    .iter()
-                    .map(|&(i, weight)| weight * weight * self.system.sizes[self.fine.start + i])
-                    .sum(),
-            );
-        }
         let mut factor = Factor::new(count);
-        factor.decompose(&matrix, &sizes, ROUNDING);
-        factor.solve(&mut step);
-        own.iter_mut().zip(step).for_each(|(value, step)| *value += step);
-        let (change, mut moves) = (change(&own), self.step.clone());
-        for (slope, value) in self.slopes.iter().zip(&change) {
+        let left = match &self.counts {
+            Some(counts) => self.maximize(counts, &embedding, &mut own, &mut factor),
+            None => {
+                let step = self.newton_step(&embedding, &own, &mut factor).0;
+                own.iter_mut().zip(step).for_each(|(value, step)| *value += step);
+                0.0
+            }
+        };
+        let ([change, u], mut moves) = (self.changes(&embedding, &own), self.step.clone());
+        for (slope, value) in self.slopes.iter().zip(&u) {
             moves.iter_mut().zip(slope).for_each(|(step, slope)| *step -= slope * value);
         }
         let rest = self.theta[..self.coarse.start].iter().chain(&self.theta[self.coarse.end..]);
         let mut theta: Vec<f64> = rest.zip(&moves).map(|(value, step)| value + step).collect();
         theta.splice(self.coarse.start..self.coarse.start, own);
-        let gain = self.gain + dot(&self.score, &change) - self.squared_length(&change) / 2.0;
-        let (error, stretch) = self.error(&change, &moves);
-        Projected {
-            theta,
-            log_likelihood: self.system.log_likelihood + gain,
-            error,
-            stretch,
-            change,
-            embedding,
-            factor,
+        let (curvature, (others, shared)) = (self.squared_length(&u), self.others_move(&moves));
+        let mut gain = self.gain + dot(&self.score, &u) - curvature / 2.0;
+        let (error, stretch) = match &self.counts {
+            None => self.error(&change, others, shared),
+            Some(counts) => {
+                gain += counts.gain(&change, &u);
+                let (squares, own) = counts.disturbance(&change, &u, curvature);
+                (
+                    (squares + others) * excess(own + shared) + left,
+                    own + shared + left.sqrt().min(1.0),
+                )
+            }
+        };
+        let (log_likelihood, embedding) =
+            (self.system.log_likelihood + gain, self.slopes_of(&embedding, &u));
+        Projected { theta, log_likelihood, error, stretch, change: u, embedding, factor }
+    }
+
+    /// Moves the block's `own` parameters to the maximum, and returns twice the gain that is left.
+    /// Far from the anchor the expansion may have none, and they stay at their start.
+    fn maximize(
+        &self,
+        counts: &Counts,
+        embedding: &Embedding,
+        own: &mut [f64],
+        factor: &mut Factor,
+    ) -> f64 {
+        for (value, sites) in own.iter_mut().zip(embedding) {
+            *value = counts.start(sites, &self.anchor).unwrap_or(*value);
         }
+        let least = NEGLIGIBLE * self.model.resolution(self.system.log_likelihood);
+        let mut moved = own.to_vec();
+        for _ in 0..MOST_STEPS {
+            let (step, left) = self.newton_step(embedding, &moved, factor);
+            for (value, step) in moved.iter_mut().zip(step) {
+                *value += step.clamp(-LONGEST_STEP, LONGEST_STEP);
+            }
+            if left < least {
+                own.copy_from_slice(&moved);
+                return 0.0;
+            }
+        }
+        self.newton_step(embedding, own, factor).1
+    }
+
+    /// What the block's `own` parameters add to the refined ones, and that on the scale of the
+    /// quadratic.
+    fn changes(&self, embedding: &Embedding, own: &[f64]) -> [Vec<f64>; 2] {
+        let mut change: Vec<f64> = self.anchor.iter().map(|value| -value).collect();
+        for (parts, value) in embedding.iter().zip(own) {
+            parts.iter().for_each(|&(i, weight)| change[i] += weight * value);
+        }
+        let scaled = |own: &f64| if self.counts.is_some() { own.exp_m1() } else { *own };
+        let u = change.iter().map(scaled).collect();
+        [change, u]
+    }
+
+    /// How the change on that scale follows each parameter, where it is `u`.
+    fn slopes_of(&self, embedding: &Embedding, u: &[f64]) -> Embedding {
+        let slope = |&(i, weight): &(usize, f64)| {
+            (i, if self.counts.is_some() { weight * (1.0 + u[i]) } else { weight })
+        };
+        embedding.iter().map(|parts| parts.iter().map(slope).collect()).collect()
+    }
+
+    /// The step from the block's `own` parameters, and twice its gain.
+    fn newton_step(
+        &self,
+        embedding: &Embedding,
+        own: &[f64],
+        factor: &mut Factor,
+    ) -> (Vec<f64>, f64) {
+        let ([_, u], count) = (self.changes(embedding, own), own.len());
+        let (slopes, mut matrix) = (self.slopes_of(embedding, &u), vec![0.0; count * count]);
+        let (mut sizes, mut step) = (vec![0.0; count], vec![0.0; count]);
+        for (k, parts) in slopes.iter().enumerate() {
+            let mut row = vec![0.0; u.len()];
+            for &(i, weight) in parts {
+                for (sum, cell) in row.iter_mut().zip(&self.information[i]) {
+                    *sum += weight * cell;
+                }
+            }
+            for (cell, others) in matrix[k * count..].iter_mut().zip(&slopes[..=k]) {
+                *cell = others.iter().map(|&(i, weight)| weight * row[i]).sum();
+            }
+            for &(i, weight) in parts {
+                let slope = self.score[i] - dot(&self.information[i], &u);
+                let counted = self.counts.as_ref().map(|own| own.derivatives(i, u[i], slope));
+                let (slope, diagonal) = counted.unwrap_or((weight * slope, 0.0));
+                step[k] += slope;
+                matrix[k * count + k] += diagonal;
+                sizes[k] +=
+                    weight * weight * self.system.sizes[self.fine.start + i] + diagonal.abs();
+            }
+        }
+        factor.decompose(&matrix, &sizes, ROUNDING);
+        let form = factor.solve(&mut step);
+        (step, form)
     }
 
     /// The covariance of two parameters of `fit`, as the anchor's information has it.
@@ -233,7 +307,7 @@ impl<'a> Expansion<'a> {
         self.information.iter().zip(change).map(|(row, value)| value * dot(row, change)).sum()
     }
 
-    fn embedding(&self, cuts: &[usize]) -> Vec<Vec<(usize, f64)>> {
+    fn embedding(&self, cuts: &[usize]) -> Embedding {
         let (basis, width) = (&self.block.basis, self.block.columns.len());
         let functions = basis.functions(cuts, self.model.clock(self.block));
         let mut embedding = vec![Vec::new(); basis.count(cuts.len()) * width];
@@ -246,25 +320,30 @@ impl<'a> Expansion<'a> {
         embedding
     }
 
-    /// A step that changes log risks by s changes the curvature by a factor of at most eˢ (Bach,
-    /// 2010). That is applied site by site, since lines change most in a long tail with few events.
-    /// No site can come to hold more information than its events allow.
-    fn error(&self, change: &[f64], moves: &[f64]) -> (f64, f64) {
-        let (n, width) = (self.system.score.len(), self.block.columns.len());
-        // Neighbouring lines overlap, so the diagonal holds only half of what a site is worth.
-        let curvature =
-            |i: usize, step: f64| self.system.information[i * n + i].max(0.0) * step * step;
-        let excess = |stretch: f64| stretch.min(300.0).exp_m1() * (1.0 + stretch) / 3.0;
+    /// The information's diagonal, times the square of a `step`.
+    fn curvature(&self, i: usize, step: f64) -> f64 {
+        self.system.information[i * self.system.score.len() + i].max(0.0) * step * step
+    }
+
+    /// The curvature along the other parameters' `moves`, and the most that they change a log risk.
+    fn others_move(&self, moves: &[f64]) -> (f64, f64) {
         // An infinite coefficient steps on for ever, and gains nothing by it.
         let least = NEGLIGIBLE * self.model.resolution(self.system.log_likelihood);
-        let others =
-            self.others.iter().zip(moves).filter(|&(&i, &step)| curvature(i, step) > least);
-        let (others, shared) =
-            others.fold((0.0, 0.0), |(sum, squares): (f64, f64), (&i, &step)| {
-                (sum + curvature(i, step), squares + (step * self.reaches[i]).powi(2))
-            });
-        let (shared, mut error, mut weighted, mut whole) =
-            (shared.sqrt(), 0.0, 0.0, f64::MIN_POSITIVE);
+        let (mut sum, mut squares) = (0.0, 0.0_f64);
+        for (&i, &step) in self.others.iter().zip(moves) {
+            if self.curvature(i, step) > least {
+                sum += self.curvature(i, step);
+                squares += (step * self.reaches[i]).powi(2);
+            }
+        }
+        (sum, squares.sqrt())
+    }
+
+    /// The bound is applied site by site, since lines change most in a long tail with few events.
+    /// No site can come to hold more information than its events allow.
+    fn error(&self, change: &[f64], others: f64, shared: f64) -> (f64, f64) {
+        let width = self.block.columns.len();
+        let (mut error, mut weighted, mut whole) = (0.0, 0.0, f64::MIN_POSITIVE);
         for (first, steps) in self.fine.clone().step_by(width).zip(change.chunks(width)) {
             let lengths = (first..).zip(steps).map(|(i, step)| (step * self.reaches[i]).powi(2));
             let stretch = lengths.sum::<f64>().sqrt() + shared;
@@ -272,7 +351,7 @@ impl<'a> Expansion<'a> {
                 let widest =
                     (self.reaches[i] / self.model.spreads()[column].typical.min(1.0) / 2.0)
                         .max(1.0);
-                error += (curvature(i, step) * excess(stretch))
+                error += (self.curvature(i, step) * excess(stretch))
                     .min(self.system.sizes[i] * (step * widest).powi(2) / 2.0);
                 weighted += self.system.sizes[i] * step * step * stretch;
                 whole += self.system.sizes[i] * step * step;
@@ -281,4 +360,11 @@ impl<'a> Expansion<'a> {
         let stretch = (weighted / whole).max(shared);
         (error + others * excess(stretch), stretch)
     }
+}
+
+/// The share of a curvature that a quadratic may miss. A step that changes log risks by s changes
+/// the curvature by a factor of at most eˢ (Bach, 2010). Neighbouring lines overlap, so the diagonal
+/// holds only half of what a site is worth.
+fn excess(stretch: f64) -> f64 {
+    stretch.min(300.0).exp_m1() * (1.0 + stretch) / 3.0
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cohort::sort::sorted;
+use crate::cohort::sort::{Stamp, sorted};
 use crate::cohort::timeline::Exit;
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
@@ -86,8 +86,9 @@ impl Bunches {
                 }
                 all.ends.push(all.times.len());
             }
-            if all.exposures == 1 && all.times.len() - first > CACHED {
-                sort_by_bunch(own, &mut all.of_rows[first_row..][..size], control)?;
+            if all.exposures > 1 || all.times.len() - first > CACHED {
+                let bunches = all.of_rows.chunks_mut(rows).map(|of| &mut of[first_row..][..size]);
+                sort_by_bunch(own, bunches.collect(), control)?;
             }
             first_row += size;
         }
@@ -132,18 +133,30 @@ impl Bunches {
     }
 }
 
-/// Sorts rows that leave together, as most of a cohort does at the end of a study, so that a sweep
-/// meets their bunches in the order in which they lie in memory.
-fn sort_by_bunch(exits: &mut [Exit], mut bunches: &mut [u32], control: &Control) -> Result<()> {
+/// Sorts rows that leave together, as most of a cohort does at the end of a study, by the `bunches`
+/// of their exposures. A sweep then meets bunches, and the rows of later episodes, in about the
+/// order in which they lie in memory.
+fn sort_by_bunch(
+    exits: &mut [Exit],
+    mut bunches: Vec<&mut [u32]>,
+    control: &Control,
+) -> Result<()> {
     for run in exits.chunk_by_mut(|a, b| (a.passed, a.event) == (b.passed, b.event)) {
-        let own = bunches.split_off_mut(..run.len()).unwrap_or_default();
+        let own: Vec<_> =
+            bunches.iter_mut().filter_map(|of| of.split_off_mut(..run.len())).collect();
         if run.len() > CACHED {
-            let keys: Vec<f64> = own.iter().map(|&bunch| f64::from(bunch)).collect();
-            let before = run.to_vec();
-            for (at, stamp) in sorted(&keys, |_| false, control)?.into_iter().enumerate() {
-                (run[at], own[at]) = (before[stamp.row as usize], stamp.time() as u32);
-            }
+            // The first two are all that a float can tell apart.
+            let key =
+                |at: usize| own.iter().take(2).fold(0.0, |key, of| key * 2e7 + f64::from(of[at]));
+            let order = sorted(&(0..run.len()).map(key).collect::<Vec<f64>>(), |_| false, control)?;
+            permute(run, &order);
+            own.into_iter().for_each(|of| permute(of, &order));
         }
     }
     Ok(())
+}
+
+fn permute<T: Copy>(items: &mut [T], order: &[Stamp]) {
+    let before = items.to_vec();
+    items.iter_mut().zip(order).for_each(|(item, stamp)| *item = before[stamp.row as usize]);
 }

@@ -33,11 +33,25 @@ impl ExposedCohort {
         })
     }
 
+    /// From a coefficient for each column, those that multiply a row's vector.
+    pub(super) fn padded(&self, coefficients: &[f64]) -> Vec<Lane> {
+        let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
+        self.stored_coefficients(coefficients).chunks(LANES).map(pad).collect()
+    }
+
+    /// That of a row's constant terms.
+    #[inline(always)]
+    pub(super) fn predictor<S: Shape>(&self, shape: S, row: usize, padded: &[Lane]) -> f64 {
+        let (mut sum, values) = (Lane::default(), shape.row(&self.cohort.design.values, row));
+        for (&values, &coefficients) in values.iter().zip(&padded[..shape.lanes()]) {
+            sum = S::product(Lane(values), coefficients, sum);
+        }
+        (sum.0[0] + sum.0[2]) + (sum.0[1] + sum.0[3])
+    }
+
     /// From a coefficient for each column.
     pub(super) fn risks(&self, coefficients: &[f64], control: &Control) -> Result<Risks> {
-        let pad = |chunk: &[f64]| Lane(std::array::from_fn(|i| *chunk.get(i).unwrap_or(&0.0)));
-        let mut padded: Vec<Lane> = coefficients.chunks(LANES).map(pad).collect();
-        padded[0].0[0] = 0.0;
+        let padded = self.padded(coefficients);
         let mut risks = memory::zeros(self.bunches.of_rows.len());
         let tasks = (0..).step_by(ROWS_PER_TASK).zip(risks.chunks_mut(ROWS_PER_TASK)).collect();
         let least = control.map(tasks, |(first, risks): (usize, &mut [f64])| {
@@ -81,13 +95,8 @@ impl Kernel for RowRisks<'_> {
 
     #[inline(always)]
     fn run<S: Shape>(self, shape: S) {
-        let coefficients = &self.coefficients[..shape.lanes()];
         for (row, risk) in (self.first..).zip(self.risks.iter_mut()) {
-            let mut sum = Lane::default();
-            for (values, &coefficients) in self.data.vector(shape, row).zip(coefficients) {
-                sum = S::product(values, coefficients, sum);
-            }
-            *risk = (sum.0[0] + sum.0[2]) + (sum.0[1] + sum.0[3]);
+            *risk = self.data.predictor(shape, row, self.coefficients);
         }
         for risk in self.risks.iter_mut() {
             *risk = exp::<S>(*risk);

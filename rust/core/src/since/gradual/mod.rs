@@ -30,17 +30,19 @@ impl Sweeps for SecondClock {
     }
 
     fn clock(&self, block: &Block) -> Clock<'_> {
-        match block.columns.start < self.data.curves() {
+        match self.has_indicators(block) {
             true => Clock { times: &self.times, limits: &self.limits[1..] },
             false => self.data.cohort.clock(block),
         }
     }
 
+    fn has_indicators(&self, block: &Block) -> bool {
+        block.columns.start < self.data.curves()
+    }
+
     fn moving(&self, point: &Point) -> Vec<usize> {
         let blocks = point.at.layout.blocks();
-        (0..blocks.len())
-            .filter(|&block| blocks[block].columns.start < self.data.curves())
-            .collect()
+        (0..blocks.len()).filter(|&block| self.has_indicators(&blocks[block])).collect()
     }
 
     fn totals(&self, point: &Point, edges: &[usize], control: &Control) -> Result<Totals> {

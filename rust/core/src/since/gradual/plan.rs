@@ -6,7 +6,7 @@ use super::bands::Band;
 use super::moments::Moments;
 use super::tree::{NODES, Tree};
 use crate::gradual::{Point, Sweeps};
-use crate::kernels::lanes::LANES;
+use crate::kernels::lanes::{LANES, Lane};
 use crate::runtime::control::Control;
 use crate::runtime::error::{Result, ensure};
 use crate::since::episodes::Episodes;
@@ -31,7 +31,7 @@ pub struct Plan<'a> {
     pub episodes: &'a Episodes,
     pub onset: f64,
     /// The constant terms' coefficients, from each index of an event time at which they change.
-    pub constants: Vec<(usize, Vec<f64>)>,
+    pub constants: Vec<(usize, Vec<Lane>)>,
 }
 
 /// Some strata, as far as their groups are among these.
@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
         )?;
         let edges = point.at.edges(moving.len()..blocks.len(), times);
         let constants = |&start: &usize| {
-            (start, data.stored_coefficients(&point.at.coefficients(point.theta, times[start])))
+            (start, data.padded(&point.at.coefficients(point.theta, times[start])))
         };
         let (reach, with_nodes) = (
             times[times.len() - 1] - data.bunches.earliest(),

@@ -13,8 +13,8 @@ use crate::cohort::order::Stratum;
 use crate::kernels::Kernel;
 use crate::kernels::elementary::exp;
 use crate::kernels::lanes::{Lane, Shape};
-use crate::kernels::linear::dot;
 use crate::runtime::error::Result;
+use crate::runtime::memory::{self, prefetch};
 use crate::since::episodes::Episode;
 
 /// The sums are taken afresh before rounding could cost them more than this factor, which leaves
@@ -23,6 +23,9 @@ const SAFE_RATIO: f64 = 1e5;
 /// A row may join with a risk of up to exp(this), and a total may fall to its inverse. Their
 /// squares then stay far from overflow.
 const LARGEST_EXPONENT: f64 = 100.0;
+/// Episodes join so many at a time. Their rows lie in no order, and are fetched a batch ahead.
+const BATCH: usize = 32;
+
 /// An event's row, band, the argument of that band's cubics, and its linear predictor less the
 /// offset.
 pub struct Event {
@@ -54,6 +57,9 @@ pub trait Visitor {
     }
 
     fn visit<S: Shape>(&mut self, shape: S, step: &Step, weights: &mut [f64]);
+
+    /// A hint that it will soon gather for `row`.
+    fn prepare(&self, _row: usize) {}
 
     /// Receives `risk` × these `sums`, as a part of a row's.
     fn gather(&mut self, row: usize, risk: f64, sums: &[f64]);
@@ -100,8 +106,6 @@ struct Scratch {
     vector: Vec<Lane>,
     weights: Vec<f64>,
     read: Vec<f64>,
-    /// The predictors of the episodes that are about to join.
-    predictors: Vec<f64>,
     events: Vec<Event>,
     /// The sources in use, each with its hazard ratio and its x, and where each band's end.
     sources: Vec<u32>,
@@ -129,7 +133,7 @@ struct Walk<'a, V> {
     scratch: &'a mut Scratch,
     tree: Tree,
     /// The constant terms' coefficients, which hold from this index of an event time on.
-    constants: &'a (usize, Vec<f64>),
+    constants: &'a (usize, Vec<Lane>),
     offset: f64,
     /// The risk of each of the stratum's episodes so far, or 0 once it has left.
     risks: Vec<f64>,
@@ -149,11 +153,12 @@ impl<'a, V: Visitor> Walk<'a, V> {
     ) -> Self {
         let order = &plan.data.cohort.order;
         let (stratum, time) = (&order.strata[s], order.groups[group].time as usize);
+        let episodes = plan.episodes.joining.of(stratum.groups.clone());
         Self {
             tree: plan.tree(s, visitor.width()),
             constants: &plan.constants[plan.constants.partition_point(|own| own.0 <= time) - 1],
-            first_episode: plan.episodes.joining.of(stratum.groups.clone()).start,
-            risks: Vec::new(),
+            first_episode: episodes.start,
+            risks: memory::reserved(episodes.len()),
             offset: 0.0,
             removed: 0.0,
             hazard: 0.0,
@@ -213,58 +218,86 @@ impl<'a, V: Visitor> Walk<'a, V> {
         Ok(group)
     }
 
-    /// Brings the sources to `group`, unless a row would join whose risk dwarfs the others'.
+    /// Brings the sources to `group`, unless a row would join whose risk dwarfs the others'. Those
+    /// that have joined by then have gathered nothing.
     #[inline(always)]
     fn join<S: Shape>(&mut self, shape: S, group: usize, fresh: bool) -> bool {
-        let (episodes, cohort) = (self.plan.episodes, &self.plan.data.cohort);
-        let joining = &episodes.joining.items
-            [self.first_episode + self.risks.len()..episodes.joining.of(0..group + 1).end];
-        let mut predictors = std::mem::take(&mut self.scratch.predictors);
-        let predictor = |episode: &Episode| match episode.stop as usize > group {
-            true => dot(cohort.design.stored(episode.row as usize), &self.constants.1),
-            false => f64::NEG_INFINITY,
-        };
-        predictors.clear();
-        predictors.extend(joining.iter().map(predictor));
-        let highest = predictors
-            .iter()
-            .fold(f64::NEG_INFINITY, |high, &own| if own > high { own } else { high });
-        self.offset = if fresh { highest } else { self.offset };
-        let safe = highest - self.offset < LARGEST_EXPONENT
-            && (highest - self.offset).exp() * self.hazard < SAFE_RATIO
-            || fresh;
-        if safe {
-            for &place in episodes.leaving.items
-                [episodes.leaving.of(group..group + usize::from(!fresh))]
-            .iter()
-            {
-                let risk = std::mem::take(&mut self.risks[place as usize - self.first_episode]);
-                self.removed += risk;
-                self.shift(shape, episodes.joining.items[place as usize], -risk, false);
-            }
-            let (first, events) = (self.risks.len(), cohort.order.groups[group].events());
-            self.risks.extend(predictors.iter().map(|own| own - self.offset));
-            for own in self.risks[first..].iter_mut() {
-                *own = exp::<S>(*own) * f64::from(*own > -500.0);
-            }
-            self.scratch.events.clear();
-            for ((&episode, place), predictor) in joining.iter().zip(first..).zip(&predictors) {
-                let row = episode.row as usize;
-                self.risks[place] *= cohort.weight(row);
-                if self.risks[place] > 0.0 {
-                    self.shift(shape, episode, self.risks[place], fresh);
-                }
-                if events.contains(&row) {
-                    let event = self.event(episode, cohort.time_of(group), predictor - self.offset);
-                    self.scratch.events.push(event);
-                }
-            }
-            if fresh {
-                self.tree.sum_upwards(shape);
+        let episodes = self.plan.episodes;
+        let leaving = episodes.leaving.of(group..group + usize::from(!fresh));
+        for &place in &episodes.leaving.items[leaving] {
+            let risk = std::mem::take(&mut self.risks[place as usize - self.first_episode]);
+            self.removed += risk;
+            self.shift(shape, episodes.joining.items[place as usize], -risk, false);
+        }
+        let places = self.first_episode + self.risks.len()..episodes.joining.of(0..group + 1).end;
+        if fresh {
+            self.offset = f64::NEG_INFINITY;
+            for place in places.clone() {
+                self.offset = self.offset.max(self.predictor(shape, place, group));
             }
         }
-        self.scratch.predictors = predictors;
-        safe
+        self.scratch.events.clear();
+        for start in places.clone().step_by(BATCH) {
+            if !self.join_batch(shape, start..places.end.min(start + BATCH), group, fresh) {
+                return false;
+            }
+        }
+        if fresh {
+            self.tree.sum_upwards(shape);
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn join_batch<S: Shape>(
+        &mut self,
+        shape: S,
+        places: Range<usize>,
+        group: usize,
+        fresh: bool,
+    ) -> bool {
+        let (all, cohort) = (&self.plan.episodes.joining.items, &self.plan.data.cohort);
+        let (mut predictors, mut highest) = ([0.0; BATCH], f64::NEG_INFINITY);
+        for (own, place) in predictors.iter_mut().zip(places.clone()) {
+            *own = self.predictor(shape, place, group) - self.offset;
+            highest = if *own > highest { *own } else { highest };
+        }
+        if !(fresh || (highest < LARGEST_EXPONENT && highest.exp() * self.hazard < SAFE_RATIO)) {
+            return false;
+        }
+        let first = self.risks.len();
+        self.risks.extend_from_slice(&predictors[..places.len()]);
+        for own in self.risks[first..].iter_mut() {
+            *own = exp::<S>(*own) * f64::from(*own > -500.0);
+        }
+        let events = cohort.order.groups[group].events();
+        for (k, place) in places.enumerate() {
+            if let Some(soon) = all.get(place + BATCH) {
+                let row = shape.row(&cohort.design.values, soon.row as usize);
+                prefetch(row.as_ptr(), shape.lanes());
+                self.visitor.prepare(soon.row as usize);
+            }
+            let (episode, row) = (all[place], all[place].row as usize);
+            self.risks[first + k] *= cohort.weight(row);
+            if self.risks[first + k] > 0.0 {
+                self.shift(shape, episode, self.risks[first + k], fresh);
+            }
+            if events.contains(&row) {
+                let event = self.event(episode, cohort.time_of(group), predictors[k]);
+                self.scratch.events.push(event);
+            }
+        }
+        true
+    }
+
+    /// That of the constant terms, for the episode at `place`, if it is at risk at `group`.
+    #[inline(always)]
+    fn predictor<S: Shape>(&self, shape: S, place: usize, group: usize) -> f64 {
+        let Episode { row, stop, .. } = self.plan.episodes.joining.items[place];
+        match stop as usize > group {
+            true => self.plan.data.predictor(shape, row as usize, &self.constants.1),
+            false => f64::NEG_INFINITY,
+        }
     }
 
     /// Adds an episode with this `risk`, which is negative if it leaves.
@@ -277,14 +310,13 @@ impl<'a, V: Visitor> Walk<'a, V> {
         fresh: bool,
     ) {
         let Scratch { vector, read, .. } = &mut *self.scratch;
-        vector
-            .iter_mut()
-            .zip(self.plan.data.vector(shape, row as usize))
-            .for_each(|(own, lane)| *own = lane.scaled(risk));
+        let vector = &mut vector[..shape.lanes()];
+        for (own, lane) in vector.iter_mut().zip(self.plan.data.vector(shape, row as usize)) {
+            *own = lane.scaled(risk);
+        }
         self.tree.add(shape, bunch as usize, vector, !fresh);
         if !fresh && !read.is_empty() {
-            self.tree.read(bunch as usize, read, true);
-            self.visitor.gather(row as usize, -risk, read);
+            self.visitor.gather(row as usize, -risk, self.tree.read(bunch as usize, read));
         }
     }
 
@@ -394,9 +426,14 @@ impl<'a, V: Visitor> Walk<'a, V> {
         if self.visitor.width() > 0 {
             self.tree.hand_down();
             let episodes = &self.plan.episodes.joining.items[self.first_episode..];
-            for (risk, episode) in self.risks.iter().zip(episodes).filter(|pair| *pair.0 > 0.0) {
-                self.tree.read(episode.bunch as usize, &mut self.scratch.read, false);
-                self.visitor.gather(episode.row as usize, *risk, &self.scratch.read);
+            for (k, (&risk, episode)) in self.risks.iter().zip(episodes).enumerate() {
+                if let Some(soon) = episodes.get(k + BATCH) {
+                    self.visitor.prepare(soon.row as usize);
+                }
+                if risk > 0.0 {
+                    let gathered = self.tree.own(episode.bunch as usize);
+                    self.visitor.gather(episode.row as usize, risk, gathered);
+                }
             }
             self.tree.gathered.fill(0.0);
             self.hazard = 0.0;

@@ -16,6 +16,7 @@ use crate::kernels::linear::Kahan;
 use crate::kernels::outer::Squares;
 use crate::risk::ties::TieSums;
 use crate::runtime::error::Result;
+use crate::runtime::memory;
 
 pub fn totals(plan: &Plan, edges: &[usize]) -> Result<Totals> {
     let (along, data) = (&plan.point.along, plan.data);
@@ -107,7 +108,7 @@ impl<'a> Sums<'a> {
             log_likelihood: Kahan::default(),
             bins: edges[1..].iter().map(|_| None).collect(),
             bin: 0,
-            expected: vec![0.0; if cohort.width() > 1 { cohort.rows() } else { 0 }],
+            expected: memory::zeros(if cohort.width() > 1 { cohort.rows() } else { 0 }),
             tied: plan.moments(),
             vector: vec![Lane::default(); plan.lanes()],
             means: [(); 2]
@@ -193,6 +194,11 @@ impl Visitor for Sums<'_> {
         bin.expected.add_multiple::<S>(ties.a, step.at_risk);
         self.log_likelihood.add(observed - ties.log_total);
         weights.fill(ties.a);
+    }
+
+    #[inline(always)]
+    fn prepare(&self, row: usize) {
+        memory::prefetch(self.expected.as_ptr().wrapping_add(row), 0);
     }
 
     #[inline(always)]

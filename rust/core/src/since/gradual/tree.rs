@@ -104,40 +104,47 @@ impl Tree {
     /// Adds `vector` to a bunch, and unless [`Tree::sum_upwards`] is to follow, to its `cells`.
     #[inline(always)]
     pub fn add<S: Shape>(&mut self, shape: S, bunch: usize, vector: &[Lane], cells: bool) {
-        let add = |sums: &mut [Lane], source: usize, share: f64| {
-            let own = &mut sums[source * shape.lanes()..][..shape.lanes()];
-            for lane in 0..shape.lanes() {
-                own[lane] = S::axpy(share, vector[lane], own[lane]);
-            }
-        };
-        add(&mut self.sums, bunch, 1.0);
+        self.add_share(shape, bunch, 1.0, vector);
         let Some(curve) = (cells && self.nodes > 0).then(|| self.curve(bunch)).flatten() else {
             return;
         };
         for level in 0.. {
             let Some(cell) = self.cell(curve, level, bunch) else { return };
             for (source, share) in self.shares(cell, self.times[bunch]) {
-                add(&mut self.sums, source, share);
+                self.add_share(shape, source, share, vector);
             }
         }
     }
 
-    /// Writes all that was gathered for a bunch, and unless [`Tree::hand_down`] came first, for its
-    /// `cells`.
     #[inline(always)]
-    pub fn read(&self, bunch: usize, found: &mut [f64], cells: bool) {
-        let own = |source: usize| &self.gathered[source * self.width..][..self.width];
-        found.iter_mut().zip(own(bunch)).for_each(|(sum, x)| *sum = *x);
-        let Some(curve) = (cells && self.nodes > 0).then(|| self.curve(bunch)).flatten() else {
-            return;
+    fn add_share<S: Shape>(&mut self, shape: S, source: usize, share: f64, vector: &[Lane]) {
+        let own = &mut self.sums[source * shape.lanes()..][..shape.lanes()];
+        for lane in 0..shape.lanes() {
+            own[lane] = S::axpy(share, vector[lane], own[lane]);
+        }
+    }
+
+    /// What one source has gathered. After [`Tree::hand_down`], that is all of a bunch's.
+    #[inline(always)]
+    pub fn own(&self, source: usize) -> &[f64] {
+        &self.gathered[source * self.width..][..self.width]
+    }
+
+    /// All that was gathered for a bunch and its cells, for which `found` is room.
+    #[inline(always)]
+    pub fn read<'a>(&'a self, bunch: usize, found: &'a mut [f64]) -> &'a [f64] {
+        let Some(curve) = (self.nodes > 0).then(|| self.curve(bunch)).flatten() else {
+            return self.own(bunch);
         };
+        found.iter_mut().zip(self.own(bunch)).for_each(|(sum, x)| *sum = *x);
         for cell in (0..).map_while(|level| self.cell(curve, level, bunch)) {
             for (source, share) in self.shares(cell, self.times[bunch]) {
-                for (sum, x) in found.iter_mut().zip(own(source)) {
+                for (sum, x) in found.iter_mut().zip(self.own(source)) {
                     *sum += share * x;
                 }
             }
         }
+        found
     }
 
     /// For each cell, lowest first: its curve, level and place, and the sources just below it.

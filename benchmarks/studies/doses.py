@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import coxbreak as cb
+from coxbreak._inference import analysis
 from coxbreak._types import Floats
 from studies.runner import Study, percent, print_table
 from studies.since import YEAR, daily_baseline
@@ -128,9 +130,14 @@ def covered(design: Regimen, table: pd.DataFrame) -> dict[str, float]:
 
 
 def claimed(design: Regimen, table: pd.DataFrame) -> dict[str, float]:
-    """With the kind "own cuts", each curve has its own changepoint."""
+    """With the kind "own cuts", each curve has its own changepoint.
+
+    No claim rests on the profile limits of periods without events, which would take most of the
+    time.
+    """
     own: dict[str, Any] = {"n_changepoints": dict.fromkeys(DOSES, 1)}
-    fit = design.fit(table, n_jobs=1, **(own if design.kind == "own cuts" else {}))
+    with patch.object(analysis, "with_profile_limits", lambda *given: given[2]):
+        fit = design.fit(table, n_jobs=1, **(own if design.kind == "own cuts" else {}))
     return {"claims": float(fit.conclusion.supported)}
 
 
@@ -163,17 +170,18 @@ def doses_coverage(study: Study) -> None:
 
 def doses_size(study: Study) -> None:
     def row(design: Regimen) -> list[str]:
-        return [*_described(design), percent(study.run(claimed, design)["claims"])]
+        own = study.fifth() if design.kind == "own cuts" else study
+        return [*_described(design), percent(own.run(claimed, design)["claims"])]
 
     designs = [
         Regimen(1500, 0.0),
         Regimen(6000, 0.0),
         Regimen(3000, 0.0, daily=False),
         Regimen(4000, 0.0, kind="clusters"),
-        Regimen(4000, 0.0, kind="own cuts"),
         Regimen(4000, 0.0, rare=0.02),
         Regimen(4000, 0.0, shape="lines"),
         Regimen(4000, 0.0, shape="spline"),
+        Regimen(4000, 0.0, kind="own cuts"),
     ]
     title = "The first sentence claims a change of six constant curves, in %"
     print_table(title, [*_HEADER, "Claims"], map(row, designs))

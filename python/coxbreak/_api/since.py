@@ -139,7 +139,11 @@ def _fit(
         roles=request.settings(cohort.schema, exposure_col=None) | _settings(cohort.schema, rule),
         observed=Observed.of(cohort, sample),
         periods=periods(
-            exposed, sample.ordinary, analysis.estimate.layout, analysis.changepoints, rule
+            exposed,
+            (sample.ordinary, sample.clock),
+            analysis.estimate.layout,
+            analysis.changepoints,
+            rule,
         ),
     )
     timing = timing_warnings(exposed, sample.clock.tie_tolerance, rule)

@@ -14,6 +14,7 @@ from coxbreak._errors import DataError
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.choice import choose, new_search
 from coxbreak._inference.design_effects import change_effect
+from coxbreak._inference.sparse_curves import is_sparse
 from coxbreak._model import staircases
 from coxbreak._model.estimates import Covariances, Estimate
 from coxbreak._model.model import Model
@@ -135,7 +136,10 @@ def check_shape(analysis: Analysis, runner: Runner, tested: Sequence[int]) -> Sh
 
 
 def _curve_names(analysis: Analysis, blocks: Sequence[int]) -> list[str]:
+    """A line or a spline could peak at each event of a sparse curve, and would always win."""
     sample, plans = analysis.sample, [analysis.plans[block] for block in blocks]
+    if any(is_sparse(sample, column) for plan in plans for column in plan.columns):
+        return []
     if sample.outlying_terms() and sample.clock.end > _MOST_REFITS:
         return [name for name, effect in CURVES.items() if not effect.number]
     return [*CURVES, *[HELD] * any(plan.no_effect and plan.shape == "steps" for plan in plans)]

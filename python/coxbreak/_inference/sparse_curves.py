@@ -48,6 +48,12 @@ def _left_out(data: ExposedCohort, options: Options, same_time: str) -> Flags:
     return sparse if (plan.searched or plan.shape != "steps") and not sparse.all() else none
 
 
+def is_sparse(sample: Model, column: int) -> bool:
+    """Only one of several curves has events of its own."""
+    own = sample.clock.of_columns(range(column, column + 1))
+    return own is not sample.clock and own.n_events < _FEW_EVENTS
+
+
 def for_sparse_curves(sample: Model, options: Options) -> tuple[Options, list[CoxbreakWarning]]:
     """The options in which a curve that has no room for its own plan is constant, and a warning
     for each sparse curve.
@@ -65,7 +71,7 @@ def for_sparse_curves(sample: Model, options: Options) -> tuple[Options, list[Co
             text += ", too few or too close together for what was asked, so it gets one ratio."
         elif column >= sample.n_varying - sample.schema.n_sparse:
             text += ", too few to follow over time. It gets one ratio, and comes after the others."
-        elif events < _FEW_EVENTS:
+        elif is_sparse(sample, column):
             text += ", too few to say much of it. Consider merging it with another."
         else:
             continue

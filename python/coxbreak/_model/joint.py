@@ -7,9 +7,8 @@ from coxbreak._model.estimates import Peak
 from coxbreak._model.layout import CutId
 from coxbreak._model.search import Search
 
-# Each cut is also tried in every eighth of its range that comes within this much
-# log-likelihood of the peak. Once the other cuts have moved to suit, that is about all it can gain.
-_PARTS, _WITHIN = 8, 3.0
+# Each cut is also tried in every eighth of its range that comes near enough to the peak.
+_PARTS = 8
 
 
 def joint_peak(ascent: CoordinateSearch, at: Peak, counts: Mapping[int, int]) -> Peak:
@@ -32,7 +31,7 @@ def _other_peak(ascent: CoordinateSearch, at: Peak, cuts: list[CutId]) -> Peak |
     """A higher peak, reached by moving one cut downhill and letting the others follow."""
     for k, cut in enumerate(cuts):
         profile = ascent.profile(at, cut)
-        over, edges = profile.candidates, profile.runs(_WITHIN)
+        over, edges = profile.candidates, profile.runs(ascent.sample.joint_gain)
         size = -(-len(over) // _PARTS)
         for part in (over[start : start + size] for start in range(0, len(over), size)):
             runs = zip(edges[::2], edges[1::2], strict=True)

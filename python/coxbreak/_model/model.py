@@ -88,6 +88,11 @@ class Model(ABC):
         return False
 
     @property
+    def joint_gain(self) -> float:
+        """About all the log-likelihood that one block's cut gains once the others' move to suit."""
+        return 3.0
+
+    @property
     def has_rough_scans(self) -> bool:
         """Whether each candidate that a scan of steps must settle costs much of a sweep."""
         return False

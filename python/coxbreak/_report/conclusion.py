@@ -193,6 +193,9 @@ def _opening(fit: FittedModel, block: int, *, over_time: bool = False) -> str:
     """What the test shows. With a segment of no effect that is an effect, and not a change."""
     names, p_clause = _names(fit, block), _p_clause(fit, block)
     listed = phrases.listed(names, "and")
+    if _is_of_effect(fit, block) and names[1:] and fit.sample.schema.exposures:
+        which = _in_which(fit, block)
+        return f"There is evidence of an effect at some time after an exposure{which} ({p_clause})"
     if _is_of_effect(fit, block):
         some, since = (
             "at least one of " if names[1:] else "",

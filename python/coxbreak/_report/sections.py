@@ -7,6 +7,7 @@ from typing import NamedTuple
 from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.fitted import FittedModel
 from coxbreak._inference.shape import DECISIVE_LEAD, Shape
+from coxbreak._inference.sparse_curves import is_sparse
 from coxbreak._inference.term_tests import is_resampled
 from coxbreak._model.segments import printed_bound
 from coxbreak._report import phrases, remedies, shapes, tables
@@ -181,6 +182,8 @@ def _shape(fit: FittedModel) -> Iterator[str]:
         return
     if shape.verdict == "gradual":
         yield "Shape check: gradual, or more changepoints are needed. A smooth curve fits better."
+    elif shape.curve is None and any(is_sparse(fit.sample, j) for j in range(fit.sample.n_varying)):
+        yield "Shape check: undecided. A curve has too few events for a line or a spline."
     elif shape.curve is None:
         yield "Shape check: undecided. There are too few distinct times for a smooth curve."
     elif shape.verdict == "abrupt":

@@ -56,13 +56,18 @@ def reaches(cohort: Cohort, histories: Histories) -> tuple[float, ...]:
 
 
 def periods(
-    data: ExposedCohort, ordinary: Clock, layout: Layout, changepoints: Changepoints, same_time: str
+    data: ExposedCohort,
+    clocks: tuple[Clock, Clock],
+    layout: Layout,
+    changepoints: Changepoints,
+    same_time: str,
 ) -> tuple[Period, ...]:
-    """They end at the changepoints, or at a spline's inner knots.
+    """They end at the changepoints, or at a spline's inner knots. The `clocks` are the ordinary one
+    and the second.
 
     Where the time of exposure counts as exposed and times lie on a lattice, so does its unit.
     """
-    cohort, times, onset = data.cohort, data.histories.times, 0.0
+    cohort, times, onset, (ordinary, second) = data.cohort, data.histories.times, 0.0, clocks
     if same_time == "exposed":
         onset -= (
             lattice_unit(ordinary.times, times[np.isfinite(times)], ordinary.tie_tolerance) or 0.0
@@ -74,7 +79,7 @@ def periods(
         for edge in {onset, *cuts} - beyond.keys():
             beyond[edge] = _time_beyond(spans, edge, len(cohort.schema.varying))
         for column in block.columns:
-            clock = block.clock.of_columns(range(column, column + 1))
+            clock = second.of_columns(range(column, column + 1))
             left = [*(float(beyond[edge][column]) for edge in (onset, *cuts)), 0.0]
             found += [
                 Period(

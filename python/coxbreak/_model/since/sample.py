@@ -87,6 +87,11 @@ class SinceSample(Model):
         return self.clock.spacing != "event_times"
 
     @property
+    def joint_gain(self) -> float:
+        """No row is on two curves at once, so they meet only in the baseline hazard."""
+        return 1.0
+
+    @property
     def has_rough_scans(self) -> bool:
         return True
 

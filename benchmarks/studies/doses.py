@@ -159,6 +159,7 @@ def doses_coverage(study: Study) -> None:
     designs = [
         Regimen(4000, 0.8),
         Regimen(12_000, 0.8),
+        Regimen(6000, 0.4),
         Regimen(3000, 1.0, daily=False),
         Regimen(5000, 0.8, kind="delayed entry"),
         Regimen(4000, 0.8, kind="clusters"),

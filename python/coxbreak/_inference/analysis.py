@@ -249,7 +249,23 @@ def _region_rule(
     null, peak = search.at(others) if others else search.best(0), profile.peak()
     ratio = 2 * (peak.log_likelihood - null.log_likelihood) / effect
     span = bridge(search, null, cut.position, with_effects=False).span
-    return RegionRule(effect, p_value, len(block.columns), ratio, span)
+    # Each column adds about 1 to the ratio by noise alone.
+    real = max(1 - len(block.columns) / max(ratio, 1.0), 0.0) / max(effect, 1.0)
+    step = (real * _step_variance(sample, estimate, cut)) ** 0.5 if sample.n_varying > 1 else 0.0
+    return RegionRule(effect, p_value, len(block.columns), ratio, span, step=step)
+
+
+def _step_variance(sample: Model, estimate: Estimate, cut: CutId) -> float:
+    """That of the log-likelihood as `cut` moves by one unit of a lattice: Σ 4(√λ₁ − √λ₂)² over the
+    columns, for the events λ that a unit expects on each side.
+    """
+    layout = estimate.layout
+    (start, stop), place = layout.neighbours(cut), layout.place(cut)
+    columns = layout.blocks[cut.block].columns
+    clocks = (sample.clock.of_columns(range(j, j + 1)) for j in columns)
+    rates = np.array([clock.events_per_unit(start, place, stop) for clock in clocks])
+    before, after = layout.betas(estimate.theta, cut.block)[cut.position : cut.position + 2]
+    return float(8 * rates @ (1 - 1 / np.cosh((after - before).clip(-40, 40) / 2)))
 
 
 def _mixture(

@@ -10,6 +10,7 @@ import numpy as np
 
 from coxbreak._core import conditional_drop
 from coxbreak._files.numbers import as_times
+from coxbreak._inference.distributions import OVERSHOOT
 from coxbreak._inference.multiplicity import stricter
 from coxbreak._model.clock import Clock
 from coxbreak._model.joint_profile import Section, highest
@@ -55,7 +56,8 @@ class RegionRule:
 
     `p_value` is that of no change against this one, if it is the only one. If the `span` of
     its bridge is given, the cut-off also depends on that, the likelihood `ratio` and the `columns`.
-    The chance to miss is divided by `caution`. A `bend` has a cut-off of its own.
+    The chance to miss is divided by `caution`. A `bend` has a cut-off of its own. On a lattice, a
+    `step` is the standard deviation of the log-likelihood from one unit to the next.
     `closes_ends` is false for fits of release 0.1.0, which called every admissible end open.
     """
 
@@ -67,6 +69,7 @@ class RegionRule:
     closes_ends: bool = True
     caution: int = 1
     bend: bool = False
+    step: float = 0.0
 
     def depth(self, conf_level: float) -> float:
         """How far below its maximum the log-likelihood may lie (Siegmund, 1988).
@@ -84,7 +87,9 @@ class RegionRule:
             drop = max(conditional_drop(ratio, self.columns, self.span / 2, 1 - conf_level), drop)
             # At the full ratio every cut belongs, also those that do no better than no change.
             drop *= 1 + 1e-6 * (drop >= self.ratio)
-        return drop / 2 * self.design_effect
+        # A profile that is seen only at whole units misses the peaks between them.
+        missed = min(OVERSHOOT * self.step, drop / 4) if drop < self.ratio else 0.0
+        return (drop / 2 - missed) * self.design_effect
 
     def members(
         self, clock: Clock, sections: Sequence[Section], conf_level: float

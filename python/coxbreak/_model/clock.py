@@ -77,6 +77,10 @@ class Clock:
         steps: Floats = (before[after] - before[after - 1]) / events
         return steps
 
+    def events_per_unit(self, start: int, cut: int, stop: int) -> float:
+        """The mean of the two sides of a `cut` in a segment, if cuts lie on a lattice."""
+        return 0.0
+
     def whole_runs(self, runs: list[int], among: range) -> list[int]:
         """`runs` of cuts, with those others `among` the candidates that belong with them."""
         return runs

@@ -121,6 +121,13 @@ class SecondClock(Clock):
             return self.ranked.steps(start, stop, shares)
         return (super().steps(start, stop, shares) - 1 / self.events(start, stop)).clip(min=0)
 
+    def events_per_unit(self, start: int, cut: int, stop: int) -> float:
+        """Over half of the shorter side, and as many units of the other."""
+        units = min(cut - start, stop - cut) // 2
+        if self.spacing != "units" or not units:
+            return 0.0
+        return self.events(cut - units, cut + units) / (2 * units)
+
     def too_early(self, times: Floats) -> Flags:
         return times <= self.onset
 

@@ -79,7 +79,8 @@ fn diagnose(
     let spread = |i: usize| model.spreads()[layout.column_of(i)];
     let stretch = |i: usize| result.step[i].abs() * spread(i).range;
     let outsize = |i: usize| covariance[i * n + i] * result.system.sizes[i];
-    let suspect = |i: usize| stretch(i) > DRIFTING || outsize(i) > OUTSIZED;
+    let suspect =
+        |i: usize| stretch(i) > DRIFTING || outsize(i) > OUTSIZED || result.system.sizes[i] == 0.0;
     let vague = |i: usize| covariance[i * n + i] * spread(i).typical.powi(2) >= VAGUE;
     let infinite = |i: usize, grown: bool| match (vague(i), stretch(i) > DRIFTING) {
         // A light row, or a nearly collinear column, may have had little information to lose.
@@ -98,7 +99,7 @@ fn diagnose(
     let (loose, strict) = (origin.inverse(COLLINEAR), origin.inverse(COLLINEAR / 100.0));
     let status = |i: usize| match i * n + i {
         _ if !suspect(i) => Status::Finite,
-        at if strict[at] > 2.0 * loose[at] => Status::Aliased,
+        at if origin.sizes[i] == 0.0 || strict[at] > 2.0 * loose[at] => Status::Aliased,
         at if infinite(i, covariance[at] > GROWN * loose[at]) => Status::Infinite,
         _ => Status::Finite,
     };

@@ -6,6 +6,8 @@ use crate::kernels::lanes::{LANES, Lane, Plain, Shape, elements, elements_mut};
 
 /// A direction without curvature is flat if its slope is within this many times the pivot floor.
 const FLAT: f64 = 1e3;
+/// The pivot of a parameter that no row bears on. Zero would spoil every other variance.
+const LEAST_PIVOT: f64 = 1e-100;
 
 /// LDLᵀ of a symmetric matrix that may be singular. Its buffers are reused between matrices.
 ///
@@ -189,7 +191,7 @@ fn decompose(factor: &mut Factor, matrix: &[f64], sizes: &[f64], share: f64) {
         subtract_rows(&mut row[j / LANES..], &lower.row(j)[..j], |k| {
             &earlier[k * lanes..][j / LANES..lanes]
         });
-        let (row, floor) = (elements_mut(row), share * sizes[j]);
+        let (row, floor) = (elements_mut(row), (share * sizes[j]).max(LEAST_PIVOT));
         weak[j] = row[j] <= floor;
         pivots[j] = if weak[j] { floor } else { row[j] };
         let shrink = if weak[j] { 0.0 } else { pivots[j].recip() };

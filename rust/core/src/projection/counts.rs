@@ -58,13 +58,15 @@ impl Counts {
         (observed - now, now - expected * (1.0 + u).powi(2))
     }
 
-    /// From the quadratic's `curvature` along `u`: Σ x², and a bound on the change in the log of
-    /// any risk set's total.
-    pub fn disturbance(&self, change: &[f64], u: &[f64], curvature: f64) -> (f64, f64) {
+    /// From the quadratic's `curvature` along `u`: Σ x², a bound on the change in the log of any
+    /// risk set's total, and the gain's rounding error. That is large where a site that the anchor
+    /// holds at −∞ comes to expect events.
+    pub fn disturbance(&self, change: &[f64], u: &[f64], curvature: f64) -> [f64; 3] {
         let diagonal: f64 = self.expected.iter().zip(u).map(|(e, u)| e * u * u).sum();
-        let squares = (diagonal - curvature).max(0.0);
+        let rounding = 16.0 * f64::EPSILON * diagonal;
+        let squares = (diagonal - curvature).max(rounding);
         let x = PEAK_TO_MEAN * (squares / self.expected.iter().sum::<f64>()).sqrt();
         let largest = change.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
-        (squares, largest.min(-(-x.min(1.0)).ln_1p()))
+        [squares, largest.min(-(-x.min(1.0)).ln_1p()), rounding]
     }
 }

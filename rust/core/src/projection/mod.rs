@@ -172,7 +172,8 @@ impl<'a> Expansion<'a> {
             None => self.error(&change, others, shared),
             Some(counts) => {
                 gain += counts.gain(&change, &u);
-                let (squares, own) = counts.disturbance(&change, &u, curvature);
+                let [squares, own, rounding] = counts.disturbance(&change, &u, curvature);
+                let left = left + rounding;
                 (
                     (squares + others) * excess(own + shared) + left,
                     own + shared + left.sqrt().min(1.0),

@@ -20,6 +20,7 @@ import numpy as np
 
 from coxbreak._inference import distributions
 from coxbreak._inference.design_effects import Directions
+from coxbreak._model.clock import even_in_odds
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Block
 from coxbreak._model.search import Search
@@ -134,8 +135,7 @@ def _places(search: Search, null: Estimate) -> list[int]:
     for start, stop in pairwise(bounds):
         if over := search.rule.between(start, stop):
             before = clock.events_before[over.start : over.stop] - clock.events_before[start]
-            odds = np.log(before / (clock.events(start, stop) - before))
-            at = odds.searchsorted(np.linspace(odds[0], odds[-1], count)[:-1])
+            at = even_in_odds(before, clock.events(start, stop), count)[:-1]
             places |= {*(over.start + at).tolist(), over[-1]}
     return sorted(places)
 

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coxbreak._core import Runner
+from coxbreak._model.clock import even_in_odds
 from coxbreak._model.estimates import UNBOUNDED, Estimate
 from coxbreak._model.joint_profile import Section
 from coxbreak._model.layout import CutId, Layout
@@ -76,7 +77,8 @@ def neighbours(
         inner = profile.within(own)
         members = _MEMBERS // (3 if k else 1)
         places = {peak.layout.place(profile.cut), *_spread(inner, members)}
-        places |= {*_graded(inner, members, *peak.layout.neighbours(profile.cut))}
+        start, stop = peak.layout.neighbours(profile.cut)
+        places |= {*inner[even_in_odds(inner - start, stop - start, members)].tolist()}
         for count, depths in () if k else _OUTER:
             outer = profile.within(depths * depth)
             places |= {*_spread(np.setdiff1d(outer, inner, assume_unique=True), count)}
@@ -108,13 +110,6 @@ def as_mixture(near: Sequence[Neighbour], cut: CutId, design_effect: float) -> C
 def _spread(cuts: NDArray[np.intp], count: int) -> list[int]:
     places = np.linspace(0, len(cuts) - 1, min(count, len(cuts)))
     found: list[int] = cuts[places.round().astype(int)].tolist()
-    return found
-
-
-def _graded(cuts: NDArray[np.intp], count: int, start: int, stop: int) -> list[int]:
-    """Even in the log-odds of their place between `start` and `stop`."""
-    odds = np.log((cuts - start) / (stop - cuts))
-    found: list[int] = cuts[odds.searchsorted(np.linspace(odds[0], odds[-1], count))].tolist()
     return found
 
 

@@ -15,7 +15,7 @@ from coxbreak._inference.analysis import Analysis
 from coxbreak._inference.choice import segment_rule
 from coxbreak._inference.distributions import chi_squared_tail
 from coxbreak._inference.score_tests import ScoreTests
-from coxbreak._model.clock import Clock
+from coxbreak._model.clock import Clock, even_in_odds
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.plain import with_effect
 from coxbreak._model.sample import Sample
@@ -76,9 +76,7 @@ def _grid(clock: Clock, over: range) -> Cuts:
     """All the cuts, or some that are even in the log-odds of the events before them."""
     if len(over) <= _MOST_CUTS:
         return tuple(over)
-    before = clock.events_before[over.start : over.stop].astype(np.float64)
-    odds = np.log(before / (clock.n_events - before))
-    chosen = odds.searchsorted(np.linspace(odds[0], odds[-1], _MOST_CUTS))
+    chosen = even_in_odds(clock.events_before[over.start : over.stop], clock.n_events, _MOST_CUTS)
     return tuple((over.start + np.unique(chosen)).tolist())
 
 

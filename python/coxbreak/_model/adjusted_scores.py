@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coxbreak._core import Runner
 from coxbreak._model.estimates import Estimate
@@ -79,15 +80,15 @@ class AdjustedScores:
     def statistics(self, columns: Any, rows: Any) -> Floats:
         """The score statistic UᵀΣ⁻¹U for a change in `columns`, at the cuts of these `rows`."""
         scores = self.scores[np.ix_(rows, columns)]
-        found: Floats = ((self._roots(columns, rows) @ scores[..., None]) ** 2).sum(axis=(1, 2))
+        roots, _ = self._roots(columns, rows)
+        found: Floats = ((roots @ scores[..., None]) ** 2).sum(axis=(1, 2))
         return found
 
     def distances(self, columns: Any, rows: Any) -> Floats:
         """Between neighbouring `rows`, in the time in which a correlation falls as exp(−time)."""
-        roots = self._roots(columns, rows)
+        roots, ranks = self._roots(columns, rows)
         between = roots[:-1] @ self._covariances(columns, rows[:-1], rows[1:]) @ roots[1:]
         # A direction that has no variance at either cut cannot make the statistic move.
-        ranks = (roots @ self._covariances(columns, rows, rows) @ roots).trace(0, 1, 2).round()
         shared = np.minimum(ranks[:-1], ranks[1:])
         correlations = np.where(shared > 0, between.trace(0, 1, 2) / shared.clip(min=1), 1.0)
         # Within these, a distance is neither infinite nor 0.
@@ -101,13 +102,12 @@ class AdjustedScores:
         found -= slopes @ crosses.swapaxes(1, 2)
         return found
 
-    def _roots(self, columns: Any, rows: Any) -> Floats:
-        """The symmetric Σ^(−1/2) at each, without the directions that have no variance."""
+    def _roots(self, columns: Any, rows: Any) -> tuple[Floats, NDArray[np.intp]]:
+        """The symmetric Σ^(−1/2) at each, without the directions of no variance, and its rank."""
         sizes, directions = np.linalg.eigh(self._covariances(columns, rows, rows))
         kept = sizes > _NO_VARIANCE * sizes.max(initial=1e-290)
         scales = kept / np.sqrt(np.where(kept, sizes, 1.0))
-        roots: Floats = (directions * scales[:, None, :]) @ directions.swapaxes(1, 2)
-        return roots
+        return (directions * scales[:, None, :]) @ directions.swapaxes(1, 2), kept.sum(axis=1)
 
 
 def _grid(sample: Model) -> list[int]:

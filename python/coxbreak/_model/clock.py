@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coxbreak._types import Codes, Cuts, Flags, Floats
 
@@ -124,3 +125,12 @@ class Clock:
         """Distinct cuts that divide the events into about so many equal parts."""
         cuts = self.events_before.searchsorted(np.arange(1, parts) * self.n_events / parts)
         return tuple(sorted({min(cut, self.end - 1) for cut in cuts.tolist()} - {0}))
+
+
+def even_in_odds(parts: NDArray[Any], whole: int, count: int) -> NDArray[np.intp]:
+    """The indices of `count` of the ascending `parts`, about even in the log-odds of their share of
+    the `whole`. A statistic for a change decorrelates evenly on that scale. Indices may repeat.
+    """
+    odds = np.log(parts / (whole - parts))
+    found: NDArray[np.intp] = odds.searchsorted(np.linspace(odds[0], odds[-1], count))
+    return found

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coxbreak._model.clock import Clock
+from coxbreak._model.clock import Clock, even_in_odds
 from coxbreak._model.estimates import Estimate
 from coxbreak._model.layout import Layout
 from coxbreak._model.shares import Shares
@@ -92,6 +92,5 @@ def _grid(clock: Clock, edges: Cuts, stretches: int) -> list[int]:
     """Cuts that are about evenly spread in stationary time, no two without an event between."""
     start, first, last, stop = edges
     before = clock.events_before[first : last + 1] - clock.events_before[start]
-    odds = np.log(before / (clock.events(start, stop) - before))
-    places = odds.searchsorted(np.linspace(odds[0], odds[-1], stretches + 1)[:-1])
-    return sorted({*(first + places[odds[places] < odds[-1]]).tolist(), first, last})
+    places = even_in_odds(before, clock.events(start, stop), stretches + 1)
+    return sorted({*(first + places[before[places] < before[-1]]).tolist(), first, last})

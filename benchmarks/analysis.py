@@ -67,9 +67,11 @@ def slow_peers(table: pd.DataFrame, targets: Targets) -> dict[str, float]:
     return seconds
 
 
-def report(seconds: dict[str, float]) -> None:
+def report(seconds: dict[str, float], beside: str | None = None) -> None:
+    """Each time, and its ratio to the one named `beside`."""
     for name, taken in seconds.items():
-        print(f"  {name}: {duration(taken)}", flush=True)
+        ratio = "" if beside in (None, name) else f", or {taken / seconds[beside]:.2g} × {beside}"
+        print(f"  {name}: {duration(taken)}{ratio}", flush=True)
 
 
 def peers(targets: Targets) -> None:
@@ -96,7 +98,7 @@ def designs(targets: Targets) -> None:
             with_entry_and_strata(10**6, 9), entry_col="entry", strata="centre"
         ),
     }
-    report(in_turn(works, 4))
+    report(in_turn(works, 4), beside="the base case")
 
 
 def large(targets: Targets) -> None:

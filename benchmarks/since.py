@@ -46,9 +46,9 @@ def peer(targets: Targets) -> None:
         "untied, with no change": ours(cohort(10**6, daily=False, beta=(-0.5,))),
     }
     peers = rust_peer(daily.assign(z=daily["exposure"].notna().astype(np.float64)))
-    report(seconds := in_turn(works | peers, 3))
-    fastest = min(seconds[name] for name in peers)
-    targets.at_most("daily / the fastest peer", seconds["daily"] / fastest, 1)
+    seconds = in_turn(works | peers, 3)
+    report(seconds, beside=(fastest := min(peers, key=seconds.__getitem__)))
+    targets.at_most("daily / the fastest peer", seconds["daily"] / seconds[fastest], 1)
 
 
 def years(targets: Targets) -> None:

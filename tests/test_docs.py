@@ -52,7 +52,12 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "text":
-            assert trimmed(code) in trimmed(capsys.readouterr().out)
+            printed = capsys.readouterr().out
+            assert trimmed(code) in trimmed(printed)
+            # A table's rows are not wrapped, so they must also be aligned as printed.
+            assert [
+                row for row in code.splitlines() if "  " in row.strip() and row not in printed
+            ] == []
         for line in code.splitlines() if language == "sh" else ():
             if line.startswith("coxbreak "):
                 assert main(shlex.split(line)[1:]) == 0

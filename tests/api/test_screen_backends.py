@@ -161,15 +161,21 @@ def test_the_score_screen_on_worker_processes(client, kind, tmp_path, monkeypatc
     assert sum(executed(client).values()) >= before + 5
 
 
-def test_large_exposures_reach_dask_in_pieces(client, monkeypatch):
-    case, submit, names = screening(3000, 3, 1), client.submit, []
+def submitted(client, monkeypatch):
+    """The names of the functions that the client is given from now on."""
+    submit, names = client.submit, []
 
     def recording(function, *arguments, **options):
         names.append(function.__name__)
         return submit(function, *arguments, **options)
 
-    monkeypatch.setattr(parallel, "_PIECE_BYTES", 10_000)
     monkeypatch.setattr(client, "submit", recording)
+    return names
+
+
+def test_large_exposures_reach_dask_in_pieces(client, monkeypatch):
+    case, names = screening(3000, 3, 1), submitted(client, monkeypatch)
+    monkeypatch.setattr(parallel, "_PIECE_BYTES", 10_000)
     with on_dask(client):
         assert_agrees(*case)
     assert names.count("bytes") / 3 >= names.count("_unpickled") > names.count("_analyse") > 0
@@ -190,37 +196,56 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("victims", ["the holder", "all"])
-def test_killed_workers_after_the_memory_manager_has_run(client, victims, monkeypatch):
-    """The memory manager leaves one copy of the cohort, and its worker dies."""
+@pytest.mark.parametrize(
+    ("victims", "forgetful"), [("the holder", False), ("the holder", True), ("all", False)]
+)
+def test_killed_workers_after_the_memory_manager_has_run(client, victims, forgetful, monkeypatch):
+    """The memory manager leaves one copy of the cohort, and its worker dies.
+
+    A forgetful worker then drops the order to make it again, as a race in Dask makes one do.
+    """
     case, killed, counted = screening(1000, 40, 2), [], parallel._counted
+    names = submitted(client, monkeypatch)
+
+    def forget(key, dask_worker):
+        obey = dask_worker.stream_handlers["compute-task"]
+        dask_worker.stream_handlers["compute-task"] = lambda **order: (
+            None if order["key"] == key else obey(**order)
+        )
 
     def kill_midway(rows, bar, step):
         for at, row in enumerate(counted(rows, bar, step)):
             if at == 10:
                 wait_until(lambda: not any(client.processing().values()))
-                wait_until(lambda: client.amm.run_once() or len(holders()) == 1)
-                chosen = None if victims == "all" else holders()
+                wait_until(lambda: client.amm.run_once() or len(cohort()[1]) == 1)
+                key, holders = cohort()
+                if forgetful:
+                    client.run(forget, key)
+                chosen = None if victims == "all" else list(holders)
                 killed.extend(client.run(os.getpid, workers=chosen).values())
                 for process in killed:
                     os.kill(process, 9)
             yield row
 
-    def holders():
-        (workers,) = [found for key, found in client.who_has().items() if "unpickled" in key]
-        return list(workers)
+    def cohort():
+        (found,) = [entry for entry in client.who_has().items() if "unpickled" in entry[0]]
+        return found
 
+    if forgetful:
+        monkeypatch.setattr(parallel, "_PATIENT_SECONDS", 1.0)
     monkeypatch.setattr(parallel, "_counted", kill_midway)
     monkeypatch.setattr(parallel, "_WAITING_BYTES", 0)  # so that most jobs are yet to be sent
     with on_dask(client):
         assert_agrees(*case)
     client.wait_for_workers(2, timeout=300)
     assert killed and not set(killed) & set(client.run(os.getpid, on_error="ignore").values())
+    assert not forgetful or names.count("_unpickled") == 2
+    wait_until(lambda: not client.cluster.scheduler.tasks)
 
 
 @pytest.mark.filterwarnings("error:The Dask cluster has no worker")
 def test_a_cluster_without_workers_says_so(small, monkeypatch):
-    monkeypatch.setattr(parallel, "_SECONDS_BEFORE_WARNING", 0.1)
+    monkeypatch.setattr(parallel, "_PATIENT_SECONDS", 0.1)
     with cluster_of(0) as client, on_dask(client):
         with pytest.raises(cb.CoxbreakWarning, match="has no worker"):
             small[0]()

@@ -22,8 +22,12 @@ _JOBS_A_THREAD = 3
 _TASK_BYTES = 1 << 14
 # Dask warns of a task that holds over 10 MB, so a larger argument travels in pieces.
 _PIECE_BYTES = 1 << 22
-# Workers on one machine start within seconds, but a batch queue may take hours, so we only warn.
-_SECONDS_BEFORE_WARNING = 60.0
+# How long a result may take before we look for a reason.
+_PATIENT_SECONDS = 60.0
+
+
+class _StalledError(Exception):
+    """The shared argument died with a worker, and Dask has not made it again."""
 
 
 def map_jobs(
@@ -86,8 +90,12 @@ def _on_dask(
     Through joblib, a cluster that has one thread so far would be passed over, and one that has
     none would be given up on. And `shared` must not be scattered: Dask's memory manager drops the
     spare copies, and the last dies with its worker. As a task's result it can be made again.
+
+    But a worker that was fetching it from the dead one can drop the order to make it, and never
+    tell the scheduler (seen in distributed 2024.8 and 2026.11). So the waiting jobs are kept, to
+    be sent again with a new copy.
     """
-    client, waiting = backend.client, deque[Any]()
+    client, waiting = backend.client, deque[tuple[Job, Any]]()
 
     def submit(function: Any, *arguments: Any) -> Any:
         return client.submit(function, *arguments, pure=False, **backend.submit_kwargs)
@@ -97,9 +105,14 @@ def _on_dask(
         starts = range(0, len(whole), _PIECE_BYTES)
         return submit(_unpickled, *(submit(bytes, whole[at : at + _PIECE_BYTES]) for at in starts))
 
-    handle = sent(shared)
+    def started(job: Job) -> tuple[Job, Any]:
+        return job, submit(work, handle, sent(job) if job_bytes > _PIECE_BYTES else job)
+
+    def cancel() -> None:
+        client.cancel([*(future for _, future in waiting), handle])
+
+    handle, pending = sent(shared), map(started, jobs)
     affordable = _WAITING_BYTES // (job_bytes + _TASK_BYTES)
-    pending = (submit(work, handle, sent(job) if job_bytes > _PIECE_BYTES else job) for job in jobs)
     try:
         while True:
             threads = max(sum(client.nthreads().values()), 1)
@@ -107,22 +120,30 @@ def _on_dask(
             waiting.extend(islice(pending, max(room, 0)))
             if not waiting:
                 return
-            for _ in range(min(threads, len(waiting))):
-                yield _result(client, waiting[0])
-                waiting.popleft()
+            try:
+                for _ in range(min(threads, len(waiting))):
+                    yield _result(client, waiting[0][1], handle)
+                    waiting.popleft()
+            except _StalledError:
+                cancel()
+                handle = sent(shared)
+                waiting = deque(started(job) for job, _ in waiting)
     finally:
-        client.cancel([*waiting, handle])
+        cancel()
 
 
 def _unpickled(*pieces: bytes) -> Any:
     return pickle.loads(b"".join(pieces))
 
 
-def _result(client: Any, future: Any) -> Any:
+def _result(client: Any, future: Any, handle: Any) -> Any:
     while future.status != "error":
         with suppress(TimeoutError):
-            return future.result(timeout=_SECONDS_BEFORE_WARNING)
+            return future.result(timeout=_PATIENT_SECONDS)
         if not client.nthreads():
+            # Workers on one machine start within seconds, but a batch queue may take hours.
             text = "The Dask cluster has no worker, so the work waits; start one, or interrupt it."
             emit([CoxbreakWarning(text)])
+        elif handle.status == "lost":
+            raise _StalledError
     return future.result()

@@ -216,7 +216,7 @@ def test_killed_workers_after_the_memory_manager_has_run(client, victims, forget
     def kill_midway(rows, bar, step):
         for at, row in enumerate(counted(rows, bar, step)):
             if at == 10:
-                wait_until(lambda: not any(client.processing().values()))
+                wait_until(lambda: all(state.done() for state in list(client.futures.values())))
                 wait_until(lambda: client.amm.run_once() or len(cohort()[1]) == 1)
                 key, holders = cohort()
                 if forgetful:
@@ -241,6 +241,18 @@ def test_killed_workers_after_the_memory_manager_has_run(client, victims, forget
     assert killed and not set(killed) & set(client.run(os.getpid, on_error="ignore").values())
     assert not forgetful or names.count("_unpickled") == 2
     wait_until(lambda: not client.cluster.scheduler.tasks)
+
+
+def test_slow_jobs_are_sent_once(client, monkeypatch):
+    def slow(shared, job):
+        time.sleep(0.3)
+        return shared + job
+
+    names, how = submitted(client, monkeypatch), execution.Execution(None, progress=False)
+    monkeypatch.setattr(parallel, "_PATIENT_SECONDS", 0.1)
+    with on_dask(client):
+        found = parallel.map_jobs(slow, 10, range(3), total=3, job_bytes=8, execution=how)
+    assert found == [10, 11, 12] and names.count("slow") == 3
 
 
 @pytest.mark.filterwarnings("error:The Dask cluster has no worker")

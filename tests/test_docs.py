@@ -11,7 +11,6 @@ from pathlib import Path
 
 import api_page
 import matplotlib
-import matplotlib.pyplot as plt
 import pytest
 
 import coxbreak as cb
@@ -61,7 +60,6 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         for line in code.splitlines() if language == "sh" else ():
             if line.startswith("coxbreak "):
                 assert main(shlex.split(line)[1:]) == 0
-    plt.close("all")
     for picture in re.findall(DRAWN, text_of(page)):
         assert (tmp_path / picture).exists()
         if os.environ.get("COXBREAK_PICTURES"):

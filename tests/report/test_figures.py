@@ -34,13 +34,6 @@ DATA = VETERAN.assign(
 )
 
 
-@pytest.fixture(autouse=True)
-def headless():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
-
-
 def fit(varying, **options):
     return cb.fit(DATA, "time", "status", varying=varying, **{"changepoints": [90]} | options)
 
